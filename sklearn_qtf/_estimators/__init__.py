@@ -1,0 +1,1 @@
+"""Estimators: scikit-learn, pandas, axes and warnings live here and no deeper."""

@@ -1,0 +1,1 @@
+"""One problem solved many times: selection, windows and reweighting."""
