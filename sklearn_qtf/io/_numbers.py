@@ -1,0 +1,106 @@
+"""From cells to numbers: the decimal mark, thousands and missing values."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sklearn_qtf.io._cells import GROUP_MARKS, MISSING_WORDS
+from sklearn_qtf.io._report import Report
+
+_OTHER_MARK = {".": ",", ",": "."}
+_GROUP_MARKS = {mark: other + GROUP_MARKS for mark, other in _OTHER_MARK.items()}
+_NUMBER = {
+    mark: re.compile(
+        rf"[-+]?(?:[1-9]\d{{0,2}}(?:[{groups}]\d{{3}})+|\d*)(?:[{mark}]\d*)?"
+        r"(?:[eEdD][-+]?\d+)?"
+    )
+    for mark, groups in _GROUP_MARKS.items()
+}
+_TO_PYTHON = {
+    mark: str.maketrans(mark + "dD", ".ee", groups)
+    for mark, groups in _GROUP_MARKS.items()
+}
+_EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_VOTES_NEEDED = 100
+
+
+def choose_decimals(
+    columns: Sequence[Sequence[str]], separator: str, report: Report
+) -> list[str]:
+    """Return each column's decimal mark, from its own cells or else its neighbours'."""
+    marks = [_evident_mark(cells) for cells in columns]
+    if any(marks):
+        fallback = max(".,", key=marks.count)
+    else:
+        fallback = _guess_mark(columns, separator, report)
+    return [mark or fallback for mark in marks]
+
+
+def _evident_mark(cells: Sequence[str]) -> str | None:
+    """Return the mark that most cells need, if any cell reads in only one way."""
+    votes = dict.fromkeys(".,", 0)
+    for cell in cells:
+        if "." in cell or "," in cell:
+            valid = [mark for mark in votes if _NUMBER[mark].fullmatch(cell.strip())]
+            if len(valid) == 1 and cell.strip() not in MISSING_WORDS:
+                votes[valid[0]] += 1
+                if votes[valid[0]] == _VOTES_NEEDED:
+                    break
+    return max(votes, key=votes.__getitem__) if any(votes.values()) else None
+
+
+def _guess_mark(
+    columns: Sequence[Sequence[str]], separator: str, report: Report
+) -> str:
+    stripped = (cell.strip() for cells in columns for cell in cells)
+    example = next(filter(_EITHER_WAY.fullmatch, stripped), None)
+    # Files that group thousands with points are separated by semicolons.
+    if example is None or ("." in example and separator != ";"):
+        return "."
+    mark = "," if "," in example and separator != "," else "."
+    report.warn(
+        f"The mark in {example!r} may set off decimals or thousands. Read it as "
+        f"{_to_float(example, mark):g}; pass decimal={_OTHER_MARK[mark]!r} if that is "
+        f"wrong, or decimal={mark!r} to confirm."
+    )
+    return mark
+
+
+def parse_numbers(
+    cells: Sequence[str], decimal: str, na_values: frozenset[str]
+) -> tuple[NDArray[np.float64], list[int]]:
+    """Return the values, and the rows that hold neither a number nor a missing one."""
+    values = np.array([_to_float(cell, decimal) for cell in cells])
+    unread = [
+        row
+        for row in np.flatnonzero(np.isnan(values)).tolist()
+        if not is_missing(cells[row], na_values)
+    ]
+    codes = [_to_float(word, mark) for word in na_values for mark in {".", decimal}]
+    values[np.isin(values, codes)] = np.nan
+    return values, unread
+
+
+def is_missing(cell: str, na_values: frozenset[str]) -> bool:
+    """Tell whether a cell spells a missing value."""
+    word = cell.strip()
+    return word.lower() in MISSING_WORDS or word in na_values
+
+
+def _to_float(cell: str, decimal: str) -> float:
+    if _OTHER_MARK[decimal] not in cell and "_" not in cell:
+        try:
+            return float(cell.replace(",", "."))
+        except ValueError:
+            pass
+    # Superscripts would turn into digits, so only full-width text is folded.
+    if any(unicodedata.east_asian_width(character) == "F" for character in cell):
+        cell = unicodedata.normalize("NFKC", cell)
+    cell = cell.strip().replace("\N{MINUS SIGN}", "-")
+    if _NUMBER[decimal].fullmatch(cell) and re.match(r"[-+]?[.,]?\d", cell):
+        return float(cell.translate(_TO_PYTHON[decimal]))
+    return math.nan

@@ -1,0 +1,232 @@
+"""Find the table among a file's preamble, footer, stray lines and other tables."""
+
+from collections import Counter
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import groupby
+from typing import Literal
+
+from sklearn_qtf.io._cells import EMPTY, TEXT, VALUES, count_values
+from sklearn_qtf.io._header import align, find_header
+from sklearn_qtf.io._report import Report, count, shorten
+from sklearn_qtf.io._rows import Row
+
+_MOST_SETTINGS = 200
+
+
+@dataclass
+class Table:
+    """Rows of data, with their header and the row that is most typical of them."""
+
+    header: Row | None
+    rows: list[Row]
+    typical: Row
+
+    @property
+    def width(self) -> int:
+        return max(len(self.typical.kinds), self.header.width if self.header else 0)
+
+    @property
+    def first_line(self) -> int:
+        return (self.header or self.rows[0]).line
+
+
+def find_table(
+    rows: list[Row],
+    separator: str,
+    header_line: int | Literal[False] | None,
+    choice: int | str | None,
+    report: Report,
+) -> Table:
+    """Return the table to read, and report the rows that belong to no table."""
+    header = None
+    if header_line:
+        header = next((row for row in rows if row.line == header_line), None)
+        if header is None:
+            raise ValueError(f"header_line={header_line} is blank or not in the file.")
+        rows = [row for row in rows if row.line > header_line]
+    tables = _all_tables(rows, separator)
+    if header:
+        tables[0].header = align(header, tables[0].typical, separator)
+    elif header_line is False:
+        for table in tables:
+            table.header = None
+    table = _choose(tables, choice, report)
+    strays = _rows_outside(rows, tables, table) + _remove_misfits(table)
+    report.leave_out(sorted(strays), "not shaped like the rest of the table")
+    _report_short_rows(table, report)
+    return table
+
+
+def _all_tables(rows: list[Row], separator: str) -> list[Table]:
+    data = [row for row in rows if not row.is_comment]
+    index_of_line = {row.line: index for index, row in enumerate(rows)}
+    bodies = [body for section in _sections(data) if (body := _body(section))]
+    if not bodies:
+        raise ValueError(
+            "Found no rows of numbers. If the file has some, pass sep= or encoding=."
+        )
+    tables, end = [], 0
+    for body in _without_settings(bodies):
+        above = rows[end : index_of_line[body.rows[0].line]]
+        body.header = find_header(above, body.typical, separator)
+        end = index_of_line[body.rows[-1].line] + 1
+        tables.append(body)
+    return tables
+
+
+def _sections(rows: list[Row]) -> list[list[Row]]:
+    """Cut the file at each run of text that could be the header of what follows."""
+    sections: list[list[Row]] = [[]]
+    text: list[Row] = []
+    for is_text, group in groupby(rows, key=lambda row: _is_text(row.kinds)):
+        run = list(group)
+        if is_text:
+            text = run
+        elif _could_be_header(text, run[0]):
+            sections.append(run)
+        else:
+            sections[-1] += text + run
+    return sections
+
+
+@lru_cache(maxsize=4096)
+def _is_text(kinds: str) -> bool:
+    return TEXT in kinds and not count_values(kinds)
+
+
+def _could_be_header(text: list[Row], below: Row) -> bool:
+    needed = max(below.width - 1, min(below.width, 2))
+    wide = [row for row in text if row.width >= needed]
+    words = {
+        cell
+        for row in wide
+        for cell, kind in zip(row.cells, row.kinds, strict=True)
+        if kind == TEXT
+    }
+    return len(words) >= max(needed, 2)
+
+
+def _body(section: list[Row]) -> Table | None:
+    """Trim a section to the stretch that is shaped like its most typical row."""
+    counts = Counter(row.kinds for row in section)
+    candidates = [kinds for kinds in counts if count_values(kinds)]
+    if not candidates:
+        return None
+    typical = max(
+        candidates,
+        key=lambda kinds: (
+            counts[kinds] > 1 and not _are_settings(kinds, counts[kinds]),
+            counts[kinds] * count_values(kinds),
+            -kinds.count(TEXT),
+        ),
+    )
+    fitting = {kinds for kinds in counts if _fits(kinds, typical)}
+    inside = [index for index, row in enumerate(section) if row.kinds in fitting]
+    example = next(row for row in section if row.kinds == typical)
+    return Table(None, section[inside[0] : inside[-1] + 1], example)
+
+
+def _are_settings(kinds: str, n_rows: int) -> bool:
+    """Tell whether rows are pairs like "Laser power;100" and few enough to be such."""
+    return kinds[0] == TEXT and count_values(kinds) == 1 and n_rows <= _MOST_SETTINGS
+
+
+def _fits(kinds: str, typical: str) -> bool:
+    """Tell whether a row could begin or end a table, unlike "Total,12" or a count."""
+    found = [a for a, b in zip(kinds, typical, strict=False) if b in VALUES]
+    if not found or found[0] == TEXT:
+        return False
+    if len(kinds) == len(typical):
+        return True
+    return TEXT not in found and len(found) >= min(count_values(typical), 2)
+
+
+def _without_settings(bodies: list[Table]) -> list[Table]:
+    tables = [b for b in bodies if not _are_settings(b.typical.kinds, len(b.rows))]
+    return [table for table in tables if len(table.rows) > 1] or tables or bodies
+
+
+def _choose(tables: list[Table], choice: int | str | None, report: Report) -> Table:
+    longest = max(tables, key=lambda table: len(table.rows))
+    spans = [
+        f"{number} on lines {table.first_line}-{table.rows[-1].line}"
+        for number, table in enumerate(tables)
+    ]
+    if choice is None:
+        if len(tables) > 1:
+            report.rows_left_out += sum(len(t.rows) for t in tables if t is not longest)
+            report.warn(
+                f"The file holds {len(tables)} tables ({shorten(spans, 6)}). Read the "
+                f"longest, number {tables.index(longest)}; pass table= with a number, "
+                "or 'all' to join them."
+            )
+        return longest
+    if choice == "all":
+        return _join(tables)
+    if not (str(choice).isdecimal() and int(choice) < len(tables)):
+        raise ValueError(
+            f"table must be 'all' or a number ({shorten(spans, 6)}); got {choice!r}."
+        )
+    return tables[int(choice)]
+
+
+def _join(tables: list[Table]) -> Table:
+    headers = {tuple(table.header.cells) for table in tables if table.header}
+    if len(headers) > 1 or len({table.width for table in tables}) > 1:
+        raise ValueError("table='all' needs tables that have the same columns.")
+    rows = [row for table in tables for row in table.rows]
+    return Table(tables[0].header, rows, tables[0].typical)
+
+
+def _rows_outside(rows: list[Row], tables: list[Table], chosen: Table) -> list[int]:
+    """Return the lines outside every table that may have been meant as data."""
+    placed = {row.line for table in tables for row in table.rows}
+    placed.update(table.header.line for table in tables if table.header)
+    is_last = chosen.rows[-1] is tables[-1].rows[-1]
+
+    def may_be_data(row: Row) -> bool:
+        if is_last and row.line > chosen.rows[-1].line:
+            return count_values(row.kinds) > 0 or row.width == chosen.typical.width
+        if chosen.first_line < row.line < chosen.rows[0].line:
+            return count_values(row.kinds) > 0
+        return TEXT not in row.kinds
+
+    outside = (row for row in rows if row.line not in placed and not row.is_comment)
+    return [row.line for row in outside if may_be_data(row)]
+
+
+def _remove_misfits(table: Table) -> list[int]:
+    """Remove messages and rows with too many cells; return their lines."""
+    width = table.width
+    misfits = {
+        kinds
+        for kinds in {row.kinds for row in table.rows}
+        if len(kinds.rstrip(EMPTY)) > width or (width > 1 and _is_message(kinds, table))
+    }
+    lines = [row.line for row in table.rows if row.kinds in misfits]
+    table.rows = [row for row in table.rows if row.kinds not in misfits]
+    return lines
+
+
+def _is_message(kinds: str, table: Table) -> bool:
+    is_ragged = len(kinds) != len(table.typical.kinds)
+    if _is_text(kinds):
+        return is_ragged or kinds[0] != table.typical.kinds[0]
+    return is_ragged and kinds[0] == TEXT != table.typical.kinds[0]
+
+
+def _report_short_rows(table: Table, report: Report) -> None:
+    needed = len(table.typical.kinds.rstrip(EMPTY + TEXT))
+    if short := [row.line for row in table.rows if len(row.cells) < needed]:
+        report.warn(
+            f"Too few cells in {count(short, 'row')}; the last columns are missing."
+        )
+
+
+def report_empty_rows(table: Table, rows: list[Row], report: Report) -> None:
+    """Count the blank lines in a table whose rows are placed by their number alone."""
+    span = range(table.rows[0].line, table.rows[-1].line)
+    filled = {row.line + offset for row in rows for offset in range(row.n_lines)}
+    blank = [line for line in span if line not in filled]
+    report.leave_out(blank, "with nothing in any cell; later rows move up")
