@@ -1,0 +1,185 @@
+"""Where along its axis each reading of a series lies."""
+
+import datetime
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from .parameters import check_number
+
+_LARGEST_EXACT_INTEGER = 2**53
+_TICKS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+_DURATION_TYPES = (str, datetime.timedelta, np.timedelta64, pd.offsets.BaseOffset)
+
+
+@dataclass(frozen=True, eq=False)
+class Positions:
+    """The positions of a series' readings, in the caller's order.
+
+    Attributes
+    ----------
+    values : ndarray of float64
+        Times are seconds from the earliest. Numbers are themselves, except that
+        integers too large for a float64 are counted from the smallest.
+    is_time : bool
+        Whether they came from datetimes, timedeltas or periods.
+    labels : pandas.Index
+        What the caller calls them: the positions given, else the axis labels, else
+        0, 1, 2, ...
+    """
+
+    values: NDArray[np.float64]
+    is_time: bool
+    labels: pd.Index
+
+
+def resolve_positions(positions: Any, labels: pd.Index | None, n: int) -> Positions:
+    """Take n positions from `positions`, else from `labels`, else 0, 1, 2, ...
+
+    Labels serve if they are times, or strictly monotonic numbers.
+    """
+    if positions is not None:
+        return _from_argument(_as_index(positions), n)
+    if labels is None:
+        return Positions(np.arange(n, dtype=np.float64), False, pd.RangeIndex(n))
+    _check_length(labels, n, "The axis labels")
+    if (times := _as_times(labels)) is not None:
+        return Positions(_seconds(times, "the time index"), True, labels)
+    numbers = _as_numbers(labels)
+    if numbers is None or not _is_strictly_monotonic(numbers):
+        numbers = np.arange(n, dtype=np.float64)
+    return Positions(numbers, False, labels)
+
+
+def to_length(value: Any, positions: Positions, name: str) -> float:
+    """Convert a positive number or a duration to the units of ``positions.values``."""
+    if not isinstance(value, _DURATION_TYPES):
+        return check_number(value, name, low=0, closed="neither")
+    seconds = _duration_in_seconds(value)
+    if not seconds > 0:
+        raise ValueError(
+            f"{name} must be a positive number, or a positive duration with a unit "
+            f"such as '5min'; got {value!r}."
+        )
+    if not positions.is_time:
+        raise ValueError(
+            f"{name}={value!r} is a duration, but the positions are not times. Give a "
+            "number in the units of the positions, or data with a time index."
+        )
+    return seconds
+
+
+def _from_argument(labels: pd.Index, n: int) -> Positions:
+    _check_length(labels, n, "positions")
+    if (times := _as_times(labels)) is not None:
+        return Positions(_seconds(times, "positions"), True, labels)
+    numbers = _as_numbers(labels)
+    if numbers is None:
+        raise ValueError(
+            "positions must be numbers or times. Convert text with pandas.to_numeric "
+            "or pandas.to_datetime."
+        )
+    _refuse_unknown(~np.isfinite(numbers), "NaN or infinity", "positions")
+    return Positions(numbers, False, labels)
+
+
+def _as_index(positions: Any) -> pd.Index:
+    if np.ndim(positions) != 1:
+        raise ValueError(
+            "positions must be one-dimensional, with one entry per reading; got shape "
+            f"{np.shape(positions)}."
+        )
+    if np.ma.isMaskedArray(positions):
+        _refuse_unknown(np.ma.getmaskarray(positions), "a masked value", "positions")
+    if isinstance(positions, pd.Index | pd.Series | list | tuple):
+        return pd.Index(positions)
+    array = np.asarray(positions)
+    # An Index holds neither float16 nor a foreign byte order.
+    dtype = np.float64 if array.dtype.kind == "f" else array.dtype.newbyteorder("=")
+    index = pd.Index(array.astype(dtype))
+    # polars hands zone-aware times to NumPy as naive UTC.
+    zone = getattr(getattr(positions, "dtype", None), "time_zone", None)
+    return index.tz_localize("UTC").tz_convert(zone) if zone else index
+
+
+def _as_times(labels: pd.Index) -> pd.DatetimeIndex | pd.TimedeltaIndex | None:
+    if isinstance(labels, pd.CategoricalIndex):
+        labels = pd.Index(np.asarray(labels))
+    content = pd.api.types.infer_dtype(labels, skipna=True)
+    if content == "period":
+        return pd.PeriodIndex(labels).to_timestamp()
+    if labels.dtype.kind == "m" or content in ("timedelta", "timedelta64"):
+        return pd.TimedeltaIndex(labels)
+    if labels.dtype.kind == "M":
+        return pd.DatetimeIndex(labels)
+    if content in ("date", "datetime", "datetime64"):
+        return pd.to_datetime(labels, utc=True)
+    return None
+
+
+def _as_numbers(labels: pd.Index) -> NDArray[np.float64] | None:
+    """Read labels as numbers, also from text, as in the header of a CSV of spectra."""
+    if isinstance(labels, pd.MultiIndex):
+        return None
+    try:
+        numbers = pd.to_numeric(np.asarray(labels))
+    except (TypeError, ValueError):
+        return None
+    if numbers.dtype.kind not in "iuf":
+        return None
+    floats = numbers.astype(np.float64)
+    is_rounded = np.abs(floats).max(initial=0) >= _LARGEST_EXACT_INTEGER
+    if numbers.dtype.kind in "iu" and is_rounded:
+        return _from_smallest(numbers)
+    return floats
+
+
+def _seconds(
+    times: pd.DatetimeIndex | pd.TimedeltaIndex, subject: str
+) -> NDArray[np.float64]:
+    _refuse_unknown(times.isna(), "NaT", subject)
+    # The ticks of zone-aware times count UTC, so clock changes leave no mark.
+    ticks = times.astype(np.int64).to_numpy()
+    return _from_smallest(ticks) / _TICKS_PER_SECOND[times.unit]
+
+
+def _from_smallest(integers: NDArray[np.integer]) -> NDArray[np.float64]:
+    # Unsigned wrap-around keeps even a span beyond the largest int64 exact.
+    unsigned = integers.astype(np.uint64)
+    return (unsigned - unsigned[integers.argmin()]).astype(np.float64)
+
+
+def _is_strictly_monotonic(numbers: NDArray[np.float64]) -> bool:
+    if not np.isfinite(numbers).all():
+        return False
+    steps = np.diff(numbers)
+    return bool((steps > 0).all() or (steps < 0).all())
+
+
+def _duration_in_seconds(value: Any) -> float:
+    """Return NaN for anything that is not a fixed length of time."""
+    # pandas would read a bare "5" as five nanoseconds.
+    if isinstance(value, str) and pd.notna(pd.to_numeric(value, errors="coerce")):
+        return np.nan
+    try:
+        return float(pd.Timedelta(value) / pd.Timedelta(seconds=1))
+    except ValueError:
+        return np.nan
+
+
+def _check_length(labels: pd.Index, n: int, subject: str) -> None:
+    if len(labels) != n:
+        raise ValueError(
+            f"{subject} must have one entry per reading, {n}; got {len(labels)}."
+        )
+
+
+def _refuse_unknown(unknown: NDArray[np.bool_], what: str, subject: str) -> None:
+    if unknown.any():
+        raise ValueError(
+            f"Found {what} in {subject}, first at entry {unknown.argmax()}. Drop the "
+            "readings whose position is unknown."
+        )
