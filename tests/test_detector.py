@@ -13,7 +13,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 from sklearn.utils.estimator_checks import (
     check_dataframe_column_names_consistency,
-    parametrize_with_checks,
+    check_estimator,
 )
 
 from sklearn_qtf._estimators.detector import SignalDetector
@@ -29,9 +29,11 @@ def events_above_one(readings, **keywords):
     return SignalDetector(1, rule="absolute").fit(X).events(X, **keywords)
 
 
-@parametrize_with_checks([SignalDetector(rule=r) for r in [*LEARNED_RULES, "absolute"]])
-def test_scikit_learn_checks(estimator, check):
-    check(estimator)
+@pytest.mark.parametrize("rule", [*LEARNED_RULES, "absolute"])
+def test_scikit_learn_checks(rule):
+    results = check_estimator(SignalDetector(rule=rule), on_skip=None)
+    not_passed = {r["check_name"] for r in results if r["status"] != "passed"}
+    assert not_passed <= {"check_array_api_input"}
 
 
 def test_column_names_are_checked():

@@ -101,6 +101,7 @@ def test_bad_columns_are_named_with_a_remedy(frame, column, remedy):
         (lambda: check_vector([], "y"), "y is empty"),
         (lambda: check_vector([np.inf], "y"), "y contains infinity"),
         (lambda: check_vector(DAYS, "y"), "y holds dates"),
+        (lambda: check_vector(np.ma.array(DAYS.as_unit("ns")), "y"), "y holds dates"),
     ],
 )
 def test_bad_data_is_named(call, message):
@@ -201,7 +202,7 @@ def test_times_become_seconds_from_the_earliest(times):
 
 @pytest.mark.parametrize("dtype", ["timestamp[ms, tz=UTC][pyarrow]", "date32[pyarrow]"])
 def test_arrow_times(dtype):
-    pytest.importorskip("pyarrow")
+    pytest.importorskip("pyarrow", exc_type=ImportError)
     labels = pd.Index(DAYS.tz_localize("UTC"), dtype=dtype)
     assert resolve_positions(None, labels, 2).values.tolist() == [0, 86400]
 

@@ -39,7 +39,9 @@ def check_table(
     )
     width = table.shape[1]
     if reset or same_width or width == getattr(estimator, "n_features_in_", width):
-        named = X if _is_frame(X) else table
+        # scikit-learn 1.6 cannot read the names of a recent polars frame by itself.
+        names = axis_labels(X, 1)
+        named = table if names is None else pd.DataFrame(table[:1], columns=names)
         validate_data(estimator, named, reset=reset, skip_check_array=True)
     infinite = np.isinf(table).any(axis=0)
     if infinite.any():
@@ -160,6 +162,8 @@ def _columns_as_floats(
 def _as_array(values: Any, subject: str) -> NDArray[Any]:
     """Make a plain array in which masked entries are NaN or None."""
     if isinstance(values, np.ma.MaskedArray):
+        if values.dtype.kind in "mM":
+            return values.data  # to be refused: filling would turn times into integers
         filler = np.nan if values.dtype.kind in _REAL_KINDS else np.array(None)
         return np.where(np.ma.getmaskarray(values), filler, values.data)
     is_list = isinstance(values, list | tuple)
