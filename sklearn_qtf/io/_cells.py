@@ -37,12 +37,14 @@ _PATTERNS = {
     rf"|{_WEEKDAY}{_MONTH} +\d\d? [\d:]+ \d{{4}}",
     CLOCK: CLOCK_PATTERN,
     # A censored reading or a failed formula still marks its row as data.
-    NUMBER: r"(?:[<>] ?)?[-+\u2212]?(?:inf(?:inity)?|"
+    NUMBER: r"(?:[<>] ?)?[-+]?(?:inf(?:inity)?|"
     rf"(?:(?:\d{{1,3}}(?:[.,{GROUP_MARKS}]\d{{3}})+|\d+)(?:\.\d*|,\d+)?|[.,]\d+)"
-    rf"(?:[ed][-+\u2212]?\d+)?)|{SPREADSHEET_ERROR.pattern}",
+    rf"(?:[ed][-+]?\d+)?)|{SPREADSHEET_ERROR.pattern}",
 }
 _KINDS = {kind: re.compile(text, re.IGNORECASE) for kind, text in _PATTERNS.items()}
 _LONGEST_VALUE = 80
+# Full-width forms, as East Asian keyboards type them, and the typographic minus.
+TO_ASCII = {0xFEE0 + code: code for code in range(0x21, 0x7F)} | {0x2212: ord("-")}
 _SAME_DIGIT = str.maketrans("123456789", "0" * 9)
 
 
@@ -54,7 +56,7 @@ def shape(text: str) -> str:
 @lru_cache(maxsize=4096)
 def kind_of(cell: str) -> str:
     """Classify one cell."""
-    cell = cell.strip()
+    cell = cell.strip().translate(TO_ASCII)
     if cell.lower() in MISSING_WORDS:
         return MISSING if cell else EMPTY
     if len(cell) > _LONGEST_VALUE:

@@ -6,9 +6,13 @@ from datetime import date
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from sklearn_qtf.io._cells import CLOCK_PATTERN, DATE, DAY_PATTERN, kind_of, shape
 from sklearn_qtf.io._report import Report
+
+# The start of each count of time, and its unit in milliseconds.
+EPOCHS = {"excel": ("1899-12-30", 86_400_000), "unix": ("1970-01-01", 1000)}
 
 _CLOCK = re.compile(CLOCK_PATTERN, re.IGNORECASE)
 _DAY = re.compile(rf"\b{DAY_PATTERN}(?!\d)", re.IGNORECASE)
@@ -45,6 +49,13 @@ def parse_with_format(cells: Sequence[str], date_format: str) -> pd.Index:
     texts = [cell.strip() for cell in cells]
     has_zone = "%z" in date_format.lower()
     return pd.to_datetime(texts, format=date_format, errors="coerce", utc=has_zone)
+
+
+def count_from_epoch(counts: NDArray[np.float64], epoch: str) -> pd.Index:
+    """Return the instants, to the millisecond, for a spreadsheet's or Unix's counts."""
+    origin, unit = EPOCHS[epoch]
+    elapsed = np.round(counts * unit)
+    return pd.to_datetime(elapsed, unit="ms", origin=origin, errors="coerce")
 
 
 def parse_clocks(cells: Sequence[str]) -> pd.Index:

@@ -2,13 +2,12 @@
 
 import math
 import re
-import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sklearn_qtf.io._cells import GROUP_MARKS, MISSING_WORDS
+from sklearn_qtf.io._cells import GROUP_MARKS, MISSING_WORDS, TO_ASCII
 from sklearn_qtf.io._report import Report
 
 _OTHER_MARK = {".": ",", ",": "."}
@@ -97,10 +96,7 @@ def _to_float(cell: str, decimal: str) -> float:
             return float(cell.replace(",", "."))
         except ValueError:
             pass
-    # Superscripts would turn into digits, so only full-width text is folded.
-    if any(unicodedata.east_asian_width(character) == "F" for character in cell):
-        cell = unicodedata.normalize("NFKC", cell)
-    cell = cell.strip().replace("\N{MINUS SIGN}", "-")
+    cell = cell.strip().translate(TO_ASCII)
     if _NUMBER[decimal].fullmatch(cell) and re.match(r"[-+]?[.,]?\d", cell):
         return float(cell.translate(_TO_PYTHON[decimal]))
     return math.nan

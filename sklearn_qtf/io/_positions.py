@@ -8,10 +8,17 @@ import pandas as pd
 
 from sklearn_qtf.io._cells import CLOCK, DATE, EMPTY
 from sklearn_qtf.io._columns import Column, Key, find_by_name, look_up
-from sklearn_qtf.io._dates import parse_clocks, parse_dates, parse_with_format
+from sklearn_qtf.io._dates import (
+    EPOCHS,
+    count_from_epoch,
+    parse_clocks,
+    parse_dates,
+    parse_with_format,
+)
 from sklearn_qtf.io._report import Report
 
 _POSITION_NAME = re.compile(
+    r"(?<![a-z])"
     r"(?:x|t|time|timestamp|date|seconds|minutes|position|distance|depth|phase|pixel"
     r"|wave(?: ?length| ?number)?|raman.?shift|frequency|m/z|2.?theta|m?jd)(?![a-z])",
     re.IGNORECASE,
@@ -58,15 +65,16 @@ def _numeric_axis(
     numeric: list[Column], signals: list[Column], report: Report
 ) -> Column | None:
     first = numeric[0]
-    named = [c for c in numeric if c not in signals and _POSITION_NAME.match(c.name)]
+    named = [c for c in numeric if c not in signals and _POSITION_NAME.search(c.name)]
     is_counter = not first.is_named or _COUNTER_NAME.fullmatch(first.name)
     candidates = [*named, first] if is_counter else [first, *named]
     for column in candidates:
         if column not in signals and _runs_one_way(column):
             return column
-    if first in named:
+    # A name that only hints at positions may be a temperature T or an accel_x.
+    if first in named and len(first.name) > 1 and _POSITION_NAME.match(first.name):
         return first
-    if not first.is_named and first not in signals:
+    if first in named or not (first.is_named or first in signals):
         report.warn(
             f"Column {first.name!r} neither rises nor falls throughout, so it was read "
             f"as a signal. Pass x={first.name!r} if it holds the positions, or "
@@ -96,7 +104,9 @@ def make_index(
         # A date without its time of day would be placed at midnight.
         cells = [f"{d.strip()} {c.strip()}" if ":" in c else "" for d, c in pairs]
     order = None
-    if date_format:
+    if date_format and date_format in EPOCHS:
+        index = count_from_epoch(column.values, date_format)
+    elif date_format:
         index = parse_with_format(cells, date_format)
     elif column.kind == DATE:
         index, order = parse_dates(cells, dayfirst, preamble, report)

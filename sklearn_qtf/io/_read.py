@@ -73,7 +73,8 @@ def read_series(
     dayfirst : bool, default=None
         Whether 6/7/2023 is the 6th of July.
     date_format : str, default=None
-        The ``strptime`` format of the positions, such as "%Y%m%d%H%M".
+        The ``strptime`` format of the positions, such as "%Y%m%d%H%M"; or "excel" for
+        a spreadsheet's serial days, or "unix" for seconds since 1970.
     max_bytes : int or None, default=100_000_000
         The most text to read, after expanding gzip. None lifts the limit.
 

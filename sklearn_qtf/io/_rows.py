@@ -47,6 +47,8 @@ def choose_separator(
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?', lines[0])):
         return declared[1]
     filled = [line for line in lines if line.strip()]
+    if not filled:
+        raise ValueError("The file is empty, or every line of it is skipped.")
     sample = filled[:: len(filled) // _SAMPLED_LINES + 1]
     shapes = [_cells.shape(line[:2000]) for line in sample]
     scores = {
@@ -54,6 +56,10 @@ def choose_separator(
         for separator in _SEPARATORS
     }
     best = max(scores, key=scores.__getitem__)
+    # Spaces also uncover the digits in titles and remarks, which proves nothing.
+    rival = max("\t;|", key=scores.__getitem__)
+    if best == WHITESPACE and scores[rival] > max(scores[best] / 2, scores[","]):
+        return rival
     if best == "," and scores[ONE_COLUMN] >= scores[","]:
         return _settle_lone_comma(filled, decimal, report)
     return best
@@ -63,7 +69,12 @@ def _digits_in_values(line: str, separator: str) -> int:
     cells = _split(line, separator)
     if len(cells) < 2 and separator != ONE_COLUMN:
         return 0
-    return sum(c.count("0") for c in cells if _cells.kind_of(c) in _cells.VALUES)
+    values = [cell for cell in cells if _cells.kind_of(cell) in _cells.VALUES]
+    if separator == WHITESPACE:
+        words = [cell for cell in cells if _cells.kind_of(cell) == _cells.TEXT]
+        if len(words) > len(values) or any("0," in word for word in words):
+            return 0
+    return sum(value.count("0") for value in values)
 
 
 def _settle_lone_comma(lines: list[str], decimal: str | None, report: Report) -> str:

@@ -1,5 +1,6 @@
 """Find the table among a file's preamble, footer, stray lines and other tables."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass
 from functools import lru_cache
@@ -49,13 +50,30 @@ def find_table(
     if header:
         tables[0].header = align(header, tables[0].typical, separator)
     elif header_line is False:
-        for table in tables:
-            table.header = None
+        _remove_headers(tables)
     table = _choose(tables, choice, report)
+    if header_line is None:
+        _check_header_is_not_data(table.header, report)
     strays = _rows_outside(rows, tables, table) + _remove_misfits(table)
     report.leave_out(sorted(strays), "not shaped like the rest of the table")
     _report_short_rows(table, report)
     return table
+
+
+def _remove_headers(tables: list[Table]) -> None:
+    for table in tables:
+        if table.header and count_values(table.header.kinds):
+            table.rows.insert(0, table.header)
+        table.header = None
+
+
+def _check_header_is_not_data(header: Row | None, report: Report) -> None:
+    if header and count_values(header.kinds) and re.search(r"\d", header.cells[0]):
+        report.warn(
+            f"Line {header.line} may be a header or damaged data. Read it as names; "
+            f"pass header_line=False if that is wrong, or header_line={header.line} to "
+            "confirm."
+        )
 
 
 def _all_tables(rows: list[Row], separator: str) -> list[Table]:
@@ -190,7 +208,7 @@ def _rows_outside(rows: list[Row], tables: list[Table], chosen: Table) -> list[i
             return count_values(row.kinds) > 0 or row.width == chosen.typical.width
         if chosen.first_line < row.line < chosen.rows[0].line:
             return count_values(row.kinds) > 0
-        return TEXT not in row.kinds
+        return TEXT not in row.kinds or row.kinds == chosen.typical.kinds
 
     outside = (row for row in rows if row.line not in placed and not row.is_comment)
     return [row.line for row in outside if may_be_data(row)]
