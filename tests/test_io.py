@@ -61,6 +61,8 @@ LAYOUTS = {
     "empty rows": "time,y\n\n0,1.5\n,\n1,2.5\n  \n2,-3.5\n,\n",
     "comments": "# a, b\ntime,y\n# c, d\n0,1.5 # start\n# 9,9\n1,2.5\n2,-3.5\n",
     "commented header": "#time\t\t#y\n" + BODY.replace(",", "\t"),
+    "settings below a commented header": "#time y\n# Source: lab\n# Gain: high\n"
+    + BODY.replace(",", " "),
     "units": "time,y\ns,mV\n" + BODY,
     "group names": "Clock,Detector\n" + PLAIN,
     "remarks": 'time,y,note\n0,1.5,"a\nb, c"\n1,2.5\n2,-3.5,run 12345678\n',
@@ -184,6 +186,8 @@ def test_a_lone_comma_is_ambiguous(read):
     assert read(content, decimal=",").shape == (3, 1)
     assert read(content, sep=",", x=0)["column_1"].to_dict() == {3: 5, 1: 25, 2: 5}
     assert read("0,5\n1,25\n2,5\n")["column_1"].tolist() == [5, 25, 5]
+    with warns("decimal=','"):
+        assert read("signal\n0,5\n1,25\n2,5\n").index.tolist() == [0, 1, 2]
 
 
 @pytest.mark.parametrize("cell", ["1,234.5", "1.234,5", "1\xa0234,5", "1'234.5"])
@@ -254,6 +258,28 @@ def test_a_damaged_first_row_is_reported(read):
 def test_a_short_row_is_padded_aloud(read):
     with warns("Too few cells in 1 row (line 3)"):
         assert_array_equal(read("t,a,b\n0,1,2\n1,3\n2,5,6\n")["b"], [2, NAN, 6])
+
+
+def test_a_header_that_lacks_a_name_is_reported(read):
+    with warns("fewer names"):
+        assert list(read("t,y\n0,1,5\n1,2,5\n")) == ["y", "column_2"]
+
+
+def test_a_labelled_row_of_errors_does_not_split_the_table(read):
+    content = "site,time,y\nA,0,1.5\nA,?,ERR\nA,1,2.5\nA,2,-3.5\n"
+    with warns("Left out 1 row (line 3)"):
+        assert_plain(read(content, na_values="ERR"))
+
+
+def test_settings_without_data_are_not_passed_off_as_a_series(read):
+    content = "laser;532\npower;100\ngain;2\nShift;Counts\n"
+    with warns("look like settings"), warns("Left out"):
+        read(content)
+
+
+def test_grouped_integers_beside_decimal_commas_are_ambiguous(read):
+    with warns("'1,000'"):
+        read("t;a;b\n0;999;0,5\n1;1,000;0,5\n")
 
 
 def test_several_tables(read):
@@ -366,7 +392,9 @@ def test_times_of_day_run_past_midnight(read):
 
 def test_unknown_dates_are_pointed_out(read):
     with warns("date_format="):
-        assert len(read(dated("2024_031_10h", "2024_031_11h"), columns="y")) == 2
+        assert (
+            len(read(dated("2024_031_10h", "2024_031_11h"), columns="y", table=0)) == 2
+        )
 
 
 @pytest.mark.parametrize(
@@ -375,6 +403,7 @@ def test_unknown_dates_are_pointed_out(read):
         ("", {}, "empty"),
         ("time,y\n", {}, "no rows of numbers"),
         ("time,y\n2024-01-01,a\n2024-01-02,b\n", {}, "no signal"),
+        ("time,y\n0,1 mV\n1,2 mV\n", {"x": "time"}, "no signal"),
         (b"PK\x03\x04 a workbook", {}, "not text"),
         (gzip.compress(PLAIN.encode(), mtime=0)[:-9], {}, "damaged"),
         (b"\xb5,y\n0,1\n", {"encoding": "utf-8"}, "encoding="),

@@ -27,7 +27,7 @@ DAY_PATTERN = (
     rf"|{_MONTH}[- /]+\d\d?[- /,]+\d{{4}})"
 )
 CLOCK_PATTERN = (
-    r"(?P<hour>\d+):(?P<minute>\d\d)(?::(?P<second>\d\d))?(?:[.,](?P<fraction>\d+))?"
+    r"(?P<hour>\d{1,6}):(?P<minute>\d\d)(?::(?P<second>\d\d))?(?:[.,](?P<fraction>\d+))?"
     r"\s*(?:(?P<half>[ap])\.?m\b\.?)?"
     r"\s*(?:(?P<zone>z|utc|gmt)|[a-z]{1,3}t\b)?\s*(?P<offset>[-+]\d\d(?::?\d\d)?)?"
 )

@@ -22,10 +22,15 @@ def find_header(above: list[Row], typical: Row, separator: str) -> Row | None:
     stack = [align(row, typical, separator) for row in nearest]
     if header := _header_in_stack(stack, typical, separator):
         return header
-    comments = [row for row in above[-2:] if row.is_comment]
+    comments = [row for row in above[-_ROWS_SEARCHED:] if _may_name(row)]
     stack = [align(row, typical, separator) for row in reversed(comments)]
     stack = [row for row in stack if row.width == typical.width and TEXT in row.kinds]
     return _header_in_stack(stack, typical, separator)
+
+
+def _may_name(row: Row) -> bool:
+    """Tell whether a row is a comment other than a setting like "# Source: lab"."""
+    return row.is_comment and not re.search(r":( |$)", row.cells[0])
 
 
 def _header_in_stack(stack: list[Row], typical: Row, separator: str) -> Row | None:
@@ -67,7 +72,7 @@ def _is_under_names(row: Row, upper: Row, typical: Row, separator: str) -> bool:
 def align(row: Row, typical: Row, separator: str) -> Row:
     """Line up a header that was split into more or fewer cells than the data."""
     cells = list(zip(row.cells, row.kinds, strict=True))
-    if row.width > len(typical.kinds):
+    if row.width > (typical.width if row.is_comment else len(typical.kinds)):
         cells = [(cell, kind) for cell, kind in cells if kind != EMPTY]
         if separator == WHITESPACE:
             names = re.findall(r"\S+(?: [(\[].*?[)\]])?", " ".join(row.cells))

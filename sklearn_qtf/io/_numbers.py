@@ -34,6 +34,9 @@ def choose_decimals(
     marks = [_evident_mark(cells) for cells in columns]
     if any(marks):
         fallback = max(".,", key=marks.count)
+        undecided = [c for c, mark in zip(columns, marks, strict=True) if not mark]
+        for cells in undecided:
+            _check_for_grouped_integers(cells, fallback, report)
     else:
         fallback = _guess_mark(columns, separator, report)
     return [mark or fallback for mark in marks]
@@ -61,12 +64,25 @@ def _guess_mark(
     if example is None or ("." in example and separator != ";"):
         return "."
     mark = "," if "," in example and separator != "," else "."
+    _warn_of_mark(example, mark, report)
+    return mark
+
+
+def _check_for_grouped_integers(
+    cells: Sequence[str], mark: str, report: Report
+) -> None:
+    """Warn of a column like 998, 999, "1,000" whose neighbours have decimal commas."""
+    example = next((c for c in cells if mark in c and _EITHER_WAY.fullmatch(c)), None)
+    if example and any(len(cell) == 3 and cell.isdigit() for cell in cells):
+        _warn_of_mark(example, mark, report)
+
+
+def _warn_of_mark(example: str, mark: str, report: Report) -> None:
     report.warn(
         f"The mark in {example!r} may set off decimals or thousands. Read it as "
         f"{_to_float(example, mark):g}; pass decimal={_OTHER_MARK[mark]!r} if that is "
         f"wrong, or decimal={mark!r} to confirm."
     )
-    return mark
 
 
 def parse_numbers(

@@ -72,7 +72,8 @@ def _digits_in_values(line: str, separator: str) -> int:
     values = [cell for cell in cells if _cells.kind_of(cell) in _cells.VALUES]
     if separator == WHITESPACE:
         words = [cell for cell in cells if _cells.kind_of(cell) == _cells.TEXT]
-        if len(words) > len(values) or any("0," in word for word in words):
+        is_comma_separated = words and any("0," in cell for cell in cells)
+        if len(words) > len(values) or is_comma_separated:
             return 0
     return sum(value.count("0") for value in values)
 
@@ -86,13 +87,14 @@ def _settle_lone_comma(lines: list[str], decimal: str | None, report: Report) ->
     firsts = [int(cells[0]) for cells in pairs if re.fullmatch(r" *-?\d+", cells[0])]
     has_header = len(firsts) < len(pairs)
     counts_along = {(a < b) - (a > b) for a, b in pairwise(firsts)} in ({1}, {-1})
-    if has_header or counts_along:
+    if has_header or (counts_along and len(pairs) == len(head)):
         return ","
     report.warn(
         f"A line like {','.join(pairs[0])!r} may hold one number or two. Read it as "
-        "one; pass sep=',' for two, or decimal=',' to confirm."
+        f"{'two' if counts_along else 'one'}; pass sep=',' for two, or decimal=',' for "
+        "one."
     )
-    return ONE_COLUMN
+    return "," if counts_along else ONE_COLUMN
 
 
 def split_rows(
@@ -141,6 +143,10 @@ def _split(line: str, separator: str) -> list[str]:
         return [line.strip().strip('"')]
     if separator == WHITESPACE:
         line = line.replace("\t", " ").strip()
+    if line[0] == line[-1] == '"':  # a shortcut for files that quote every cell
+        cells = line[1:-1].split(f'"{separator}"')
+        if line.count('"') == 2 * len(cells):
+            return cells
     return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
 
 

@@ -53,7 +53,9 @@ def find_table(
         _remove_headers(tables)
     table = _choose(tables, choice, report)
     if header_line is None:
-        _check_header_is_not_data(table.header, report)
+        _check_header(table, report)
+        if choice is None:
+            _check_is_series(table, report)
     strays = _rows_outside(rows, tables, table) + _remove_misfits(table)
     report.leave_out(sorted(strays), "not shaped like the rest of the table")
     _report_short_rows(table, report)
@@ -67,8 +69,24 @@ def _remove_headers(tables: list[Table]) -> None:
         table.header = None
 
 
-def _check_header_is_not_data(header: Row | None, report: Report) -> None:
-    if header and count_values(header.kinds) and re.search(r"\d", header.cells[0]):
+def _check_is_series(table: Table, report: Report) -> None:
+    if _are_settings(table.typical.kinds, len(table.rows)):
+        report.warn(
+            f"Lines {table.first_line}-{table.rows[-1].line} look like settings, not a "
+            "series, but the file holds nothing better. Pass table=0 to confirm."
+        )
+
+
+def _check_header(table: Table, report: Report) -> None:
+    header = table.header
+    if header is None:
+        return
+    if len(header.cells) < table.typical.width:
+        report.warn(
+            f"Line {header.line} has fewer names than the data has columns. Check "
+            f"sep=, or pass header_line={header.line} to confirm."
+        )
+    if count_values(header.kinds) and re.search(r"\d", header.cells[0]):
         report.warn(
             f"Line {header.line} may be a header or damaged data. Read it as names; "
             f"pass header_line=False if that is wrong, or header_line={header.line} to "
@@ -122,7 +140,8 @@ def _could_be_header(text: list[Row], below: Row) -> bool:
         for cell, kind in zip(row.cells, row.kinds, strict=True)
         if kind == TEXT
     }
-    return len(words) >= max(needed, 2)
+    # Words that the next row repeats are labels of the data, not names.
+    return len(words.difference(below.cells)) >= max(needed, 2)
 
 
 def _body(section: list[Row]) -> Table | None:
