@@ -1,0 +1,15 @@
+"""The solver core: one sorted problem in, one solution out."""
+
+from .interior_point import bytes_needed
+from .problem import Problem, Solution, reading_losses
+from .solver import ENGINES, Solver, count_knots
+
+__all__ = [
+    "ENGINES",
+    "Problem",
+    "Solution",
+    "Solver",
+    "bytes_needed",
+    "count_knots",
+    "reading_losses",
+]

@@ -1,0 +1,114 @@
+"""The problem as a sparse quadratic programme in chain form.
+
+The differences of each trend are variables, tied by first-order equations, so no
+ill-conditioned high-order difference matrix appears. Difference a is multiplied by
+``length**a``, which makes those variables about as large as the trend; jumps converge
+fastest when multiplied by ``length**(order + 0.5)``.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy import ndarray
+from scipy import sparse
+
+from .scaled import Scaled
+
+# Keeps OSQP's residuals, which are relative to the largest cost, meaningful.
+_LARGEST_COST = 1e6
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """The layout of the programme, for one typical `length` of each trend.
+
+    Each trend has a block of variables: its differences 0 to order, the rising and
+    the falling parts of its jumps, and how far it lies above each reading. Its block
+    of rows holds the chain's equations, the signs of the last three kinds of
+    variable, and the readings. The non-crossing rows come after all the blocks.
+    """
+
+    problem: Scaled
+    lengths: ndarray  # (J,)
+
+    def matrices(self) -> tuple[sparse.csc_matrix, sparse.csc_matrix]:
+        """Return P and A, which depend on neither the readings nor lam."""
+        n, J = len(self.problem.x), len(self.lengths)
+        blocks = [self._block(length) for length in self.lengths]
+        trend = sparse.eye(n, blocks[0].shape[1])
+        crossing = sparse.kron(_difference(J), trend)
+        A = sparse.vstack([sparse.block_diag(blocks), crossing])
+        curvature = np.zeros((J, blocks[0].shape[1]))
+        if self.problem.pull is not None:
+            curvature[:, :n] = self.problem.pull
+        P = sparse.csc_matrix(sparse.diags(curvature.ravel()))
+        return P, sparse.csc_matrix(A)
+
+    def vectors(self) -> tuple[ndarray, ndarray, ndarray]:
+        """Return q, l and u."""
+        problem = self.problem
+        n, m, J = len(problem.x), len(problem.weights), len(self.lengths)
+        at_positions = np.bincount(self._nodes(), problem.weights, n)
+        cost = np.zeros((J, self._n_differences))
+        cost[:, :n] = -np.outer(problem.quantiles, at_positions)
+        if problem.pull is not None:
+            cost[:, :n] -= problem.pull * problem.anchor
+        per_jump = self._jump_costs()
+        cost = np.hstack([cost, per_jump, per_jump, np.tile(problem.weights, (J, 1))])
+        n_equations = self._n_differences - problem.order - 1
+        lower = np.zeros((J, n_equations + 2 * problem.n_jumps + 2 * m))
+        lower[:, lower.shape[1] - m :] = -problem.y
+        upper = np.full_like(lower, np.inf)
+        upper[:, :n_equations] = 0
+        room = np.zeros((J - 1) * n)
+        return cost.ravel(), np.append(lower, room), np.append(upper, room + np.inf)
+
+    def read(self, primal: ndarray, dual: ndarray) -> tuple[ndarray, ndarray, ndarray]:
+        """Return the trends, the jumps, and their duals as fractions of the bound."""
+        problem, J = self.problem, len(self.lengths)
+        n, n_jumps, start = len(problem.x), problem.n_jumps, self._n_differences
+        variables = primal.reshape(J, -1)
+        rising, falling = np.hsplit(variables[:, start : start + 2 * n_jumps], 2)
+        jumps = (rising - falling) * self._jump_units()
+        start -= problem.order + 1
+        multipliers = dual[: len(dual) - (J - 1) * n].reshape(J, -1)
+        up, down = np.hsplit(multipliers[:, start : start + 2 * n_jumps], 2)
+        duals = (up - down) / (2 * self._jump_costs())
+        return variables[:, :n].T, jumps.T, duals.T
+
+    @property
+    def _n_differences(self) -> int:
+        return sum(len(self.problem.x) - a for a in range(self.problem.order + 1))
+
+    def _nodes(self) -> ndarray:
+        node = self.problem.node
+        return np.arange(len(self.problem.weights)) if node is None else node
+
+    def _jump_units(self) -> ndarray:
+        return self.lengths[:, None] ** -(self.problem.order + 0.5)
+
+    def _jump_costs(self) -> ndarray:
+        problem = self.problem
+        costs = problem.lam[:, None] * problem.jump_weights * self._jump_units()
+        costs = np.minimum(costs, _LARGEST_COST)
+        return np.broadcast_to(costs, (len(self.lengths), problem.n_jumps))
+
+    def _block(self, length: float) -> sparse.spmatrix:
+        x, K, n_jumps = self.problem.x, self.problem.order + 1, self.problem.n_jumps
+        n, m = len(x), len(self.problem.weights)
+        grid: list[list] = [[None] * (K + 3) for _ in range(K + 4)]
+        for a in range(K):
+            grid[a][a] = _difference(n - a)
+            if a:
+                spans = (x[a:] - x[:-a]) / a
+                grid[a - 1][a] = sparse.diags(-spans / length)
+        jumps, above = sparse.eye(n_jumps), sparse.eye(m)
+        grid[K - 1][K], grid[K - 1][K + 1] = -jumps / length**0.5, jumps / length**0.5
+        grid[K][K] = grid[K + 1][K + 1] = jumps
+        grid[K + 2][K + 2] = grid[K + 3][K + 2] = above
+        grid[K + 3][0] = -sparse.eye(n, format="csr")[self._nodes()]
+        return sparse.bmat(grid)
+
+
+def _difference(n: int) -> sparse.spmatrix:
+    return sparse.csr_matrix(sparse.eye(n, k=1) - sparse.eye(n))[:-1]

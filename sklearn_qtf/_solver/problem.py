@@ -1,0 +1,120 @@
+"""What both engines take and return."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy import ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """One trend-filtering problem, on sorted positions in units of the median step.
+
+    Minimise, over trends ``theta[:, j]`` that rise with j if `non_crossing`, the sum of
+
+    - ``weights * loss(y - theta[node, j])`` over the readings that are not NaN,
+    - ``lam[j] * jump_weights * |jump|`` over the n - order - 1 jumps,
+    - ``pull * (theta[:, j] - anchor[:, j])**2 / 2`` over the positions.
+
+    The loss is the check loss at ``quantiles[j]``, or half the square if `squared`.
+    Fields left at None take no memory, which matters for very long series.
+    """
+
+    y: ndarray  # (m,), or (m, J) if each trend has readings of its own
+    quantiles: ndarray  # (J,), rising
+    lam: ndarray  # (J,)
+    order: int
+    x: ndarray | None = None  # (n,), rising; None for 0, 1, 2, ...
+    node: ndarray | None = None  # (m,), sorted; None for one reading per position
+    weights: ndarray | None = None  # (m,)
+    non_crossing: bool = True
+    squared: bool = False
+    jump_weights: ndarray | None = None  # (n - order - 1,) or that by J, positive
+    pull: ndarray | None = None  # (n,)
+    anchor: ndarray | None = None  # (n, J)
+
+    @property
+    def n(self) -> int:
+        """The number of distinct positions."""
+        return len(self.y) if self.node is None else int(self.node[-1]) + 1
+
+    @property
+    def n_jumps(self) -> int:
+        return max(self.n - self.order - 1, 0)
+
+    def positions(self) -> ndarray:
+        return np.arange(self.n, dtype=float) if self.x is None else self.x
+
+    def observed(self) -> ndarray:
+        """Flag the readings that count."""
+        known = ~np.isnan(self.y if self.y.ndim == 1 else self.y[:, 0])
+        return known if self.weights is None else known & (self.weights > 0)
+
+    def supported(self) -> ndarray:
+        """Flag the positions where a reading or the quadratic term holds the trend."""
+        held = self.observed()
+        if self.node is not None:
+            held = np.bincount(self.node[held], minlength=self.n) > 0
+        return held if self.pull is None else held | (self.pull > 0)
+
+    def at_readings(self, values: ndarray) -> ndarray:
+        """Repeat values given by position for each reading."""
+        return values if self.node is None else values[self.node]
+
+    def with_lam(self, lam: float | ndarray) -> "Problem":
+        return replace(self, lam=np.full(len(self.quantiles), lam, dtype=float))
+
+    def select(self, trends: slice) -> "Problem":
+        """Return the problem of some adjacent quantiles."""
+
+        def part(values: ndarray | None) -> ndarray | None:
+            return values if values is None or values.ndim == 1 else values[:, trends]
+
+        return replace(
+            self,
+            y=self.y if self.y.ndim == 1 else self.y[:, trends],
+            quantiles=self.quantiles[trends],
+            lam=self.lam[trends],
+            jump_weights=part(self.jump_weights),
+            anchor=part(self.anchor),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The trends of a `Problem`, and how well they solve it."""
+
+    trend: ndarray  # (n, J)
+    knots: ndarray  # (n_jumps, J) flags: jump i spans positions i to i + order + 1
+    n_knots: ndarray  # (J,), less those that a gap in the readings makes redundant
+    loss: ndarray  # (J,)
+    penalty: ndarray  # (J,), from the jumps: differencing again would add lam * eps
+    gap: float  # between the objective and a lower bound, relative
+    n_iter: int
+    converged: bool
+    jumps: ndarray | None = None  # (n_jumps, J); not kept for a windowed series
+
+    @property
+    def objective(self) -> float:
+        """Loss plus penalty, without the quadratic term."""
+        return float(self.loss.sum() + self.penalty.sum())
+
+
+def reading_losses(problem: Problem, fitted: ndarray) -> ndarray:
+    """Return each reading's weighted loss, (m, J), under trends of shape (n, J)."""
+    residual = problem.y.reshape(len(problem.y), -1) - problem.at_readings(fitted)
+    if problem.squared:
+        losses = 0.5 * residual**2
+    else:
+        losses = residual * (problem.quantiles - (residual < 0))
+    if problem.weights is not None:
+        losses *= problem.weights[:, None]
+    losses[np.isnan(residual)] = 0.0
+    return losses
+
+
+def jumps_of(trend: ndarray, x: ndarray, order: int) -> ndarray:
+    """Difference trends of shape (n, J) as the penalty does."""
+    for a in range(1, order + 1):
+        trend = np.diff(trend, axis=0) * (a / (x[a:] - x[:-a]))[:, None]
+    return np.diff(trend, axis=0)

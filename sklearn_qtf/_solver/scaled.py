@@ -1,0 +1,154 @@
+"""A problem as the engines see it: centred, scaled, and without idle readings."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy import ndarray
+
+from .problem import Problem
+
+_SAMPLE_SIZE = 4096
+# Far past any lam that still allows a knot, yet its square is far from overflow.
+_LARGEST_LAM = 1e40
+
+
+@dataclass(frozen=True, eq=False)
+class Scaled:
+    """Check-loss readings of spread about 1 and weight about 1, plus a quadratic term.
+
+    Squared loss is folded into the quadratic term, and then there are no readings.
+    """
+
+    x: ndarray  # (n,)
+    y: ndarray  # (1 or J, m)
+    weights: ndarray  # (m,)
+    node: ndarray | None  # (m,)
+    quantiles: ndarray  # (J,)
+    lam: ndarray  # (J,), positive
+    jump_weights: ndarray  # broadcasts to (J, n_jumps)
+    order: int
+    pull: ndarray | None  # (n,)
+    anchor: ndarray | None  # (J, n)
+    level: ndarray  # (J,), the best constant trends, roughly
+    centre: float
+    scale: float
+    largest_lam: float  # in the original units; a larger lam is read as this
+
+    @property
+    def n_jumps(self) -> int:
+        return len(self.x) - self.order - 1
+
+    def typical_length(self) -> ndarray:
+        """Roughly how many positions lie between knots, for each trend."""
+        tail = np.minimum(self.quantiles, 1 - self.quantiles)
+        length = (self.lam / tail) ** (1 / (self.order + 1))
+        return np.clip(length, 1, len(self.x))
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    """An engine's answer, in the units of a `Scaled` problem."""
+
+    trend: ndarray  # (n, J)
+    jumps: ndarray  # (n_jumps, J)
+    duals: ndarray  # (n_jumps, J), as fractions of their bounds
+    knots: ndarray  # (n_jumps, J)
+    gap: float
+    n_iter: int
+    converged: bool
+
+
+def rescale(problem: Problem) -> Scaled:
+    """Return the same problem in units where no engine need think about size."""
+    y, weights, node = _counted_readings(problem)
+    assert problem.pull is None or problem.anchor is not None
+    known = y[0] if y.size or problem.anchor is None else problem.anchor[:, 0]
+    centre, scale, level = _location_and_spread(known, problem.quantiles)
+    y = (y - centre) / scale
+    typical_weight = 1.0 if problem.weights is None else _typical(weights)
+    weights = weights / typical_weight
+    unit = typical_weight * scale ** (2 if problem.squared else 1)  # of the objective
+    pull = anchor = None
+    if problem.pull is not None and problem.anchor is not None:
+        pull = problem.pull * (scale**2 / unit)
+        anchor = np.ascontiguousarray((problem.anchor.T - centre) / scale)
+    if problem.squared:
+        pull, anchor = _fold_squares(problem, y, weights, node, pull, anchor)
+        y, weights, node = y[:, :0], weights[:0], None
+    lam = np.minimum(problem.lam * (scale / unit), _LARGEST_LAM)
+    if not lam.all():
+        lam[lam == 0] = _vanishing_lam(problem)
+    shares = np.ones(1) if problem.jump_weights is None else problem.jump_weights
+    return Scaled(
+        x=problem.positions(),
+        y=y,
+        weights=weights,
+        node=node,
+        quantiles=problem.quantiles,
+        lam=lam,
+        jump_weights=shares.T,
+        order=problem.order,
+        pull=pull,
+        anchor=anchor,
+        level=level,
+        centre=centre,
+        scale=scale,
+        largest_lam=_LARGEST_LAM * unit / scale,
+    )
+
+
+def _counted_readings(problem: Problem) -> tuple[ndarray, ndarray, ndarray | None]:
+    y, node = np.atleast_2d(problem.y.T), problem.node
+    weights = np.ones(y.shape[1]) if problem.weights is None else problem.weights
+    counted = problem.observed()
+    if counted.all():
+        return y, weights, node
+    node = np.flatnonzero(counted) if node is None else node[counted]
+    return y[:, counted], weights[counted], node
+
+
+def _location_and_spread(
+    y: ndarray, quantiles: ndarray
+) -> tuple[float, float, ndarray]:
+    """Return a centre, a scale that ignores the wildest 1%, and scaled quantiles."""
+    sample = np.sort(y[:: len(y) // _SAMPLE_SIZE + 1])
+    centre, trimmed = sample[len(sample) // 2], (len(sample) + 90) // 100
+    core = sample[trimmed : len(sample) - trimmed]
+    scale = np.abs(core - centre).mean() or np.abs(y - centre).mean() or 1.0
+    level = (sample[(quantiles * len(sample)).astype(int)] - centre) / scale
+    return float(centre), float(scale), level
+
+
+def _typical(weights: ndarray) -> float:
+    """Return the mean weight, leaving out the few huge ones that pin a trend."""
+    sample = np.sort(weights[:: len(weights) // _SAMPLE_SIZE + 1])
+    kept = sample[: len(sample) - min(16, len(sample) // 2)]
+    return float(kept.mean()) if kept.size else 1.0
+
+
+def _fold_squares(
+    problem: Problem,
+    y: ndarray,
+    weights: ndarray,
+    node: ndarray | None,
+    pull: ndarray | None,
+    anchor: ndarray | None,
+) -> tuple[ndarray, ndarray]:
+    node = np.arange(problem.n) if node is None else node
+    total = np.bincount(node, weights, problem.n)
+    moment = np.array([np.bincount(node, weights * row, problem.n) for row in y])
+    if pull is not None:
+        total, moment = total + pull, moment + pull * anchor
+    return total, moment / np.where(total > 0, total, 1.0)
+
+
+def _vanishing_lam(problem: Problem) -> float:
+    """Stand in for lam = 0: too small to leave the data, enough to bridge its gaps."""
+    step = 1.0 if problem.x is None else np.diff(problem.x).min(initial=1.0)
+    lightest = 1.0
+    if problem.weights is not None and problem.observed().any():
+        weights = problem.weights[problem.observed()]
+        lightest = weights.min() / weights.mean()
+    tail = min(problem.quantiles[0], 1 - problem.quantiles[-1])
+    margin = 1e-9 if problem.squared else 1e-3
+    return margin * tail * lightest * (step / 2) ** problem.order

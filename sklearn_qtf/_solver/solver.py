@@ -1,0 +1,168 @@
+"""From problem to solution, whichever the engine."""
+
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy import ndarray
+
+from . import interior_point
+from .problem import Problem, Solution, jumps_of, reading_losses
+from .scaled import Iterate, Scaled, rescale
+
+if TYPE_CHECKING:
+    from .osqp_engine import OSQPEngine
+
+ENGINES = ("auto", "interior-point", "osqp")
+
+
+@dataclass(frozen=True, eq=False)
+class Solver:
+    """An engine and its settings: call it on a `Problem`.
+
+    With OSQP it remembers its last factorisation and iterate, so use one solver for
+    a run of related problems, and `fresh` for another thread or series.
+    """
+
+    engine: str = "auto"  # the interior point, which is faster at every size
+    tol: float | None = None
+    max_iter: int | None = None
+    _memory: dict[tuple, "OSQPEngine"] = field(default_factory=dict, init=False)
+
+    def fresh(self) -> "Solver":
+        return replace(self)
+
+    def __call__(self, problem: Problem) -> Solution:
+        n_supported = int(problem.supported().sum())
+        if n_supported <= problem.order + 1:
+            return self._through_the_data(problem, n_supported)
+        if not problem.lam.any() and problem.pull is None:
+            return self._unpenalised(problem)
+        if len(problem.quantiles) == 1:
+            return self._jointly(problem)
+        return self._in_groups(problem)
+
+    def _in_groups(self, problem: Problem) -> Solution:
+        """Fit groups of quantiles apart, and merge groups for as long as any cross."""
+        edges = _first_edges(problem)
+        solved: dict[tuple[int, int], Solution] = {}
+        while True:
+            solved = {
+                span: solved.get(span) or self._jointly(problem.select(slice(*span)))
+                for span in pairwise(edges)
+            }
+            crossed = [
+                edge
+                for edge, (low, high) in zip(
+                    edges[1:-1], pairwise(solved.values()), strict=True
+                )
+                if problem.non_crossing and (low.trend[:, -1] > high.trend[:, 0]).any()
+            ]
+            if not crossed:
+                return side_by_side(list(solved.values()))
+            edges = [edge for edge in edges if edge not in crossed]
+
+    def _jointly(self, problem: Problem) -> Solution:
+        scaled = rescale(problem)
+        if self.engine == "osqp":
+            from .osqp_engine import OSQPEngine  # importing OSQP is slow
+
+            engine = self._memory.setdefault(tuple(problem.quantiles), OSQPEngine())
+            result = engine.solve(scaled, self.tol, self.max_iter)
+        else:
+            result = interior_point.solve(scaled, self.tol, self.max_iter)
+        return _in_original_units(problem, scaled, result)
+
+    def _unpenalised(self, problem: Problem) -> Solution:
+        """Fit each position by itself, and bridge gaps with straight lines."""
+        alone = replace(problem, order=0, jump_weights=None, non_crossing=False)
+        fit = self._in_groups(alone)
+        x, held = problem.positions(), problem.supported()
+        trend = np.column_stack([np.interp(x, x[held], t[held]) for t in fit.trend.T])
+        trend = np.maximum.accumulate(trend, axis=1)  # mends rounding only
+        jumps = jumps_of(trend, x, problem.order)
+        knots = abs(jumps) > 1e-13 * 2**problem.order * abs(trend).max()
+        n_knots = count_knots(knots, held)
+        return replace(fit, trend=trend, jumps=jumps, knots=knots, n_knots=n_knots)
+
+    def _through_the_data(self, problem: Problem, n_supported: int) -> Solution:
+        """With too few positions to bend, fit the lowest polynomial that meets them."""
+        J = len(problem.quantiles)
+        lower = replace(problem, order=n_supported - 1, jump_weights=None)
+        fit = self._jointly(lower.with_lam(np.inf))
+        jumps = np.zeros((problem.n_jumps, J))
+        return replace(
+            fit,
+            jumps=jumps,
+            knots=jumps > 0,
+            n_knots=np.zeros(J, int),
+            penalty=np.zeros(J),
+        )
+
+
+def side_by_side(parts: list[Solution]) -> Solution:
+    """Join the solutions for successive quantiles."""
+    joined = {
+        name: np.concatenate([getattr(part, name) for part in parts], axis=-1)
+        for name in ("trend", "jumps", "knots", "n_knots", "loss", "penalty")
+    }
+    return Solution(
+        **joined,
+        gap=max(part.gap for part in parts),
+        n_iter=max(part.n_iter for part in parts),
+        converged=all(part.converged for part in parts),
+    )
+
+
+def count_knots(knots: ndarray, supported: ndarray) -> ndarray:
+    """Count the knots of each trend, as degrees of freedom.
+
+    Where no reading holds the trend and every jump that touches the position is a
+    knot, the trend can slide at no cost until one of them vanishes.
+    """
+    counts = np.count_nonzero(knots, axis=0)
+    K = len(supported) - len(knots)
+    loose = np.flatnonzero(~supported[K : len(knots)])
+    if loose.size:
+        counts -= np.logical_and.reduce([knots[loose + a] for a in range(K + 1)]).sum(0)
+    return counts
+
+
+def _first_edges(problem: Problem) -> list[int]:
+    """Split the quantiles, except between those so close that they usually cross."""
+    tau = problem.quantiles
+    middle = (tau[1:] + tau[:-1]) / 2
+    apart = np.diff(tau) > 0.3 * np.sqrt(middle * (1 - middle))
+    inner = np.flatnonzero(apart | (not problem.non_crossing)) + 1
+    return [0, *inner.tolist(), len(tau)]
+
+
+def _in_original_units(problem: Problem, scaled: Scaled, result: Iterate) -> Solution:
+    trend = result.trend * scaled.scale + scaled.centre
+    jumps = result.jumps * scaled.scale
+    supported = problem.supported()
+    if result.converged and _meets_every_reading(problem, supported):
+        observed = problem.observed()
+        trend[supported] = problem.y.reshape(len(observed), -1)[observed]
+    for j in range(1, trend.shape[1]):  # mends rounding only
+        np.maximum(trend[:, j], trend[:, j - 1], out=trend[:, j])
+    shares = np.abs(jumps.T) * scaled.jump_weights
+    return Solution(
+        trend=trend,
+        jumps=jumps,
+        knots=result.knots,
+        n_knots=count_knots(result.knots, supported),
+        loss=reading_losses(problem, trend).sum(axis=0),
+        penalty=np.minimum(problem.lam, scaled.largest_lam) * shares.sum(axis=1),
+        gap=result.gap,
+        n_iter=max(result.n_iter, 1),
+        converged=result.converged,
+    )
+
+
+def _meets_every_reading(problem: Problem, supported: ndarray) -> bool:
+    """Tell whether the trend is the data itself, which can then be copied exactly."""
+    n_supported = np.count_nonzero(supported)
+    free = not problem.lam.any() or n_supported <= problem.order + 1
+    return free and problem.pull is None and problem.observed().sum() == n_supported
