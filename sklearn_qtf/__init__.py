@@ -1,3 +1,22 @@
 """Baseline removal by quantile trend filtering, for scikit-learn."""
 
+from ._estimators.detector import SignalDetector
+from ._estimators.detrender import BaselineDetrender
+from ._estimators.function import TrendResult, quantile_trend_filter
+from ._estimators.quantile_filter import (
+    QuantileTrendFilter,
+    WindowedQuantileTrendFilter,
+)
+from ._estimators.sirqr import SirQRDetrender
+
 __version__ = "0.1.0"
+
+__all__ = [
+    "BaselineDetrender",
+    "QuantileTrendFilter",
+    "SignalDetector",
+    "SirQRDetrender",
+    "TrendResult",
+    "WindowedQuantileTrendFilter",
+    "quantile_trend_filter",
+]

@@ -109,11 +109,10 @@ def test_bad_data_is_named(call, message):
         call()
 
 
-def test_another_width_passes_only_on_request():
+def test_other_columns_than_in_fit_are_refused():
     estimator = BaseEstimator()
     check_table(estimator, pl.DataFrame({"a": [1], "b": [2]}), reset=True)
     narrow = pd.DataFrame({"a": [1]})
-    assert check_table(estimator, narrow, reset=False, same_width=False).shape == (1, 1)
     assert estimator.feature_names_in_.tolist() == ["a", "b"]
     with pytest.raises(ValueError, match="feature names"):
         check_table(estimator, narrow, reset=False)
@@ -252,7 +251,7 @@ def test_nat_in_the_index_is_refused():
     ["5min", pd.Timedelta("5min"), np.timedelta64(5, "m"), pd.offsets.Minute(5), 300],
 )
 def test_lengths_on_a_time_axis_are_seconds(value):
-    assert to_length(value, resolve_positions(DAYS, None, 2), "width") == 300
+    assert to_length(value, True, "width") == 300
 
 
 @pytest.mark.parametrize(
@@ -260,12 +259,12 @@ def test_lengths_on_a_time_axis_are_seconds(value):
 )
 def test_bad_lengths_are_named(value):
     with pytest.raises((TypeError, ValueError), match=r"^width must"):
-        to_length(value, resolve_positions(DAYS, None, 2), "width")
+        to_length(value, True, "width")
 
 
 def test_a_duration_needs_times():
     with pytest.raises(ValueError, match=r"width='5min' .* not times"):
-        to_length("5min", resolve_positions(None, None, 2), "width")
+        to_length("5min", False, "width")
 
 
 @pytest.mark.parametrize(

@@ -53,7 +53,7 @@ class SignalDetector(BaseEstimator):
     Examples
     --------
     >>> import pandas as pd
-    >>> from sklearn_qtf._estimators.detector import SignalDetector
+    >>> from sklearn_qtf import SignalDetector
     >>> detrended = pd.DataFrame({"a": [0.1, -0.1, 2.0, 3.0, 0.0, None, 0.1]})
     >>> detector = SignalDetector(5, rule="mad").fit(detrended)
     >>> detector.predict(detrended).ravel()
@@ -170,7 +170,9 @@ class SignalDetector(BaseEstimator):
         check_is_fitted(self)
         table = check_table(self, X, reset=False)
         located = resolve_positions(positions, axis_labels(X, 0), len(table))
-        gap = None if max_gap is None else to_length(max_gap, located, "max_gap")
+        gap = (
+            None if max_gap is None else to_length(max_gap, located.is_time, "max_gap")
+        )
         timeline = make_timeline(located, gap)
         by_series = [
             find_events(series, level, timeline)

@@ -26,23 +26,20 @@ _TIME_TYPES = (
 
 
 def check_table(
-    estimator: BaseEstimator, X: Any, *, reset: bool, same_width: bool = True
+    estimator: BaseEstimator, X: Any, *, reset: bool
 ) -> NDArray[np.float64]:
     """Return X as a 2-D array with NaN for every kind of missing value.
 
     `reset` records the names and number of the columns on the estimator; otherwise
-    they are compared with that record. With ``same_width=False``, a table of another
-    width is let through.
+    they are compared with that record.
     """
     table = check_array(
         as_floats(X, "X"), ensure_all_finite=False, estimator=estimator, input_name="X"
     )
-    width = table.shape[1]
-    if reset or same_width or width == getattr(estimator, "n_features_in_", width):
-        # scikit-learn 1.6 cannot read the names of a recent polars frame by itself.
-        names = axis_labels(X, 1)
-        named = table if names is None else pd.DataFrame(table[:1], columns=names)
-        validate_data(estimator, named, reset=reset, skip_check_array=True)
+    # scikit-learn 1.6 cannot read the names of a recent polars frame by itself.
+    names = axis_labels(X, 1)
+    named = table if names is None else pd.DataFrame(table[:1], columns=names)
+    validate_data(estimator, named, reset=reset, skip_check_array=True)
     infinite = np.isinf(table).any(axis=0)
     if infinite.any():
         raise _infinity_error(describe_column(X, int(infinite.argmax())))

@@ -52,3 +52,9 @@ def check_option(value: Any, name: str, options: Collection[_Option]) -> _Option
             return option
     choices = ", ".join(map(repr, options))
     raise ValueError(f"{name} must be one of {choices}; got {value!r}.")
+
+
+def check_flag(value: Any, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False; got {value!r}.")
+    return bool(value)

@@ -54,8 +54,12 @@ def resolve_positions(positions: Any, labels: pd.Index | None, n: int) -> Positi
     return Positions(numbers, False, labels)
 
 
-def to_length(value: Any, positions: Positions, name: str) -> float:
-    """Convert a positive number or a duration to the units of ``positions.values``."""
+def is_time_index(labels: pd.Index | None) -> bool:
+    return labels is not None and _as_times(labels) is not None
+
+
+def to_length(value: Any, is_time: bool, name: str) -> float:
+    """Convert a positive number or a duration to the units of `Positions.values`."""
     if not isinstance(value, _DURATION_TYPES):
         return check_number(value, name, low=0, closed="neither")
     seconds = _duration_in_seconds(value)
@@ -64,7 +68,7 @@ def to_length(value: Any, positions: Positions, name: str) -> float:
             f"{name} must be a positive number, or a positive duration with a unit "
             f"such as '5min'; got {value!r}."
         )
-    if not positions.is_time:
+    if not is_time:
         raise ValueError(
             f"{name}={value!r} is a duration, but the positions are not times. Give a "
             "number in the units of the positions, or data with a time index."

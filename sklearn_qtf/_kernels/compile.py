@@ -27,13 +27,8 @@ def kernel(function: Callable, **options: Any) -> Any:
 
 def inner(function: Callable, **options: Any) -> Any:
     """Compile a function that only kernels call; it is cached as part of them."""
-    return numba.njit(
-        function,
-        error_model="numpy",
-        no_cpython_wrapper=True,
-        no_cfunc_wrapper=True,
-        **options,
-    )
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **options}
+    return numba.njit(function, error_model="numpy", **options)
 
 
 def vectorised(function: Callable) -> Any:

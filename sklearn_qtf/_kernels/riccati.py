@@ -160,7 +160,7 @@ def _pull_back(
     jump_force: ndarray,
     cross_force: ndarray,
 ) -> None:
-    """Carry the linear cost one position back; `jump_force` takes the open-loop jump."""
+    """Carry the linear cost one position back, leaving the open-loop jumps."""
     J, K = len(trends), len(orders)
     S = J * K
     for j in range(J):

@@ -1,7 +1,7 @@
 """The solver core: one sorted problem in, one solution out."""
 
 from .interior_point import bytes_needed
-from .problem import Problem, Solution, reading_losses
+from .problem import Problem, Solution, jumps_of, reading_losses
 from .solver import ENGINES, Solver, count_knots
 
 __all__ = [
@@ -11,5 +11,6 @@ __all__ = [
     "Solver",
     "bytes_needed",
     "count_knots",
+    "jumps_of",
     "reading_losses",
 ]

@@ -139,12 +139,16 @@ def _first_edges(problem: Problem) -> list[int]:
 
 
 def _in_original_units(problem: Problem, scaled: Scaled, result: Iterate) -> Solution:
-    trend = result.trend * scaled.scale + scaled.centre
+    # The loss comes before the centre is added back, which may cost digits.
+    trend = result.trend * scaled.scale
+    loss = reading_losses(replace(problem, y=problem.y - scaled.centre), trend).sum(0)
+    trend += scaled.centre
     jumps = result.jumps * scaled.scale
     supported = problem.supported()
     if result.converged and _meets_every_reading(problem, supported):
         observed = problem.observed()
         trend[supported] = problem.y.reshape(len(observed), -1)[observed]
+        loss[:] = 0
     for j in range(1, trend.shape[1]):  # mends rounding only
         np.maximum(trend[:, j], trend[:, j - 1], out=trend[:, j])
     shares = np.abs(jumps.T) * scaled.jump_weights
@@ -153,7 +157,7 @@ def _in_original_units(problem: Problem, scaled: Scaled, result: Iterate) -> Sol
         jumps=jumps,
         knots=result.knots,
         n_knots=count_knots(result.knots, supported),
-        loss=reading_losses(problem, trend).sum(axis=0),
+        loss=loss,
         penalty=np.minimum(problem.lam, scaled.largest_lam) * shares.sum(axis=1),
         gap=result.gap,
         n_iter=max(result.n_iter, 1),
@@ -163,6 +167,6 @@ def _in_original_units(problem: Problem, scaled: Scaled, result: Iterate) -> Sol
 
 def _meets_every_reading(problem: Problem, supported: ndarray) -> bool:
     """Tell whether the trend is the data itself, which can then be copied exactly."""
-    n_supported = np.count_nonzero(supported)
+    n_supported = int(np.count_nonzero(supported))
     free = not problem.lam.any() or n_supported <= problem.order + 1
     return free and problem.pull is None and problem.observed().sum() == n_supported

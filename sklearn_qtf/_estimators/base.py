@@ -1,0 +1,232 @@
+"""What every transformer of series shares: axes, positions, names and tags."""
+
+import copy
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy import ndarray
+from sklearn import get_config
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from .._fitting.parallel import Runner
+from .inputs import axis_labels, check_table
+from .parameters import check_number, check_option
+from .positions import is_time_index
+from .series import SeriesSet, gather_series
+
+_MOST_SENSORS = 32
+
+
+class SeriesTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
+    """Base of the transformers whose columns, or rows, are series.
+
+    A subclass supplies `_check_length`, `_fit`, `_trends` and `_output`. Trends travel
+    as an array of shape (n_series, length, n_trends).
+    """
+
+    axis: int | str
+    n_jobs: int | None
+    verbose: bool
+    _positions: pd.Index | ndarray | None
+
+    def fit(
+        self, X: Any, y: Any = None, positions: Any = None, weights: Any = None
+    ) -> Any:
+        """Settle the axis and learn what later calls need.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_columns)
+            The series, as columns or as rows (see `axis`). NaN marks a missing reading.
+        y : None
+            Ignored.
+        positions : array-like of shape (length,), optional
+            Numbers or times, in any order and possibly repeated. By default the labels
+            along the series if they are times or strictly monotonic numbers, else
+            0, 1, 2, ... When rows are series, these serve every later call too.
+        weights : array-like of shape (length,) or that of X, optional
+            Multiply the loss of each reading. Zero leaves a reading out.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        self._fit(self._read(X, positions, weights, reset=True), all_series=False)
+        return self
+
+    def transform(self, X: Any, positions: Any = None, weights: Any = None) -> Any:
+        """Solve for X, with what `fit` learned.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_columns)
+            Series with the columns seen in `fit`, and any number of rows.
+        positions, weights : array-like, optional
+            As in `fit`.
+
+        Returns
+        -------
+        ndarray, or the frame asked for with `set_output`
+            One row for each row of X.
+        """
+        series = self._read(X, positions, weights)
+        return as_table(self._output(series, self._trends(series)), series.axis)
+
+    def fit_transform(
+        self, X: Any, y: Any = None, positions: Any = None, weights: Any = None
+    ) -> Any:
+        """Fit to X and transform it, solving each series only once.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_columns)
+            The series.
+        y : None
+            Ignored.
+        positions, weights : array-like, optional
+            As in `fit`.
+
+        Returns
+        -------
+        ndarray, or the frame asked for with `set_output`
+            As from `transform`.
+        """
+        series = self._read(X, positions, weights, reset=True)
+        trends = self._fit(series, all_series=True)
+        return as_table(self._output(series, trends), series.axis)
+
+    def get_feature_names_out(self, input_features: Any = None) -> ndarray:
+        """Return the names of the output's columns.
+
+        Parameters
+        ----------
+        input_features : array-like of str, optional
+            Names for the input's columns; by default those seen in `fit`.
+
+        Returns
+        -------
+        ndarray of object
+            The input's own labels, also if they are numbers such as wavelengths.
+        """
+        names = super().get_feature_names_out(input_features)
+        if input_features is not None or self._columns is None:
+            return names
+        wanted = getattr(self, "_sklearn_output_config", {}).get("transform")
+        if (wanted or get_config()["transform_output"]) == "polars":
+            return np.array([str(label) for label in self._columns], object)
+        return self._columns.to_numpy(dtype=object, copy=True)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "n_iter_")
+
+    def _check_length(self, length: int) -> None:
+        """Check the arguments, and refuse series too long to solve."""
+        raise NotImplementedError
+
+    def _fit(self, series: SeriesSet, all_series: bool) -> ndarray:
+        """Set the fitted attributes; the trends returned are whole if `all_series`."""
+        raise NotImplementedError
+
+    def _trends(self, series: SeriesSet) -> ndarray:
+        raise NotImplementedError
+
+    def _output(self, series: SeriesSet, trends: ndarray) -> ndarray:
+        raise NotImplementedError
+
+    def _runner(self) -> Runner:
+        if self.n_jobs is not None:
+            check_number(self.n_jobs, "n_jobs", integer=True)
+        return Runner(self.n_jobs, bool(self.verbose))
+
+    def _read(
+        self, X: Any, positions: Any, weights: Any, reset: bool = False
+    ) -> SeriesSet:
+        if reset:
+            self.__dict__.pop("n_iter_", None)  # a refit that fails leaves it unfitted
+            check_option(self.axis, "axis", ("auto", 0, 1))
+        else:
+            check_is_fitted(self)
+        if len(shape := getattr(X, "shape", ())) == 2:  # before anything is copied
+            self._check_length(shape[self._axis_for(X, shape) if reset else self.axis_])
+        table = check_table(self, X, reset=reset)
+        if reset:
+            self._settle_axis(X, table.shape)
+        elif self.axis_ == 1 and positions is None:
+            positions = self._positions
+        self._check_length(table.shape[self.axis_])
+        series = gather_series(X, table, self.axis_, positions, weights)
+        if reset:
+            self._columns = axis_labels(X, 1)
+            self._positions = _to_keep(series) if self.axis_ == 1 else None
+        return series
+
+    def _axis_for(self, X: Any, shape: tuple[int, ...]) -> int:
+        if self.axis != "auto":
+            return int(self.axis)
+        return int(shape[1] > _MOST_SENSORS and not is_time_index(axis_labels(X, 0)))
+
+    def _settle_axis(self, X: Any, shape: tuple[int, ...]) -> None:
+        self.axis_: int = self._axis_for(X, shape)
+        if self.axis == "auto" and self.axis_ == 1 and shape[0] > shape[1]:
+            warnings.warn(
+                f"X has {shape[0]} rows and {shape[1]} columns, and each row is taken "
+                "as a series. Pass axis=1 to confirm, or axis=0 if the columns are.",
+                stacklevel=5,
+            )
+
+
+class Detrender(SeriesTransformer):
+    """A transformer that takes a baseline out of each series."""
+
+    _give_baseline = False
+
+    def baseline(self, X: Any, positions: Any = None, weights: Any = None) -> Any:
+        """Return the baseline that `transform` would take out of X.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_columns)
+            Series with the columns seen in `fit`, and any number of rows.
+        positions, weights : array-like, optional
+            As in `fit`.
+
+        Returns
+        -------
+        ndarray, or the frame asked for with `set_output`
+            Of the shape of X, and filled in where readings are missing.
+        """
+        twin = copy.copy(self)  # `set_output` dresses nothing but `transform`
+        twin._give_baseline = True
+        return twin.transform(X, positions=positions, weights=weights)
+
+    def _output(self, series: SeriesSet, trends: ndarray) -> ndarray:
+        if self._give_baseline:
+            return trends
+        return self._remove(series, trends[..., 0])[..., None]
+
+    def _remove(self, series: SeriesSet, baselines: ndarray) -> ndarray:
+        return series.values - baselines
+
+
+def as_table(trends: ndarray, axis: int) -> ndarray:
+    """Lay trends out like X, with those of one column side by side."""
+    by_row = trends if axis else trends.swapaxes(0, 1)
+    return by_row.reshape(len(by_row), -1)
+
+
+def _to_keep(series: SeriesSet) -> pd.Index | ndarray:
+    """Return positions that will resolve again to those of `series`."""
+    located = series.positions
+    if located is None:
+        return pd.RangeIndex(series.values.shape[1])
+    return located.labels.copy(deep=True) if located.is_time else located.values.copy()

@@ -1,0 +1,154 @@
+"""Take a quantile trend out of each series."""
+
+from typing import Any
+
+import numpy as np
+from numpy import ndarray
+from numpy.typing import ArrayLike
+
+from .._fitting.recentring import noise_centre
+from .base import Detrender
+from .docstrings import with_shared_passages
+from .parameters import check_flag, check_option
+from .series import SeriesSet
+from .settings import Settings, as_list, check_quantile, check_settings
+from .trend_base import TrendEstimator
+from .windowing import Windowing
+
+
+@with_shared_passages
+class BaselineDetrender(Detrender, TrendEstimator):
+    """Remove a drifting baseline from time series or spectra.
+
+    The baseline is the trend of :class:`QuantileTrendFilter`: it minimises
+    ``sum(weights * check_loss(y - baseline)) + lam * sum(abs(jumps))``. `transform`
+    returns X without it, and `baseline` returns it. Missing readings stay missing.
+
+    Parameters
+    ----------
+    quantile : float, default=0.05
+        The share of the readings that lie under the baseline. Low for peaks; high,
+        such as 0.95, for dips.
+    support_quantiles : array-like of float, default=()
+        Neighbouring quantiles to fit jointly. They steady an extreme baseline, which
+        rests on few readings. They follow `quantile` in `lam` and `lam_`.
+    mode : {"subtract", "divide"}, default="subtract"
+        How the baseline is taken out.
+    recenter : bool, default=False
+        Move the baseline from the edge of the noise to its middle, so that peak-free
+        stretches average 0 (or 1, when dividing).
+    window_size : None, "auto", int, str or Timedelta, default=None
+        Solve in windows of this many positions or this duration, as
+        :class:`WindowedQuantileTrendFilter` does. None solves each series whole.
+    %(overlap)s
+    %(model)s
+    %(axis)s
+    %(solver)s
+    %(stopping)s
+    %(running)s
+
+    Attributes
+    ----------
+    %(selection_attributes)s
+    %(common_attributes)s
+
+    Examples
+    --------
+    >>> from sklearn_qtf import BaselineDetrender
+    >>> from sklearn_qtf.datasets import make_sensor_network
+    >>> network = make_sensor_network(random_state=0)
+    >>> detrender = BaselineDetrender().set_output(transform="pandas")
+    >>> detrended = detrender.fit_transform(network.readings)
+    >>> bool(detrended["a"].corr(network.signal) > 0.9)
+    True
+    """
+
+    def __init__(
+        self,
+        quantile: float = 0.05,
+        *,
+        support_quantiles: ArrayLike = (),
+        mode: str = "subtract",
+        recenter: bool = False,
+        window_size: Any = None,
+        overlap: Any = "auto",
+        lam: ArrayLike = "auto",
+        order: int = 2,
+        non_crossing: bool = True,
+        criterion: str = "ebic",
+        lam_grid: ArrayLike | None = None,
+        standardize: bool = True,
+        peak_width: Any = None,
+        axis: int | str = "auto",
+        solver: str = "auto",
+        tol: float | None = None,
+        max_iter: int | None = None,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.quantile = quantile
+        self.support_quantiles = support_quantiles
+        self.mode = mode
+        self.recenter = recenter
+        self.window_size = window_size
+        self.overlap = overlap
+        self.lam = lam
+        self.order = order
+        self.non_crossing = non_crossing
+        self.criterion = criterion
+        self.lam_grid = lam_grid
+        self.standardize = standardize
+        self.peak_width = peak_width
+        self.axis = axis
+        self.solver = solver
+        self.tol = tol
+        self.max_iter = max_iter
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def _settings(self) -> Settings:
+        check_option(self.mode, "mode", ("subtract", "divide"))
+        check_flag(self.recenter, "recenter")
+        if np.ndim(self.quantile):
+            raise TypeError(
+                f"quantile must be one number; got {self.quantile!r}. Give the others "
+                "as support_quantiles, or use QuantileTrendFilter."
+            )
+        support = as_list(self.support_quantiles)
+        quantiles = [check_quantile(self.quantile)]
+        quantiles += [check_quantile(level, "support_quantiles") for level in support]
+        if len(set(quantiles)) < len(quantiles):
+            raise ValueError(
+                f"quantile and support_quantiles repeat a value: {quantiles}. Give "
+                "each one once."
+            )
+        return check_settings({**vars(self), "quantile": quantiles})
+
+    def _windowing(self) -> Windowing | None:
+        whole = self.window_size is None
+        return None if whole else Windowing(self.window_size, self.overlap)
+
+    def _n_kept(self) -> int:
+        return 1
+
+    def _kept(self, series: SeriesSet, i: int, trends: ndarray) -> ndarray:
+        if not self.recenter:
+            return trends[:, :1]
+        residuals = series.values[i] - trends[:, 0]
+        if series.weights is not None:
+            residuals = residuals[series.weights[i] > 0]
+        return trends[:, :1] + noise_centre(residuals, self.quantile)
+
+    def _remove(self, series: SeriesSet, baselines: ndarray) -> ndarray:
+        if self.mode == "subtract":
+            return series.values - baselines
+        used = ~np.isnan(series.values + baselines)
+        low = baselines.min(axis=1, where=used, initial=np.inf)
+        high = baselines.max(axis=1, where=used, initial=-np.inf)
+        rounding = 1e-9 * abs(series.values).max(axis=1, where=used, initial=0)
+        if (at_zero := np.flatnonzero((low <= rounding) & (high >= -rounding))).size:
+            raise ValueError(
+                f"{series.describe(at_zero.tolist())} of X: the baseline reaches zero, "
+                "so mode='divide' cannot be used. Use mode='subtract'."
+            )
+        return series.values / baselines

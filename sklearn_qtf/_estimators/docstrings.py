@@ -1,0 +1,83 @@
+"""Passages that several public docstrings share."""
+
+import inspect
+from typing import Any, TypeVar
+
+_Documented = TypeVar("_Documented", bound=Any)
+
+_PASSAGES = {
+    "model": """\
+lam : "auto", float or array-like of float, default="auto"
+    The weight of the penalty, for all quantiles or for each. Larger is smoother. It is
+    set against the summed loss, with positions counted in median steps, so it depends
+    on the units of neither. "auto" chooses it by `criterion`.
+order : {0, 1, 2, 3}, default=2
+    The degree of the polynomial pieces.
+non_crossing : bool, default=True
+    Keep the trend of a higher quantile from dipping under that of a lower one.
+criterion : {"ebic", "bic", "sic", "holdout"}, default="ebic"
+    What the automatic lam minimises. See :doc:`/choosing_lam`.
+lam_grid : array-like of float, optional
+    The values to try, all of them. By default the powers of two from 1 to the lam that
+    leaves a single polynomial, searched from coarse to fine.
+standardize : bool, default=True
+    Measure the loss in a unit taken from the series, so that the choice of lam does not
+    depend on the units of the data. False gives the published criteria.
+peak_width : float, str or Timedelta, optional
+    The full width at half height of the broadest peak to keep, in the units of the
+    positions or as a duration such as "5min". The automatic lam is then at least large
+    enough to leave such a peak 99% of its height.""",
+    "axis": """\
+axis : {"auto", 0, 1}, default="auto"
+    0 if each column is a series, 1 if each row is. "auto" takes 0 for a time index or
+    at most 32 columns, and else 1.""",
+    "solver": """\
+solver : {"auto", "interior-point", "osqp"}, default="auto"
+    The engine. "auto" is the interior point, which is faster. See :doc:`/solvers`.""",
+    "stopping": """\
+tol : float, optional
+    The relative duality gap to reach: by default 1e-9 for the interior point and 1e-6
+    for OSQP.
+max_iter : int, optional
+    The most iterations of one solve: by default 300 for the interior point and 20,000
+    for OSQP. For a series in several windows, the most rounds: by default 100.""",
+    "running": """\
+n_jobs : int, optional
+    How many series, or windows of a long one, to solve at once through joblib, by
+    default on threads. -1 uses every core. The result does not depend on it.
+verbose : bool, default=False
+    Show a progress bar on standard error.""",
+    "overlap": """\
+overlap : "auto", int, str or Timedelta, default="auto"
+    How much neighbouring windows share, as a count of positions or a duration: at most
+    half of `window_size`. "auto" spans about six knots, judging from lam.""",
+    "selection_attributes": """\
+lam_ : ndarray of shape (n_series, n_quantiles)
+    The lam of each column. When rows are series there is one row, chosen from an evenly
+    spread sample of at most 16 of them.
+n_knots_ : ndarray of shape (n_series, n_quantiles)
+    The knots of each trend; when rows are series, the median over that sample.
+trend_ : ndarray of shape (n_rows, n_outputs)
+    The trends of the training data. Only when columns are series.
+selection_results_ : dict of ndarray
+    A table of the search, ready for ``pandas.DataFrame``, with columns ``series`` (the
+    row of `lam_`), ``quantile``, ``lam``, ``n_knots``, ``criterion`` and ``selected``.
+dual_gap_ : float
+    The largest relative duality gap of the fits.""",
+    "common_attributes": """\
+n_iter_ : int
+    The most iterations, or rounds, that a fit took.
+axis_ : int
+    The axis along which the series run.
+n_features_in_ : int
+    The number of columns seen in `fit`.
+feature_names_in_ : ndarray of shape (n_features_in_,)
+    Their names, if they are all strings.""",
+}
+
+
+def with_shared_passages(documented: _Documented) -> _Documented:
+    """Fill in each ``%(name)s`` of a docstring."""
+    if documented.__doc__:  # absent under python -OO
+        documented.__doc__ = inspect.cleandoc(documented.__doc__) % _PASSAGES
+    return documented

@@ -1,0 +1,212 @@
+"""Estimators that return quantile trends."""
+
+from typing import Any
+
+import numpy as np
+from numpy import ndarray
+from numpy.typing import ArrayLike
+
+from .._fitting.consensus import Rule
+from .docstrings import with_shared_passages
+from .series import SeriesSet
+from .settings import check_quantiles
+from .trend_base import TrendEstimator
+from .windowing import Windowing
+
+
+@with_shared_passages
+class QuantileTrendFilter(TrendEstimator):
+    """Estimate smooth quantile trends of time series or spectra.
+
+    For each series it minimises, over trends that do not cross, the sum over quantiles
+    of ``sum(weights * check_loss(y - trend)) + lam * sum(abs(jumps))``. The jumps are
+    the differences of the trend of order ``order + 1``. See :doc:`/method`.
+
+    `transform` returns the trends. With several quantiles, each column of X gives
+    adjacent columns named like ``"a_q0.05"``, in the order of `quantile`.
+
+    Parameters
+    ----------
+    quantile : float or array-like of float, default=0.5
+        The quantiles to follow, strictly between 0 and 1; at most 32.
+    %(model)s
+    %(axis)s
+    %(solver)s
+    %(stopping)s
+    %(running)s
+
+    Attributes
+    ----------
+    %(selection_attributes)s
+    %(common_attributes)s
+
+    See Also
+    --------
+    BaselineDetrender : Subtracts the trend of a low quantile.
+    WindowedQuantileTrendFilter : The same fit, in bounded memory.
+
+    Examples
+    --------
+    >>> from sklearn_qtf import QuantileTrendFilter
+    >>> from sklearn_qtf.datasets import make_sensor_network
+    >>> sensors = make_sensor_network(600, n_sensors=2, random_state=0).readings
+    >>> model = QuantileTrendFilter([0.1, 0.9]).set_output(transform="pandas")
+    >>> model.fit_transform(sensors).columns.tolist()
+    ['a_q0.1', 'a_q0.9', 'b_q0.1', 'b_q0.9']
+    """
+
+    def __init__(
+        self,
+        quantile: ArrayLike = 0.5,
+        *,
+        lam: ArrayLike = "auto",
+        order: int = 2,
+        non_crossing: bool = True,
+        criterion: str = "ebic",
+        lam_grid: ArrayLike | None = None,
+        standardize: bool = True,
+        peak_width: Any = None,
+        axis: int | str = "auto",
+        solver: str = "auto",
+        tol: float | None = None,
+        max_iter: int | None = None,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.quantile = quantile
+        self.lam = lam
+        self.order = order
+        self.non_crossing = non_crossing
+        self.criterion = criterion
+        self.lam_grid = lam_grid
+        self.standardize = standardize
+        self.peak_width = peak_width
+        self.axis = axis
+        self.solver = solver
+        self.tol = tol
+        self.max_iter = max_iter
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def get_feature_names_out(self, input_features: Any = None) -> ndarray:
+        """Return the names of the output's columns.
+
+        Parameters
+        ----------
+        input_features : array-like of str, optional
+            Names for the input's columns; by default those seen in `fit`.
+
+        Returns
+        -------
+        ndarray of object
+            The input's names, each followed by its quantile if there are several.
+        """
+        names = super().get_feature_names_out(input_features)
+        quantiles = check_quantiles(self.quantile)
+        if len(quantiles) == 1:
+            return names
+        return np.array(
+            [f"{name}_q{q:.12g}" for name in names for q in quantiles], object
+        )
+
+    def _output(self, series: SeriesSet, trends: ndarray) -> ndarray:
+        return trends
+
+
+@with_shared_passages
+class WindowedQuantileTrendFilter(QuantileTrendFilter):
+    """Estimate quantile trends of very long series, in overlapping windows.
+
+    It solves the problem of :class:`QuantileTrendFilter` to within 0.1%%, by consensus
+    ADMM, in memory set by the window and on several cores or machines. It does several
+    times the arithmetic, so prefer the whole fit when that has room. See
+    :doc:`/long_series`.
+
+    Parameters
+    ----------
+    quantile : float or array-like of float, default=0.5
+        The quantiles to follow, strictly between 0 and 1; at most 32.
+    window_size : "auto", int, str or Timedelta, default="auto"
+        A count of positions or a duration such as "2h". "auto" is about 50,000, or five
+        overlaps if that is more. Windows merge across an overlap without readings, and
+        they double if lam makes the trend too stiff to join within the overlap.
+    %(overlap)s
+    gamma : "auto" or float, default="auto"
+        ADMM's step, for data of standard deviation 1. "auto" is 2.
+    eps_abs, eps_rel : float, default=1e-3
+        The absolute and relative tolerances on ADMM's residuals.
+    %(model)s
+    %(axis)s
+    %(solver)s
+    %(stopping)s
+    %(running)s
+
+    Attributes
+    ----------
+    windows_ : ndarray of shape (n_windows, 2)
+        Where each window starts and stops among the distinct sorted positions, for the
+        series that took the most rounds.
+    primal_residuals_, dual_residuals_ : ndarray of shape (n_rounds,)
+        ADMM's residuals for that series, in standard deviations of its readings.
+    %(selection_attributes)s
+    %(common_attributes)s
+
+    Examples
+    --------
+    >>> from sklearn_qtf import WindowedQuantileTrendFilter
+    >>> from sklearn_qtf.datasets import make_peaks
+    >>> X = make_peaks(3000, random_state=0).y[:, None]
+    >>> model = WindowedQuantileTrendFilter(window_size=1750, overlap=500, lam=600)
+    >>> model.fit(X).windows_.tolist()
+    [[0, 1750], [1250, 3000]]
+    """
+
+    def __init__(
+        self,
+        quantile: ArrayLike = 0.5,
+        *,
+        window_size: Any = "auto",
+        overlap: Any = "auto",
+        gamma: float | str = "auto",
+        eps_abs: float = Rule.eps_abs,
+        eps_rel: float = Rule.eps_rel,
+        lam: ArrayLike = "auto",
+        order: int = 2,
+        non_crossing: bool = True,
+        criterion: str = "ebic",
+        lam_grid: ArrayLike | None = None,
+        standardize: bool = True,
+        peak_width: Any = None,
+        axis: int | str = "auto",
+        solver: str = "auto",
+        tol: float | None = None,
+        max_iter: int | None = None,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        super().__init__(
+            quantile,
+            lam=lam,
+            order=order,
+            non_crossing=non_crossing,
+            criterion=criterion,
+            lam_grid=lam_grid,
+            standardize=standardize,
+            peak_width=peak_width,
+            axis=axis,
+            solver=solver,
+            tol=tol,
+            max_iter=max_iter,
+            n_jobs=n_jobs,
+            verbose=verbose,
+        )
+        self.window_size = window_size
+        self.overlap = overlap
+        self.gamma = gamma
+        self.eps_abs = eps_abs
+        self.eps_rel = eps_rel
+
+    def _windowing(self) -> Windowing:
+        return Windowing(
+            self.window_size, self.overlap, self.gamma, self.eps_abs, self.eps_rel
+        )

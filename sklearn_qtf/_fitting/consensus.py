@@ -1,0 +1,156 @@
+"""Consensus ADMM over overlapping windows (Brantley, Guinness and Chi, Algorithm 1).
+
+Across an overlap, one window's share of the loss, the penalty and the quadratic term
+fades out as the next one's fades in. The shares sum to one, so the windowed problem has
+the optimum of the whole. Shares of one half would too, but their steps call for
+multipliers as large as lam, and ADMM then stalls.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy import ndarray
+
+from .._solver import Problem, Solution, Solver
+from .criteria import mean_weight
+from .parallel import Runner
+from .window_plan import piece
+
+_DEFAULT_GAMMA = 2.0
+
+
+@dataclass(frozen=True)
+class Rule:
+    """The step and the stopping rule, for data of mean 0 and standard deviation 1."""
+
+    gamma: float | None = None
+    eps_abs: float = 1e-3
+    eps_rel: float = 1e-3
+    max_rounds: int = 100
+
+
+class Consensus:
+    """The state of the iteration. Beyond the result, it holds only the overlaps."""
+
+    def __init__(
+        self, problem: Problem, windows: ndarray, solver: Solver, runner: Runner
+    ) -> None:
+        self.problem, self.windows, self.runner = problem, windows, runner
+        self.solvers = [solver.fresh() for _ in windows]
+        self.centre, self.scale = moments(problem, windows)
+        width, J = windows[0, 1] - windows[1, 0], len(problem.quantiles)
+        # Never quite zero, so that every jump keeps a penalty.
+        rising = (
+            0.001 + 0.998 * np.sin(np.pi / 2 * (np.arange(width) + 0.5) / width) ** 2
+        )
+        self.fade = np.array([1 - rising, rising])  # of the earlier and later window
+        self.trend = np.empty((problem.n, J))
+        self.knots = np.zeros((problem.n_jumps, J), bool)
+        self.sides = np.empty((len(windows) - 1, 2, width, J))  # each window's values
+        self.multipliers = np.zeros_like(self.sides)  # over gamma
+        self.costs, self.norms = np.empty((2, len(windows)))
+        self.residuals: list[tuple[float, float]] = []
+        self.curvature = 0.0
+        self.solved = True
+
+    def run(self, rule: Rule) -> bool:
+        """Iterate, leaving the consensus in `trend`; tell whether the rule was met."""
+        gamma = rule.gamma or _DEFAULT_GAMMA
+        self.curvature = gamma * mean_weight(self.problem) / self.scale
+        self._solve_windows(None)
+        agreed, met = self._average(), False
+        for _ in self.runner.show(range(rule.max_rounds), None, "Rounds"):
+            self.multipliers += self.sides - agreed
+            self.anchors = agreed - self.multipliers
+            self._solve_windows(self.anchors)
+            previous, agreed = agreed, self._average()
+            primal = self._norm(self.sides - agreed)
+            dual = gamma * self._norm(agreed - previous)
+            self.residuals.append((primal, dual))
+            floor = rule.eps_abs * np.sqrt(self.trend.size)
+            met = primal < floor + rule.eps_rel * self.norms.max()
+            met &= dual < floor + rule.eps_rel * gamma * self._norm(self.multipliers)
+            if met:
+                break
+        for values, overlap in zip(agreed, self._overlaps(), strict=True):
+            self.trend[overlap] = values[0]
+        return bool(met)
+
+    def lower_bound(self) -> float:
+        """Estimate the least objective from the windows' tangents at `trend`.
+
+        It is a true bound once the dual residual vanishes.
+        """
+        final = np.array([self.trend[overlap] for overlap in self._overlaps()])[:, None]
+        slopes = 2 * self.curvature * self.fade[..., None] * (self.anchors - self.sides)
+        return float(self.costs.sum() + (slopes * (final - self.sides)).sum())
+
+    def _overlaps(self) -> list[slice]:
+        return list(map(slice, self.windows[1:, 0], self.windows[:-1, 1]))
+
+    def _average(self) -> ndarray:
+        # The multipliers' weighted sum is always zero, so they drop out of equation 7.
+        return (self.fade[..., None] * self.sides).sum(axis=1, keepdims=True)
+
+    def _norm(self, values: ndarray) -> float:
+        return float(np.sqrt((2 * self.fade[..., None] * values**2).sum()) / self.scale)
+
+    def _solve_windows(self, anchors: ndarray | None) -> None:
+        count, width = len(self.windows), self.fade.shape[1]
+        tasks = ((self.solvers[w], self._subproblem(w, anchors)) for w in range(count))
+        self.solved = True
+        results = self.runner.map(_solve_window, tasks, count, label="Windows")
+        for w, (solver, fit) in enumerate(results):
+            start, stop = self.windows[w]
+            self.trend[start:stop] = fit.trend
+            self.knots[start : start + len(fit.knots)] = fit.knots
+            if w > 0:
+                self.sides[w - 1, 1] = fit.trend[:width]
+            if w < count - 1:
+                self.sides[w, 0] = fit.trend[-width:]
+            self.solvers[w], self.costs[w] = solver, fit.objective
+            self.norms[w] = np.sqrt(((fit.trend - self.centre) ** 2).sum()) / self.scale
+            self.solved &= fit.converged
+
+    def _subproblem(self, w: int, anchors: ndarray | None) -> Problem:
+        part, width = piece(self.problem, *self.windows[w]), self.fade.shape[1]
+        share, pull = np.ones(part.n), np.zeros(part.n)
+        anchor = np.full((part.n, len(part.quantiles)), self.centre)
+        for seam, side, where in (w - 1, 1, slice(width)), (w, 0, slice(-width, None)):
+            if 0 <= seam < len(self.sides):
+                share[where] = self.fade[side]
+                pull[where] = 2 * self.curvature * self.fade[side]
+                anchor[where] = self.centre if anchors is None else anchors[seam, side]
+        weights = part.at_readings(share) * (
+            1 if part.weights is None else part.weights
+        )
+        part = replace(part, weights=weights, jump_weights=self._jump_shares(w, part))
+        return part if anchors is None else replace(part, pull=pull, anchor=anchor)
+
+    def _jump_shares(self, w: int, part: Problem) -> ndarray:
+        """Fade the jumps that two windows hold; one that reaches further has one."""
+        K, shares = part.order + 1, np.ones(part.n_jumps)
+        fade = (self.fade[:, :-K] + self.fade[:, K:]) / 2
+        if w > 0:
+            shares[: fade.shape[1]] = fade[1]
+        if w < len(self.sides):
+            shares[-fade.shape[1] :] = fade[0]
+        return shares
+
+
+def _solve_window(solver: Solver, problem: Problem) -> tuple[Solver, Solution]:
+    """Return the solver too: on a cluster, its warm start comes back with it."""
+    return solver, solver(problem)
+
+
+def moments(problem: Problem, windows: ndarray) -> tuple[float, float]:
+    """Return the mean and standard deviation of y, without copying all of it."""
+    edges = np.r_[windows[:, 0], problem.n]
+    parts = (piece(problem, *edges[w : w + 2]) for w in range(len(windows)))
+    readings = (part.y[part.observed()] for part in parts)
+    count, mean, variance = np.transpose(
+        [(len(y), y.mean(), y.var()) for y in readings if len(y)]
+    )
+    centre = np.average(mean, weights=count)
+    spread = np.sqrt(np.average(variance + (mean - centre) ** 2, weights=count))
+    return float(centre), float(spread) if spread > 1e-15 * abs(centre) else 1.0

@@ -1,0 +1,98 @@
+"""Choose lam as the paper does: a common grid, then the best for each quantile."""
+
+from dataclasses import dataclass
+from typing import Protocol, Self
+
+import numpy as np
+from numpy import ndarray
+
+from .._solver import Problem, Solution
+from .criteria import Criterion, bind_criterion
+from .grid import above_floor, coarse_to_fine, default_grid, peak_floor
+from .parallel import Runner
+
+
+class AnySolver(Protocol):
+    """`Solver`, or something that solves the same problems another way."""
+
+    def __call__(self, problem: Problem) -> Solution: ...
+
+    def fresh(self) -> Self: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """What a search tried and found. Tables are (values tried, J)."""
+
+    lam: ndarray  # (J,)
+    tried: ndarray  # rising
+    values: ndarray  # summed over the series
+    n_knots: ndarray  # averaged over the series
+    at_grid_end: ndarray  # (J,) whether a wider grid than the user's might do better
+    converged: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """How to choose lam. A `grid` is tried whole; the default one, coarse to fine."""
+
+    criterion: str = "ebic"
+    standardize: bool = True
+    grid: ndarray | None = None
+    peak_width: float | None = None  # in steps
+
+    def __call__(
+        self, problems: list[Problem], solver: AnySolver, runner: Runner
+    ) -> tuple[Selection, list[Solution] | None]:
+        """Choose one lam per quantile for all `problems`.
+
+        Also return their solutions at it, if the search came across them.
+        """
+        grid, allowed = self.candidates(problems)
+        criteria = [
+            bind_criterion(self.criterion, p, self.standardize) for p in problems
+        ]
+        solvers = [solver.fresh() for _ in problems]
+        values, n_knots = np.full((2, *allowed.shape), np.nan)
+        whole = self.grid is not None
+        rows = range(len(grid)) if whole else coarse_to_fine(values, allowed)
+        kept: dict[int, list[Solution]] = {}
+        converged = True
+        for row in runner.show(rows, len(grid) if whole else None, "Choosing lam"):
+            tasks = [(*pair, grid[row]) for pair in zip(criteria, solvers, strict=True)]
+            results = runner.map(_try, tasks, len(tasks))
+            scores, kept[row] = map(list, zip(*results, strict=True))
+            values[row] = np.sum(scores, axis=0)
+            n_knots[row] = np.mean([fit.n_knots for fit in kept[row]], axis=0)
+            converged &= all(fit.converged for fit in kept[row])
+            best = np.where(allowed & ~np.isnan(values), values, np.inf).argmin(axis=0)
+            kept = {key: fits for key, fits in kept.items() if (best == key).all()}
+        tried = ~np.isnan(values[:, 0])
+        at_end = self._at_grid_end(grid[best], n_knots[best, np.arange(len(best))])
+        selection = Selection(
+            grid[best], grid[tried], values[tried], n_knots[tried], at_end, converged
+        )
+        return selection, None if self.criterion == "holdout" else kept.get(best[0])
+
+    def candidates(self, problems: list[Problem]) -> tuple[ndarray, ndarray]:
+        """Return the rising grid, and which of its values each quantile may take."""
+        grid = default_grid(problems[0]) if self.grid is None else np.unique(self.grid)
+        floor = np.zeros(len(problems[0].quantiles))
+        if self.peak_width is not None:
+            floor = np.max([peak_floor(p, self.peak_width) for p in problems], axis=0)
+            grid = above_floor(grid, floor)
+        return grid, grid[:, None] >= floor
+
+    def _at_grid_end(self, lam: ndarray, n_knots: ndarray) -> ndarray:
+        if self.grid is None or self.grid.min() == self.grid.max():
+            return np.zeros(len(lam), bool)
+        # Nothing lies below zero, and past the last knot every lam gives the same fit.
+        at_bottom = (lam == self.grid.min()) & (lam > 0)
+        return at_bottom | ((lam == self.grid.max()) & (n_knots > 0))
+
+
+def _try(
+    criterion: Criterion, solver: AnySolver, lam: float
+) -> tuple[ndarray, Solution]:
+    fit = solver(criterion.training.with_lam(lam))
+    return criterion(fit), fit

@@ -1,0 +1,109 @@
+"""A solver for series of any length, whose working memory is set by its windows."""
+
+from dataclasses import dataclass, field, fields, replace
+from itertools import pairwise
+
+import numpy as np
+from numpy import ndarray
+
+from .._solver import Problem, Solution, Solver, count_knots, jumps_of, reading_losses
+from .consensus import Consensus, Rule, moments
+from .parallel import Runner
+from .seams import close_seams
+from .window_plan import AUTO_SIZE, knot_spacing, piece, plan_windows
+
+_LARGEST_GAP = 1e-3
+_LEAST_OVERLAP_IN_LENGTHS = 2
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class WindowedSolution(Solution):
+    """With several windows, `n_iter` counts rounds and `gap` is an estimate."""
+
+    windows: ndarray  # (n_windows, 2): start and stop among the distinct positions
+    residuals: ndarray  # (n_rounds, 2): primal and dual
+
+
+@dataclass(frozen=True, eq=False)
+class WindowedSolver:
+    """Solves a `Problem` by consensus ADMM, then closes the seams."""
+
+    solver: Solver = field(default_factory=Solver)
+    size: int | None = None
+    overlap: int | None = None
+    rule: Rule = field(default_factory=Rule)
+    runner: Runner = field(default_factory=Runner)
+
+    def fresh(self) -> "WindowedSolver":
+        return replace(self, solver=self.solver.fresh())
+
+    def splits(self, n: int) -> bool:
+        """Tell whether a series of `n` positions is likely to need several windows."""
+        return n > (self.size or AUTO_SIZE)
+
+    def __call__(self, problem: Problem) -> WindowedSolution:
+        """Solve in the windows asked for; double them if the trend is too stiff."""
+        windows = plan_windows(problem, self.size, self.overlap)
+        if len(windows) == 1 or not problem.lam.any():
+            return self._whole(problem)
+        overlap = int(windows[0, 1] - windows[1, 0])
+        if overlap >= _LEAST_OVERLAP_IN_LENGTHS * knot_spacing(problem):
+            fit = self._in_windows(problem, windows)
+            if fit.gap <= _LARGEST_GAP or not fit.converged:
+                return fit
+            del fit
+        size = None if self.size is None else 2 * self.size
+        return replace(self, size=size, overlap=2 * overlap)(problem)
+
+    def _whole(self, problem: Problem) -> WindowedSolution:
+        fit = self.solver(problem)
+        return WindowedSolution(
+            **{item.name: getattr(fit, item.name) for item in fields(fit)},
+            windows=np.array([[0, problem.n]]),
+            residuals=np.empty((0, 2)),
+        )
+
+    def _in_windows(self, problem: Problem, windows: ndarray) -> WindowedSolution:
+        centre, spread = moments(problem, windows)
+        if abs(centre) > 1e4 * spread:  # lam would magnify the rounding of the pins
+            fit = self._in_windows(replace(problem, y=problem.y - centre), windows)
+            return replace(fit, trend=fit.trend + centre)
+        solver = replace(self.solver, max_iter=None)  # which here limits the rounds
+        state = Consensus(problem, windows, solver, self.runner)
+        met = state.run(self.rule)
+        trend, knots = state.trend, state.knots
+        closed = close_seams(problem, windows, trend, knots, solver, self.runner)
+        loss, penalty = _costs(problem, windows, trend)
+        objective = loss.sum() + penalty.sum()
+        excess = max(objective - state.lower_bound(), 0.0)
+        return WindowedSolution(
+            trend=trend,
+            knots=knots,
+            n_knots=count_knots(knots, problem.supported()),
+            loss=loss,
+            penalty=penalty,
+            gap=float(excess / max(objective, 1e-7 * trend.size * state.scale)),
+            n_iter=len(state.residuals),
+            converged=met and state.solved and closed,
+            windows=windows,
+            residuals=np.array(state.residuals),
+        )
+
+
+def _costs(
+    problem: Problem, windows: ndarray, trend: ndarray
+) -> tuple[ndarray, ndarray]:
+    """Add up loss and penalty a window at a time, and mend crossings by rounding."""
+    loss, variation = np.zeros((2, trend.shape[1]))
+    edges = np.r_[windows[:, 0], problem.n]
+    for start, stop in pairwise(edges):
+        values = trend[start:stop]
+        if problem.non_crossing:
+            np.maximum.accumulate(values, axis=1, out=values)
+        loss += reading_losses(piece(problem, start, stop), values).sum(axis=0)
+        reach = min(stop + problem.order + 1, problem.n)
+        x = piece(problem, start, reach).positions()
+        jumps = abs(jumps_of(trend[start:reach], x, problem.order))
+        rounding = 2**problem.order * np.spacing(4 * abs(values).max())
+        variation += jumps.sum(axis=0, where=jumps > rounding)
+    return loss, problem.lam * variation
