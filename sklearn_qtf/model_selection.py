@@ -139,7 +139,7 @@ def lam_grid(
     if not (usable := job.series.usable()):
         raise ValueError("X has no readings: each value is missing or has zero weight.")
     problems = (job.problem(i, job.settings.lam) for i in usable)
-    fullest = max(problems, key=lambda problem: problem.observed().sum())
+    fullest = max(problems, key=lambda problem: problem.observed.sum())
     return job.search().candidates([fullest])[0]
 
 

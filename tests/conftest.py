@@ -1,7 +1,10 @@
 from pathlib import Path
 
+import osqp
 import pytest
 from hypothesis import settings
+
+from sklearn_qtf._solver import Solver
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40)
 settings.load_profile("seeded")
@@ -14,3 +17,29 @@ def shared():
     if not (folder / "reference").is_dir():
         pytest.skip("the reference data is not beside this clone")
     return folder
+
+
+@pytest.fixture
+def osqp_setups(monkeypatch):
+    """A list that grows each time OSQP factorises."""
+    calls, setup = [], osqp.OSQP.setup
+
+    def counted(self, *args, **kwargs):
+        calls.append(self)
+        return setup(self, *args, **kwargs)
+
+    monkeypatch.setattr(osqp.OSQP, "setup", counted)
+    return calls
+
+
+@pytest.fixture
+def solves(monkeypatch):
+    """A list of the problems that reach a solver."""
+    problems, solve = [], Solver.__call__
+
+    def counted(self, problem):
+        problems.append(problem)
+        return solve(self, problem)
+
+    monkeypatch.setattr(Solver, "__call__", counted)
+    return problems

@@ -102,7 +102,7 @@ def quantile_trend_filter(
     check_memory(length, len(settings.quantiles), settings.order, settings.solver)
     series = gather_series(y, check_vector(y, "y")[:, None], 0, positions, weights)
     job = Job(series, settings, settings.solver, Runner())
-    if not job.problem(0, settings.lam).observed().any():
+    if not job.problem(0, settings.lam).observed.any():
         raise ValueError("y has no readings: each value is missing or has zero weight.")
     ((_, (chosen, fit, _)),) = job.solve([0], settings.lam)
     trend = series.layout.restore(fit.trend)[:, settings.ranks]

@@ -147,7 +147,7 @@ def moments(problem: Problem, windows: ndarray) -> tuple[float, float]:
     """Return the mean and standard deviation of y, without copying all of it."""
     edges = np.r_[windows[:, 0], problem.n]
     parts = (piece(problem, *edges[w : w + 2]) for w in range(len(windows)))
-    readings = (part.y[part.observed()] for part in parts)
+    readings = (part.y[part.observed] for part in parts)
     count, mean, variance = np.transpose(
         [(len(y), y.mean(), y.var()) for y in readings if len(y)]
     )

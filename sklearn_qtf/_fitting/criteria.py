@@ -6,7 +6,7 @@ import numpy as np
 from numpy import ndarray
 from scipy.special import gammaln
 
-from .._solver import Problem, Solution, reading_losses
+from .._solver import Problem, Solution, total_loss
 from .scale import loss_scale
 
 CRITERIA = ("ebic", "bic", "sic", "holdout")
@@ -46,7 +46,7 @@ class Criterion:
         """Return the value for each quantile."""
         loss, tau = fit.loss, self.training.quantiles
         if self.held_out is not None:
-            loss = reading_losses(self.held_out, fit.trend).sum(axis=0)
+            loss = total_loss(self.held_out, fit.trend)
         loss = _rounded(np.maximum(loss / self.unit, self.least_loss))
         if self.name == "ebic":
             return ebic(loss, fit.n_knots, self.n, tau, self.n_sites)
@@ -61,8 +61,8 @@ class Criterion:
 
 
 def bind_criterion(name: str, problem: Problem, standardize: bool) -> Criterion:
-    n = int(np.count_nonzero(problem.observed()))
-    n_sites = max(int(np.count_nonzero(problem.supported())) - problem.order - 1, 0)
+    n = int(np.count_nonzero(problem.observed))
+    n_sites = max(int(np.count_nonzero(problem.supported)) - problem.order - 1, 0)
     natural = loss_scale(problem) * mean_weight(problem)
     unit = natural if standardize else np.ones_like(natural)
     least_loss = 1e-10 * n * (natural / unit)
@@ -72,7 +72,7 @@ def bind_criterion(name: str, problem: Problem, standardize: bool) -> Criterion:
 
 def mean_weight(problem: Problem) -> float:
     weights = problem.weights
-    return 1.0 if weights is None else float(weights.mean(where=problem.observed()))
+    return 1.0 if weights is None else float(weights.mean(where=problem.observed))
 
 
 def hold_out(problem: Problem, held: ndarray) -> tuple[Problem, Problem]:
@@ -87,7 +87,7 @@ def hold_out(problem: Problem, held: ndarray) -> tuple[Problem, Problem]:
 def _split(problem: Problem) -> tuple[Problem, Problem]:
     """Hold out every fifth position, but not the last: that would be a forecast."""
     held = np.zeros(problem.n, bool)
-    inner = np.flatnonzero(problem.supported())[:-1]
+    inner = np.flatnonzero(problem.supported)[:-1]
     held[inner[_HOLD_OUT_EVERY - 1 :: _HOLD_OUT_EVERY]] = True
     return hold_out(problem, held)
 

@@ -17,7 +17,7 @@ _FIRST_STRIDE = 4
 
 def default_grid(problem: Problem) -> ndarray:
     """Double lam from the mean weight until every trend must be one polynomial."""
-    k, n = problem.order, np.count_nonzero(problem.observed())
+    k, n = problem.order, np.count_nonzero(problem.observed)
     span = problem.n - 1.0 if problem.x is None else problem.x[-1] - problem.x[0]
     # No dual can exceed this, since a polynomial is that close to a one-knot spline.
     top = _tails(problem).max() * n * (span / 4) ** k / factorial(k)
@@ -27,7 +27,7 @@ def default_grid(problem: Problem) -> ndarray:
 def peak_floor(problem: Problem, width: float) -> ndarray:
     """Return the least lam of each quantile that spares a peak `width` steps wide."""
     k, tails = problem.order, _tails(problem)
-    per_position = problem.observed().sum() / problem.supported().sum()
+    per_position = problem.observed.sum() / problem.supported.sum()
     constant = _PEAK_CONSTANTS[k] * (1 + tails / 0.6)
     return constant * tails * width ** (k + 1) * per_position * mean_weight(problem)
 

@@ -19,7 +19,7 @@ def sirqr(
     `problem` is of order 0. `n_iter` counts the fits, and `gap` is the mean depth of
     the readings under the last one, relative to the spread of the series.
     """
-    observed = problem.observed()
+    observed = problem.observed
     prior = observed * (1.0 if problem.weights is None else problem.weights)
     spread = _spread(problem.y[observed])
     later = problem.with_lam(problem.lam * _PENALTY_WEIGHT)
@@ -44,5 +44,5 @@ def _spread(y: np.ndarray) -> float:
 
 def _bridged(problem: Problem, fit: Solution) -> Solution:
     """Cross each gap in a straight line, one of the monotone paths that all tie."""
-    x, held = problem.positions(), problem.supported()
+    x, held = problem.positions(), problem.supported
     return replace(fit, trend=np.interp(x, x[held], fit.trend[held, 0])[:, None])

@@ -46,7 +46,7 @@ def loss_scale(problem: Problem) -> ndarray:
 
 def _sample(problem: Problem) -> tuple[ndarray, ndarray]:
     """Return positions and readings in evenly spread runs, whatever the length."""
-    index = np.flatnonzero(problem.observed())
+    index = np.flatnonzero(problem.observed)
     if problem.node is not None:
         # Readings at one position have no order: give them one that the caller's cannot
         # sway.

@@ -27,7 +27,7 @@ def plan_windows(problem: Problem, size: int | None, overlap: int | None) -> nda
         return np.array([[0, n]])
     starts = np.arange(size - overlap, n - overlap, size - overlap)
     # Two windows can only agree where there are readings; elsewhere they merge.
-    held = problem.supported()
+    held = problem.supported
     enough = max(0.25 * overlap * held.mean(), problem.order + 2)
     starts = starts[[held[start : start + overlap].sum() >= enough for start in starts]]
     return np.column_stack([np.r_[0, starts], np.r_[starts + overlap, n]])
@@ -36,7 +36,7 @@ def plan_windows(problem: Problem, size: int | None, overlap: int | None) -> nda
 def knot_spacing(problem: Problem) -> float:
     """Return the scale, in positions, over which the stiffest trend bends."""
     tails = np.minimum(problem.quantiles, 1 - problem.quantiles)
-    observed = problem.observed()
+    observed = problem.observed
     weights = problem.weights
     mass = observed.sum() if weights is None else weights.sum(where=observed)
     reach = (problem.lam / tails).max() * problem.n / mass

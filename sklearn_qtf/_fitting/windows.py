@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from numpy import ndarray
 
-from .._solver import Problem, Solution, Solver, count_knots, jumps_of, reading_losses
+from .._solver import Problem, Solution, Solver, count_knots, jumps_of, total_loss
 from .consensus import Consensus, Rule, moments
 from .parallel import Runner
 from .seams import close_seams
@@ -79,7 +79,7 @@ class WindowedSolver:
         return WindowedSolution(
             trend=trend,
             knots=knots,
-            n_knots=count_knots(knots, problem.supported()),
+            n_knots=count_knots(knots, problem.supported),
             loss=loss,
             penalty=penalty,
             gap=float(excess / max(objective, 1e-7 * trend.size * state.scale)),
@@ -100,7 +100,7 @@ def _costs(
         values = trend[start:stop]
         if problem.non_crossing:
             np.maximum.accumulate(values, axis=1, out=values)
-        loss += reading_losses(piece(problem, start, stop), values).sum(axis=0)
+        loss += total_loss(piece(problem, start, stop), values)
         reach = min(stop + problem.order + 1, problem.n)
         x = piece(problem, start, reach).positions()
         jumps = abs(jumps_of(trend[start:reach], x, problem.order))

@@ -25,15 +25,41 @@ def kernel(function: Callable, **options: Any) -> Any:
         return numba.njit(function, **options)
 
 
+def brief(function: Callable) -> Any:
+    """Compile a kernel too short to be worth releasing the GIL for."""
+    return kernel(function, nogil=False)
+
+
 def inner(function: Callable, **options: Any) -> Any:
     """Compile a function that only kernels call; it is cached as part of them."""
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **options}
     return numba.njit(function, error_model="numpy", **options)
 
 
+def pasted(function: Callable) -> Any:
+    """Compile a function as part of its caller, which saves optimising it twice."""
+    return inner(function, inline="always")
+
+
 def vectorised(function: Callable) -> Any:
     """Compile an inner loop whose sums and maxima may be split over SIMD lanes."""
     return inner(function, fastmath={"reassoc", *_FLAGS})
+
+
+def _extremum(comparison: str) -> Any:
+    """Make a max or min without Python's care for NaN, which would forbid SIMD."""
+
+    def declare(typing: Any, a: Any, b: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            first = builder.fcmp_ordered(comparison, *values, flags=_FLAGS)
+            return builder.select(first, *values, flags=_FLAGS)
+
+        return types.float64(types.float64, types.float64), generate
+
+    return intrinsic(declare)
+
+
+larger, smaller = _extremum(">"), _extremum("<")
 
 
 def sizes(n_trends: int, order: int) -> tuple[Any, Any]:
@@ -149,8 +175,12 @@ class _Array:
     """A run-time array: indexing it emits a load or a store."""
 
     def __init__(self, context: Any, builder: Any, kind: Any, value: Any) -> None:
-        self.context, self.builder, self.kind = context, builder, kind
-        self.array = context.make_array(kind)(context, builder, value)
+        assert kind.layout == "C"
+        array = context.make_array(kind)(context, builder, value)
+        self.builder, self.data = builder, array.data
+        self.shape = [
+            _Number(builder, n) for n in cgutils.unpack_tuple(builder, array.shape)
+        ]
 
     def __getitem__(self, index: Any) -> _Number:
         return _Number(self.builder, self.builder.load(self._address(index)))
@@ -159,11 +189,10 @@ class _Array:
         self.builder.store(_as_value(number, _DOUBLE), self._address(index))
 
     def _address(self, index: Any) -> Any:
-        parts = index if isinstance(index, tuple) else (index,)
-        offsets = [_as_value(part, _INDEX) for part in parts]
-        return cgutils.get_item_pointer(
-            self.context, self.builder, self.kind, self.array, offsets
-        )
+        offset, *rest = index if isinstance(index, tuple) else (index,)
+        for side, part in zip(self.shape[1:], rest, strict=True):
+            offset = offset * side + part
+        return self.builder.gep(self.data, [_as_value(offset, _INDEX)])
 
 
 def _as_value(number: Any, kind: Any) -> Any:

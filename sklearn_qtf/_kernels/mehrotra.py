@@ -7,7 +7,7 @@ import numpy as np
 from numpy import ndarray
 
 from . import rows
-from .compile import inner, kernel, vectorised
+from .compile import inner, kernel, pasted, vectorised
 from .riccati import solve_newton
 from .rows import CHANGE, FORCE, WEIGHT
 
@@ -62,12 +62,15 @@ def iterate(
     forces = at_positions[1], work.jumps[FORCE], work.crossings[FORCE]
     system = work.x, work.gains, work.first_factor, weights, forces
 
+    # As literals, each of these would have its callee compiled anew.
+    anew, again = np.bool_(True), np.bool_(False)
+
     while progress.n_iter < pause_at:
         gap, bound, cost, clipped = _advance(
             work, n_jumps, progress.primal, progress.dual
         )
-        quadratic = _sum_at_positions(work, True)
-        solve_newton(trends, orders, True, *system)
+        quadratic = _sum_at_positions(work, anew)
+        solve_newton(trends, orders, anew, *system)
         _spread_to_readings(work)
         centring, imbalance, undecided = _probe(work, n_jumps, gap)
 
@@ -79,8 +82,8 @@ def iterate(
             return
 
         _aim(work, n_jumps, centring * gap / max(total_share, 1e-300))
-        _sum_at_positions(work, False)
-        solve_newton(trends, orders, False, *system)
+        _sum_at_positions(work, again)
+        solve_newton(trends, orders, again, *system)
         _spread_to_readings(work)
         progress.primal, progress.dual = _step_lengths(work, n_jumps)
         _add_multiple(work.trend, progress.primal, forces[0])
@@ -109,7 +112,7 @@ def _judge(
         progress.status = STOPPED
 
 
-@inner
+@pasted
 def _advance(work: Workspace, n_jumps: int, primal: float, dual: float) -> tuple:
     gap = bound = cost = clipped = 0.0
     n, m = work.jumps.shape[2], work.readings.shape[2]
@@ -123,7 +126,7 @@ def _advance(work: Workspace, n_jumps: int, primal: float, dual: float) -> tuple
     return gap, bound, cost, clipped
 
 
-@inner
+@pasted
 def _probe(work: Workspace, n_jumps: int, gap: float) -> tuple:
     """Return Mehrotra's centring factor, the imbalance, and the jumps still in doubt.
 
@@ -148,7 +151,7 @@ def _probe(work: Workspace, n_jumps: int, gap: float) -> tuple:
     return min(max(after / max(gap, 1e-300), 0.0), 1.0) ** 3, abs(product), undecided
 
 
-@inner
+@pasted
 def _aim(work: Workspace, n_jumps: int, mu: float) -> None:
     n, m = work.jumps.shape[2], work.readings.shape[2]
     for j in range(len(work.levels)):
@@ -160,7 +163,7 @@ def _aim(work: Workspace, n_jumps: int, mu: float) -> None:
         rows.aim_crossing(work.crossings, j, n, mu * work.shares[3, j])
 
 
-@inner
+@pasted
 def _step_lengths(work: Workspace, n_jumps: int) -> tuple:
     primal = dual = 0.0
     n, m = work.jumps.shape[2], work.readings.shape[2]

@@ -12,7 +12,7 @@ first ``size`` rows of trend ``j``.
 
 from numpy import ndarray
 
-from .compile import kernel, vectorised
+from .compile import larger, smaller, vectorised
 
 S, T, P, Q, WEIGHT, FORCE, STEP_P, STEP_Q = range(8)
 N_FIELDS = 8
@@ -44,9 +44,11 @@ def advance_boxed(
         rows[FORCE, j, i] = weight * (p - q) + (level * s - (1.0 - level) * t)
         gap += s * q + t * p
         bound += (s + t) * (level * p + (1.0 - level) * q)
-        loss = max(level * (p - q), (1.0 - level) * (q - p))
+        loss = larger(level * (p - q), (1.0 - level) * (q - p))
         cost += (s + t) * loss
-        clipped += (s + t) * min(loss, _LARGEST_RESIDUAL * min(level, 1.0 - level))
+        clipped += (s + t) * smaller(
+            loss, _LARGEST_RESIDUAL * smaller(level, 1.0 - level)
+        )
     return gap, bound, cost, clipped
 
 
@@ -63,9 +65,9 @@ def probe_boxed(rows: ndarray, j: int, size: int) -> tuple:
         residual = rows[P, j, i] - rows[Q, j, i]
         du = rows[WEIGHT, j, i] * (residual - rows[CHANGE, j, i])
         ratio = du / (s * t)
-        closing = max(ratio * s, -ratio * t)  # the fraction of t, or of s, used up
-        high = max(high, closing)
-        low = min(low, min(ratio * s, -ratio * t))
+        closing = larger(ratio * s, -ratio * t)  # the fraction of t, or of s, used up
+        high = larger(high, closing)
+        low = smaller(low, smaller(ratio * s, -ratio * t))
         linear -= du * residual
         product += du * rows[CHANGE, j, i]
         undecided += 1.0 if abs(closing - 0.5) < 0.4 else 0.0
@@ -104,8 +106,8 @@ def direct_boxed(rows: ndarray, j: int, size: int) -> tuple:
         ratio = du / (s * t)
         dq, dp = aim_q - q * (ratio * t), aim_p + p * (ratio * s)
         rows[STEP_U, j, i], rows[STEP_Q, j, i], rows[STEP_P, j, i] = du, dq, dp
-        dual = max(dual, max(ratio * s, -ratio * t))
-        primal = max(primal, -min(dq * p, dp * q) / (p * q))
+        dual = larger(dual, larger(ratio * s, -ratio * t))
+        primal = larger(primal, -smaller(dq * p, dp * q) / (p * q))
     return primal, dual
 
 
@@ -131,7 +133,7 @@ def probe_crossing(rows: ndarray, j: int, size: int) -> tuple:
     for i in range(size):
         s, q, dq = rows[S, j, i], rows[Q, j, i], rows[CHANGE, j, i]
         ratio = dq / q
-        low, high = min(low, ratio), max(high, 1.0 + ratio)
+        low, high = smaller(low, ratio), larger(high, 1.0 + ratio)
         linear -= s * (q + dq)
         product -= s * (1.0 + ratio) * dq
     return -low, high, linear, product, 0.0
@@ -155,33 +157,8 @@ def direct_crossing(rows: ndarray, j: int, size: int) -> tuple:
         du = rows[STEP_P, j, i] - rows[WEIGHT, j, i] * dq
         rows[STEP_U, j, i], rows[STEP_Q, j, i] = du, dq
         inverse = 1.0 / (s * q)
-        primal, dual = max(primal, -dq * s * inverse), max(dual, -du * q * inverse)
+        primal, dual = (
+            larger(primal, -dq * s * inverse),
+            larger(dual, -du * q * inverse),
+        )
     return primal, dual
-
-
-@kernel
-def start_boxed(
-    rows: ndarray, j: int, size: int, level: float, lift: float, residual: ndarray
-) -> None:
-    """Start with zero duals and no pending step, given the widths in ``rows[S]``."""
-    for i in range(size):
-        width = rows[S, j, i]
-        rows[S, j, i], rows[T, j, i] = (1.0 - level) * width, level * width
-        rows[P, j, i] = max(residual[i], 0.0) + lift
-        rows[Q, j, i] = max(-residual[i], 0.0) + lift
-        rows[STEP_U, j, i] = rows[STEP_P, j, i] = rows[STEP_Q, j, i] = 0.0
-
-
-@kernel
-def read_jumps(rows: ndarray, jumps: ndarray, duals: ndarray, knots: ndarray) -> None:
-    """Fill in (n_jumps, J) results from rows that hold a predictor.
-
-    A knot is a jump whose dual the predictor sends to its bound. That test compares
-    no magnitudes, so it holds for any lam and any units.
-    """
-    for j in range(jumps.shape[1]):
-        for i in range(jumps.shape[0]):
-            s, t, jump = rows[S, j, i], rows[T, j, i], rows[Q, j, i] - rows[P, j, i]
-            du = -rows[WEIGHT, j, i] * (jump + rows[CHANGE, j, i])
-            jumps[i, j], duals[i, j] = jump, (t - s) / (s + t)
-            knots[i, j] = du > 0.5 * t or -du > 0.5 * s

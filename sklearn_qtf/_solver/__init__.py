@@ -1,7 +1,7 @@
 """The solver core: one sorted problem in, one solution out."""
 
 from .interior_point import bytes_needed
-from .problem import Problem, Solution, jumps_of, reading_losses
+from .problem import Problem, Solution, jumps_of, total_loss
 from .solver import ENGINES, Solver, count_knots
 
 __all__ = [
@@ -12,5 +12,5 @@ __all__ = [
     "bytes_needed",
     "count_knots",
     "jumps_of",
-    "reading_losses",
+    "total_loss",
 ]

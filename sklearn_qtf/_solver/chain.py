@@ -89,7 +89,7 @@ class Chain:
 
     def _jump_costs(self) -> ndarray:
         problem = self.problem
-        costs = problem.lam[:, None] * problem.jump_weights * self._jump_units()
+        costs = problem.weighted(problem.lam[:, None] * self._jump_units())
         costs = np.minimum(costs, _LARGEST_COST)
         return np.broadcast_to(costs, (len(self.lengths), problem.n_jumps))
 

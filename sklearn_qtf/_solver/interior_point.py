@@ -1,9 +1,8 @@
 """The interior-point engine: set up the compiled iteration and read off its result."""
 
 import numpy as np
-from numpy import ndarray
 
-from .._kernels import mehrotra, rows
+from .._kernels import endpoints, mehrotra, rows
 from .._kernels.compile import sizes
 from .._kernels.mehrotra import Workspace
 from .scaled import Iterate, Scaled
@@ -27,9 +26,8 @@ def solve(problem: Scaled, tol: float | None, max_iter: int | None) -> Iterate:
         work, progress = _run(problem, tol, int(progress["best_iter"]))
     shape = problem.n_jumps, len(problem.quantiles)
     jumps, duals, knots = np.empty(shape), np.empty(shape), np.empty(shape, bool)
-    rows.read_jumps(work.jumps, jumps, duals, knots)
-    # An exact polynomial still has jumps, which follow the rounding of its readings.
-    knots &= abs(jumps) > 1e-12 / problem.typical_length() ** problem.order
+    rounding = 1e-12 / problem.typical_length**problem.order
+    endpoints.read_jumps(work.jumps, rounding, jumps, duals, knots)
     converged = bool(progress["status"] == mehrotra.CONVERGED)
     gap = float(progress["gap"])
     return Iterate(work.trend.T, jumps, duals, knots, gap, n_iter, converged)
@@ -43,18 +41,31 @@ def bytes_needed(n: int, n_trends: int, order: int) -> int:
 
 def _run(problem: Scaled, tol: float, max_iter: int) -> tuple[Workspace, np.void]:
     work = _allocate(problem)
-    total_share = _start(problem, work)
+    shape = len(problem.quantiles), problem.n_jumps
+    jump_weights = np.empty((0, 0))
+    if problem.jump_weights is not None:
+        jump_weights = np.broadcast_to(problem.jump_weights, shape).copy()
+    total_share = endpoints.start(
+        work,
+        problem.y,
+        problem.weights,
+        problem.lam,
+        jump_weights,
+        problem.level,
+        problem.typical_length,
+        problem.n_jumps,
+    )
     record = np.zeros(1, mehrotra.PROGRESS)
     progress = record[0]
     progress["infeasibility"], progress["best_cost"] = 1.0, np.inf
-    shape = sizes(len(problem.quantiles), problem.order)
+    lengths = sizes(len(problem.quantiles), problem.order)
     # Below this cost the data is fitted to rounding, and no relative gap exists.
     smallest_cost = 1e-7 * work.trend.size
     stride = _WORK_BETWEEN_PAUSES // (work.gains.size * len(work.trend)) + 1
     while progress["status"] == mehrotra.RUNNING:
         pause_at = int(progress["n_iter"]) + stride
         mehrotra.iterate(
-            *shape, work, record, total_share, tol, smallest_cost, max_iter, pause_at
+            *lengths, work, record, total_share, tol, smallest_cost, max_iter, pause_at
         )
     return work, progress
 
@@ -72,49 +83,9 @@ def _allocate(problem: Scaled) -> Workspace:
         anchor=np.empty((0, 0)) if problem.anchor is None else problem.anchor,
         readings=np.empty((rows.N_FIELDS, J, m)),
         jumps=np.empty((rows.N_FIELDS, J, n)),
-        crossings=np.zeros((rows.N_FIELDS, J - 1, n)),
+        crossings=np.empty((rows.N_FIELDS, J - 1, n)),
         summed=np.empty((2, 0 if paired else J, n)),
         gains=np.empty((n, J, J * K + 1)),
         first_factor=np.empty((J * K, J * K)),
         shares=np.empty((4, J)),
     )
-
-
-def _start(problem: Scaled, work: Workspace) -> float:
-    """Start from constant trends, near the central path; return the barrier's total."""
-    n, m, n_jumps = len(problem.x), len(problem.weights), problem.n_jumps
-    J = len(problem.quantiles)
-    work.shares[:] = shares = _barrier_shares(problem)
-    level = problem.level + 0.1 * np.arange(J)
-    work.trend[:] = level[:, None]
-    work.readings[rows.S] = problem.weights
-    widths = work.jumps[rows.S, :, :n_jumps]
-    widths[:] = 2 * problem.lam[:, None] * problem.jump_weights
-    total = shares[:2].sum() * problem.weights.sum() + 2 * shares[2] @ widths.sum(1)
-    residuals, flat = problem.y - level[:, None], np.zeros(n_jumps)
-    for j, tau in enumerate(problem.quantiles):
-        lift = 0.5 * max(shares[0, j] / tau, shares[1, j] / (1 - tau))
-        rows.start_boxed(work.readings, j, m, tau, lift, residuals[j])
-        rows.start_boxed(work.jumps, j, n_jumps, 0.5, 3 * shares[2, j], flat)
-    # The last jumps reach no position; any positive weight keeps them at zero.
-    work.jumps[rows.WEIGHT, :, n_jumps:], work.jumps[rows.FORCE, :, n_jumps:] = 1.0, 0.0
-    if J > 1:
-        room = np.diff(level)
-        work.crossings[rows.Q] = room[:, None]
-        work.crossings[rows.S] = (0.5 * shares[3, :-1] / room)[:, None]
-    return float(total + n * shares[3, :-1].sum())
-
-
-def _barrier_shares(problem: Scaled) -> ndarray:
-    """Weigh the barrier's terms, which about halves the iterations on long series.
-
-    Equal weights would centre each reading's dual far from zero at an extreme
-    quantile, and would let the many nearly identical jumps between two knots
-    outvote the readings. The constants here and in `_start` minimise the iterations
-    over simulated and measured series of every order; none is sharply tuned.
-    """
-    tau = problem.quantiles
-    per_jump = np.minimum(8 / problem.typical_length(), 1.0)
-    per_width = per_jump / (2 * np.maximum(problem.lam, 0.1))
-    of_readings = np.sqrt(2 * tau), np.sqrt(2 * (1 - tau))
-    return np.array([*of_readings, per_width, 0.3 * per_jump])

@@ -67,7 +67,7 @@ class OSQPEngine:
 
     def load(self, problem: Scaled) -> None:
         """Make `problem` the one to iterate on."""
-        lengths = 1.4 * problem.typical_length()
+        lengths = 1.4 * problem.typical_length
         if self._chain is not None and _serves(self._chain, problem, lengths):
             lengths = self._chain.lengths
         else:
@@ -107,7 +107,7 @@ def _serves(chain: Chain, problem: Scaled, lengths: ndarray) -> bool:
 def _finish(problem: Scaled, support: ndarray, tol: float | None) -> Iterate:
     """Solve exactly with jumps only on `support`, and bound the gap of the whole."""
     factor = np.where(support, 1.0, _BARRED)
-    barred = replace(problem, jump_weights=problem.jump_weights * factor.T)
+    barred = replace(problem, jump_weights=problem.weighted(factor.T))
     result = interior_point.solve(barred, tol, None)
     duals = result.duals * factor
     # Dividing all duals by the worst excess makes them feasible for the whole problem.

@@ -1,6 +1,7 @@
 """What both engines take and return."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy import ndarray
@@ -45,14 +46,16 @@ class Problem:
     def positions(self) -> ndarray:
         return np.arange(self.n, dtype=float) if self.x is None else self.x
 
+    @cached_property
     def observed(self) -> ndarray:
-        """Flag the readings that count."""
+        """Flags of the readings that count."""
         known = ~np.isnan(self.y if self.y.ndim == 1 else self.y[:, 0])
         return known if self.weights is None else known & (self.weights > 0)
 
+    @cached_property
     def supported(self) -> ndarray:
-        """Flag the positions where a reading or the quadratic term holds the trend."""
-        held = self.observed()
+        """Flags of the positions where a reading or the quadratic term acts."""
+        held = self.observed
         if self.node is not None:
             held = np.bincount(self.node[held], minlength=self.n) > 0
         return held if self.pull is None else held | (self.pull > 0)
@@ -100,17 +103,16 @@ class Solution:
         return float(self.loss.sum() + self.penalty.sum())
 
 
-def reading_losses(problem: Problem, fitted: ndarray) -> ndarray:
-    """Return each reading's weighted loss, (m, J), under trends of shape (n, J)."""
-    residual = problem.y.reshape(len(problem.y), -1) - problem.at_readings(fitted)
+def total_loss(problem: Problem, trend: ndarray, centre: float = 0.0) -> ndarray:
+    """Return the summed loss of each of the trends ``centre + trend``, (n, J)."""
+    residual = (problem.y.T - centre) - problem.at_readings(trend).T
     if problem.squared:
         losses = 0.5 * residual**2
     else:
-        losses = residual * (problem.quantiles - (residual < 0))
+        losses = residual * (problem.quantiles[:, None] - (residual < 0))
     if problem.weights is not None:
-        losses *= problem.weights[:, None]
-    losses[np.isnan(residual)] = 0.0
-    return losses
+        losses *= problem.weights
+    return np.fmax(losses, 0, out=losses).sum(axis=1)  # a missing reading costs nothing
 
 
 def jumps_of(trend: ndarray, x: ndarray, order: int) -> ndarray:

@@ -1,6 +1,7 @@
 """A problem as the engines see it: centred, scaled, and without idle readings."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy import ndarray
@@ -25,7 +26,7 @@ class Scaled:
     node: ndarray | None  # (m,)
     quantiles: ndarray  # (J,)
     lam: ndarray  # (J,), positive
-    jump_weights: ndarray  # broadcasts to (J, n_jumps)
+    jump_weights: ndarray | None  # broadcasts to (J, n_jumps)
     order: int
     pull: ndarray | None  # (n,)
     anchor: ndarray | None  # (J, n)
@@ -34,15 +35,20 @@ class Scaled:
     scale: float
     largest_lam: float  # in the original units; a larger lam is read as this
 
+    def weighted(self, by_jump: ndarray) -> ndarray:
+        """Multiply values of shape (J, n_jumps) by the jumps' weights."""
+        return by_jump if self.jump_weights is None else by_jump * self.jump_weights
+
     @property
     def n_jumps(self) -> int:
         return len(self.x) - self.order - 1
 
+    @cached_property
     def typical_length(self) -> ndarray:
         """Roughly how many positions lie between knots, for each trend."""
         tail = np.minimum(self.quantiles, 1 - self.quantiles)
         length = (self.lam / tail) ** (1 / (self.order + 1))
-        return np.clip(length, 1, len(self.x))
+        return np.minimum(np.maximum(length, 1), len(self.x))
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +70,7 @@ def rescale(problem: Problem) -> Scaled:
     assert problem.pull is None or problem.anchor is not None
     known = y[0] if y.size or problem.anchor is None else problem.anchor[:, 0]
     centre, scale, level = _location_and_spread(known, problem.quantiles)
-    y = (y - centre) / scale
+    y = np.subtract(y, centre, order="C") / scale
     typical_weight = 1.0 if problem.weights is None else _typical(weights)
     weights = weights / typical_weight
     unit = typical_weight * scale ** (2 if problem.squared else 1)  # of the objective
@@ -74,11 +80,10 @@ def rescale(problem: Problem) -> Scaled:
         anchor = np.ascontiguousarray((problem.anchor.T - centre) / scale)
     if problem.squared:
         pull, anchor = _fold_squares(problem, y, weights, node, pull, anchor)
-        y, weights, node = y[:, :0], weights[:0], None
+        y, weights, node = np.empty((1, 0)), np.empty(0), None
     lam = np.minimum(problem.lam * (scale / unit), _LARGEST_LAM)
     if not lam.all():
         lam[lam == 0] = _vanishing_lam(problem)
-    shares = np.ones(1) if problem.jump_weights is None else problem.jump_weights
     return Scaled(
         x=problem.positions(),
         y=y,
@@ -86,7 +91,7 @@ def rescale(problem: Problem) -> Scaled:
         node=node,
         quantiles=problem.quantiles,
         lam=lam,
-        jump_weights=shares.T,
+        jump_weights=None if problem.jump_weights is None else problem.jump_weights.T,
         order=problem.order,
         pull=pull,
         anchor=anchor,
@@ -100,7 +105,7 @@ def rescale(problem: Problem) -> Scaled:
 def _counted_readings(problem: Problem) -> tuple[ndarray, ndarray, ndarray | None]:
     y, node = np.atleast_2d(problem.y.T), problem.node
     weights = np.ones(y.shape[1]) if problem.weights is None else problem.weights
-    counted = problem.observed()
+    counted = problem.observed
     if counted.all():
         return y, weights, node
     node = np.flatnonzero(counted) if node is None else node[counted]
@@ -114,7 +119,7 @@ def _location_and_spread(
     sample = np.sort(y[:: len(y) // _SAMPLE_SIZE + 1])
     centre, trimmed = sample[len(sample) // 2], (len(sample) + 90) // 100
     core = sample[trimmed : len(sample) - trimmed]
-    scale = np.abs(core - centre).mean() or np.abs(y - centre).mean() or 1.0
+    scale = np.abs(core - centre).sum() / len(core) or np.abs(y - centre).mean() or 1.0
     level = (sample[(quantiles * len(sample)).astype(int)] - centre) / scale
     return float(centre), float(scale), level
 
@@ -146,8 +151,8 @@ def _vanishing_lam(problem: Problem) -> float:
     """Stand in for lam = 0: too small to leave the data, enough to bridge its gaps."""
     step = 1.0 if problem.x is None else np.diff(problem.x).min(initial=1.0)
     lightest = 1.0
-    if problem.weights is not None and problem.observed().any():
-        weights = problem.weights[problem.observed()]
+    if problem.weights is not None and problem.observed.any():
+        weights = problem.weights[problem.observed]
         lightest = weights.min() / weights.mean()
     tail = min(problem.quantiles[0], 1 - problem.quantiles[-1])
     margin = 1e-9 if problem.squared else 1e-3

@@ -8,7 +8,7 @@ import numpy as np
 from numpy import ndarray
 
 from . import interior_point
-from .problem import Problem, Solution, jumps_of, reading_losses
+from .problem import Problem, Solution, jumps_of, total_loss
 from .scaled import Iterate, Scaled, rescale
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ class Solver:
         return replace(self)
 
     def __call__(self, problem: Problem) -> Solution:
-        n_supported = int(problem.supported().sum())
+        n_supported = int(np.count_nonzero(problem.supported))
         if n_supported <= problem.order + 1:
             return self._through_the_data(problem, n_supported)
         if not problem.lam.any() and problem.pull is None:
@@ -78,7 +78,7 @@ class Solver:
         """Fit each position by itself, and bridge gaps with straight lines."""
         alone = replace(problem, order=0, jump_weights=None, non_crossing=False)
         fit = self._in_groups(alone)
-        x, held = problem.positions(), problem.supported()
+        x, held = problem.positions(), problem.supported
         trend = np.column_stack([np.interp(x, x[held], t[held]) for t in fit.trend.T])
         trend = np.maximum.accumulate(trend, axis=1)  # mends rounding only
         jumps = jumps_of(trend, x, problem.order)
@@ -121,10 +121,11 @@ def count_knots(knots: ndarray, supported: ndarray) -> ndarray:
     Where no reading holds the trend and every jump that touches the position is a
     knot, the trend can slide at no cost until one of them vanishes.
     """
-    counts = np.count_nonzero(knots, axis=0)
+    counts = np.array([np.count_nonzero(column) for column in knots.T])
     K = len(supported) - len(knots)
-    loose = np.flatnonzero(~supported[K : len(knots)])
-    if loose.size:
+    loose = ~supported[K : len(knots)]
+    if np.count_nonzero(loose):
+        loose = np.flatnonzero(loose)
         counts -= np.logical_and.reduce([knots[loose + a] for a in range(K + 1)]).sum(0)
     return counts
 
@@ -141,17 +142,17 @@ def _first_edges(problem: Problem) -> list[int]:
 def _in_original_units(problem: Problem, scaled: Scaled, result: Iterate) -> Solution:
     # The loss comes before the centre is added back, which may cost digits.
     trend = result.trend * scaled.scale
-    loss = reading_losses(replace(problem, y=problem.y - scaled.centre), trend).sum(0)
+    loss = total_loss(problem, trend, scaled.centre)
     trend += scaled.centre
     jumps = result.jumps * scaled.scale
-    supported = problem.supported()
+    supported = problem.supported
     if result.converged and _meets_every_reading(problem, supported):
-        observed = problem.observed()
+        observed = problem.observed
         trend[supported] = problem.y.reshape(len(observed), -1)[observed]
         loss[:] = 0
     for j in range(1, trend.shape[1]):  # mends rounding only
         np.maximum(trend[:, j], trend[:, j - 1], out=trend[:, j])
-    shares = np.abs(jumps.T) * scaled.jump_weights
+    shares = scaled.weighted(np.abs(jumps.T))
     return Solution(
         trend=trend,
         jumps=jumps,
@@ -169,4 +170,4 @@ def _meets_every_reading(problem: Problem, supported: ndarray) -> bool:
     """Tell whether the trend is the data itself, which can then be copied exactly."""
     n_supported = int(np.count_nonzero(supported))
     free = not problem.lam.any() or n_supported <= problem.order + 1
-    return free and problem.pull is None and problem.observed().sum() == n_supported
+    return free and problem.pull is None and problem.observed.sum() == n_supported

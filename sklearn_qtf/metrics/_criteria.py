@@ -8,7 +8,7 @@ from .._estimators.inputs import check_vector, check_weights
 from .._estimators.parameters import check_number
 from .._estimators.settings import check_order, check_quantile
 from .._fitting import criteria
-from .._solver import Problem, reading_losses
+from .._solver import Problem, total_loss
 
 
 def check_loss(
@@ -133,10 +133,10 @@ def _loss_and_count(
         check_weights(weights, fitted.shape),
     )
     problem = Problem(readings, levels, np.zeros(1), 0, weights=shares)
-    observed = problem.observed()
+    observed = problem.observed
     if not observed.any() or np.isnan(fitted[observed]).any():
         raise ValueError("y must have readings, and trend a value at each of them.")
-    loss = reading_losses(problem, fitted[:, None]).sum()
+    loss = total_loss(problem, fitted[:, None]).sum()
     return loss / check_number(scale, "scale", low=0, closed="neither"), int(
         observed.sum()
     )
