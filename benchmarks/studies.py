@@ -119,7 +119,9 @@ def main() -> None:
     results = Parallel(args.jobs, return_as="generator")(
         delayed(one_data_set)(*task) for task in tasks
     )
-    records = pd.DataFrame([r for part in tqdm(results, total=len(tasks)) for r in part])
+    records = pd.DataFrame(
+        [r for part in tqdm(results, total=len(tasks)) for r in part]
+    )
     if args.raw:
         records.to_csv(args.raw, index=False)
     write_report(records, args.reference, args.out)

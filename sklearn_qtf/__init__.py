@@ -1,5 +1,6 @@
 """Baseline removal by quantile trend filtering, for scikit-learn."""
 
+from ._estimators.curve import TrendCurve
 from ._estimators.detector import SignalDetector
 from ._estimators.detrender import BaselineDetrender
 from ._estimators.function import TrendResult, quantile_trend_filter
@@ -7,6 +8,7 @@ from ._estimators.quantile_filter import (
     QuantileTrendFilter,
     WindowedQuantileTrendFilter,
 )
+from ._estimators.regressor import TrendFilterRegressor
 from ._estimators.sirqr import SirQRDetrender
 
 __version__ = "0.1.0"
@@ -16,6 +18,8 @@ __all__ = [
     "QuantileTrendFilter",
     "SignalDetector",
     "SirQRDetrender",
+    "TrendCurve",
+    "TrendFilterRegressor",
     "TrendResult",
     "WindowedQuantileTrendFilter",
     "quantile_trend_filter",

@@ -11,7 +11,13 @@ from sklearn.utils import Bunch, check_random_state
 
 from ._estimators.parameters import check_number, check_option
 
-__all__ = ["make_peaks", "make_quantile_design", "make_sensor_network", "make_spectra"]
+__all__ = [
+    "make_peaks",
+    "make_quantile_design",
+    "make_sensor_network",
+    "make_sharp_features",
+    "make_spectra",
+]
 
 _Floats = NDArray[np.float64]
 _Random = np.random.Generator | np.random.RandomState
@@ -231,6 +237,44 @@ def make_spectra(
         baseline=baseline,
         signal=signal,
     )
+
+
+def make_sharp_features(n: int = 1000, *, random_state: _Seed = None) -> Bunch:
+    """Simulate a smooth curve with two narrow dips and two narrow spikes.
+
+    This follows section 2.2 of Politsch et al. (2019), who leave open the places and
+    widths of the features: here they are at 0.2, 0.4, 0.6 and 0.8, and 0.04 wide.
+
+    Parameters
+    ----------
+    n : int, default=1000
+        Number of readings.
+    random_state : int, Generator or RandomState, optional
+        Seeds the positions and the noise.
+
+    Returns
+    -------
+    Bunch
+        ``X`` of shape (n, 1), sorted uniform draws from 0 to 1; the true ``curve``;
+        and ``y``, which adds Gaussian noise of standard deviation 0.125.
+
+    Examples
+    --------
+    >>> from sklearn_qtf.datasets import make_sharp_features
+    >>> make_sharp_features(200, random_state=0).X.shape
+    (200, 1)
+    """
+    n, random = check_number(n, "n", low=1, integer=True), _random_source(random_state)
+    x = np.sort(random.uniform(size=n))
+    distance = np.minimum(abs(x[:, None] - [0.2, 0.4, 0.6, 0.8]) / 0.02, 1)
+    features = (1 - distance) ** 4 * (4 * distance + 1)  # Wendland's radial function
+    curve = 6 * sum((x - 0.5) ** k for k in (1, 2, 3)) + features @ [
+        -2.5,
+        2.5,
+        -2.5,
+        2.5,
+    ]
+    return Bunch(X=x[:, None], y=curve + random.normal(0, 0.125, n), curve=curve)
 
 
 def _random_source(random_state: _Seed) -> _Random:

@@ -140,7 +140,7 @@ def lam_grid(
         raise ValueError("X has no readings: each value is missing or has zero weight.")
     problems = (job.problem(i, job.settings.lam) for i in usable)
     fullest = max(problems, key=lambda problem: problem.observed.sum())
-    return job.search().candidates([fullest])[0]
+    return job.search().candidates([fullest], job.solver)[0]
 
 
 def _score(

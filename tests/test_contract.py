@@ -143,7 +143,9 @@ def test_any_array_gives_the_float64_result_and_is_left_alone(model):
         assert_array_equal(X, counts)
 
 
-@pytest.mark.parametrize("y", [np.zeros(N), np.full(N, 4.2), (np.arange(N) - 40.0) ** 2])
+@pytest.mark.parametrize(
+    "y", [np.zeros(N), np.full(N, 4.2), (np.arange(N) - 40.0) ** 2]
+)
 @pytest.mark.parametrize("lam", [LAM, "auto"])
 def test_polynomials_are_their_own_trend(trend_model, y, lam):
     trend_model.set_params(lam=lam).fit(y[:, None])
@@ -196,7 +198,9 @@ def test_huge_lam_gives_the_polynomial_quantile_fit(trend_model):
 
 
 def test_huge_lam_gives_sirqr_a_flat_floor(solver):
-    assert_allclose(trend(SirQRDetrender(lam=1e16, solver=solver), Y), Y.min(), atol=1e-6)
+    assert_allclose(
+        trend(SirQRDetrender(lam=1e16, solver=solver), Y), Y.min(), atol=1e-6
+    )
 
 
 @pytest.mark.parametrize("name", ["whole", "windowed"])

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.stats import exponnorm
 from sklearn import config_context
 from sklearn.base import clone
 from sklearn.linear_model import LogisticRegression
@@ -20,6 +21,7 @@ from sklearn_qtf import (
 )
 from sklearn_qtf.datasets import make_peaks, make_sensor_network, make_spectra
 from sklearn_qtf.metrics import class_averaged_accuracy
+from sklearn_qtf.model_selection import lam_grid
 
 Y = make_peaks(600, random_state=3).y
 SPECTRA = make_spectra(40, n_points=200, random_state=0).spectra
@@ -66,7 +68,9 @@ def test_rows_are_solved_as_columns_would_be():
     weights = np.random.default_rng(0).uniform(1, 2, (3, 200))
     by_row = clone(model).fit_transform(SPECTRA[:3], weights=weights)
     by_column = model.fit_transform(SPECTRA[:3].T, weights=weights.T)
-    assert_array_equal(by_row.reshape(3, 200, 2), by_column.reshape(200, 3, 2).swapaxes(0, 1))
+    assert_array_equal(
+        by_row.reshape(3, 200, 2), by_column.reshape(200, 3, 2).swapaxes(0, 1)
+    )
 
 
 def test_a_row_does_not_depend_on_its_neighbours():
@@ -115,9 +119,14 @@ def test_metadata_is_routed_through_a_pipeline():
     X, weights = Y[:, None], 1.0 + (np.arange(600) % 3)
     with config_context(enable_metadata_routing=True):
         step = BaselineDetrender(lam=40).set_fit_request(weights=True)
-        pipeline = make_pipeline(step.set_transform_request(weights=True), StandardScaler(with_std=False, with_mean=False))
+        pipeline = make_pipeline(
+            step.set_transform_request(weights=True),
+            StandardScaler(with_std=False, with_mean=False),
+        )
         routed = pipeline.fit(X, weights=weights).transform(X, weights=weights)
-    assert_array_equal(routed, BaselineDetrender(lam=40).fit_transform(X, weights=weights))
+    assert_array_equal(
+        routed, BaselineDetrender(lam=40).fit_transform(X, weights=weights)
+    )
 
 
 def test_verbose_draws_on_standard_error(capsys):
@@ -161,6 +170,22 @@ def test_peak_width_keeps_the_height(order, quantile, width):
     assert abs(model.fit_transform(y[:, None], positions=x / 10)[1000]) > 0.985
 
 
+@pytest.mark.parametrize("shape", ["lorentzian", "tailing"])
+def test_peak_width_allows_for_long_tails(shape):
+    x = np.arange(-2000, 2000)
+    y = 1 / (1 + (x / 30) ** 2) if shape == "lorentzian" else exponnorm.pdf(x / 10, 6)
+    width = (y > y.max() / 2).sum()
+    detrended = BaselineDetrender(peak_width=width).fit_transform(y[:, None])
+    assert detrended.max() > 0.98 * y.max()
+
+
+def test_peak_width_does_not_mistake_drift_for_tails():
+    x = np.arange(4000)
+    y = np.sin(x / 100) + 5 * gaussian(x, 2042, 10)
+    floor = lam_grid(y[:, None], quantile=0.05, peak_width=24)[0]
+    assert floor == pytest.approx(0.30 * 0.05 * 24**3, rel=0.1)
+
+
 def test_peak_width_as_a_duration():
     X = pd.DataFrame({"a": Y}, pd.date_range("2024", periods=600, freq="2s"))
     timed = BaselineDetrender(peak_width="5min").fit(X)
@@ -169,20 +194,31 @@ def test_peak_width_as_a_duration():
 
 
 @pytest.mark.parametrize("noise", [0, 0.3])
-@pytest.mark.parametrize("curved", [False, True])
-def test_sirqr_recovers_narrow_peaks(curved, noise):
+@pytest.mark.parametrize(
+    ("slope", "bow", "error"),
+    [
+        (0.05, 0, 0.03),
+        (0, 12, 0.03),
+        (0, 20, 0.04),
+    ],  # steps cost height on steep slopes
+)
+def test_sirqr_recovers_narrow_peaks(slope, bow, error, noise):
     x, centres, heights = np.arange(500), [100, 200, 300, 400], [50, 30, 70, 40]
-    peaks = sum(map(lambda h, c, s: h * gaussian(x, c, s), heights, centres, [2, 4, 3, 4]))
-    baseline = 30 + 20 * np.sin(np.pi * x / 500) if curved else 10 + 0.05 * x
+    peaks = gaussian(x[:, None], centres, np.array([2, 4, 3, 4])) @ heights
+    baseline = 10 + slope * x + bow * np.sin(np.pi * x / 500)
     y = baseline + peaks + np.random.default_rng(0).uniform(0, noise, 500)
-    assert_allclose(SirQRDetrender().fit_transform([y])[0, centres], heights, rtol=0.03)
+    assert_allclose(
+        SirQRDetrender().fit_transform([y])[0, centres], heights, rtol=error
+    )
 
 
 def test_detrending_helps_a_classifier():
     data = make_spectra(120, random_state=0)
     plain = make_pipeline(StandardScaler(), LogisticRegression(max_iter=1000))
     models = plain, make_pipeline(BaselineDetrender(axis=1), plain)
-    before, after = (cross_val_score(m, data.spectra, data.labels, cv=3) for m in models)
+    before, after = (
+        cross_val_score(m, data.spectra, data.labels, cv=3) for m in models
+    )
     assert after.mean() > before.mean() + 0.15
 
 

@@ -71,7 +71,9 @@ def test_windows_match_the_whole_day(day):
     parts = WindowedQuantileTrendFilter(window_size="4h", **settings).fit(day)
     noise = day.diff().std().to_numpy() / np.sqrt(2)
     assert len(parts.windows_) > 5 and parts.dual_gap_ <= 1e-3
-    assert (np.sqrt(np.mean((parts.trend_ - whole.trend_) ** 2, 0)) < 0.05 * noise).all()
+    assert (
+        np.sqrt(np.mean((parts.trend_ - whole.trend_) ** 2, 0)) < 0.05 * noise
+    ).all()
     np.testing.assert_allclose(parts.n_knots_, whole.n_knots_, rtol=0.1)
 
 

@@ -32,7 +32,9 @@ GRID = [0.01, *4.0 ** np.arange(12)]
 
 
 def grid_search(model, grid, scoring=ebic_scorer):
-    return GridSearchCV(model, grid, scoring=scoring, cv=FullSeriesSplit(), error_score="raise")
+    return GridSearchCV(
+        model, grid, scoring=scoring, cv=FullSeriesSplit(), error_score="raise"
+    )
 
 
 def test_the_metrics_follow_their_formulas():
@@ -43,12 +45,16 @@ def test_the_metrics_follow_their_formulas():
     assert metrics.bic(Y, trend, **given) == pytest.approx(bic)
     assert metrics.bic(3 * Y, 3 * trend, scale=3, **given) == pytest.approx(bic)
     assert metrics.ebic(Y, trend, **given) == pytest.approx(bic + 2 * log(comb(797, 7)))
-    assert metrics.sic(Y, trend, **given) == pytest.approx(log(loss / 800) + 7 * log(800) / 1600)
+    assert metrics.sic(Y, trend, **given) == pytest.approx(
+        log(loss / 800) + 7 * log(800) / 1600
+    )
 
 
 def test_score_is_minus_the_ebic_with_the_polynomial_counted():
     model = QuantileTrendFilter(0.1, lam=300, standardize=False).fit(X)
-    value = metrics.ebic(Y, model.trend_[:, 0], quantile=0.1, n_knots=model.n_knots_[0, 0])
+    value = metrics.ebic(
+        Y, model.trend_[:, 0], quantile=0.1, n_knots=model.n_knots_[0, 0]
+    )
     assert model.score(X) == pytest.approx(-value - 3 * log(800), rel=1e-7)
 
 
@@ -152,7 +158,9 @@ def test_the_choice_ignores_the_scale_of_weights_and_one_wild_reading():
     expected, spiked = quantile_trend_filter(Y, 0.05).lam, Y.copy()
     spiked[Y.argmax()] = 1e6
     assert quantile_trend_filter(spiked, 0.05).lam <= 2 * expected
-    assert quantile_trend_filter(Y, 0.05, weights=np.full(800, 50.0)).lam == 50 * expected
+    assert (
+        quantile_trend_filter(Y, 0.05, weights=np.full(800, 50.0)).lam == 50 * expected
+    )
 
 
 def test_the_choice_ignores_the_order_of_repeated_readings():
@@ -165,7 +173,9 @@ def test_the_choice_ignores_the_order_of_repeated_readings():
 
 def test_the_windowed_search_lands_within_a_step_of_the_whole():
     long = make_peaks(6000, random_state=0).y[:, None]
-    windowed = WindowedQuantileTrendFilter(0.05, window_size=1900, overlap=500).fit(long)
+    windowed = WindowedQuantileTrendFilter(0.05, window_size=1900, overlap=500).fit(
+        long
+    )
     assert abs(np.log2(windowed.lam_ / QuantileTrendFilter(0.05).fit(long).lam_)) <= 1
 
 

@@ -51,4 +51,6 @@ def test_estimator_checks(model, axis):
 def test_names_and_output(model, axis, check):
     with warnings.catch_warnings():  # these checks mix frames and arrays on purpose
         warnings.filterwarnings("ignore", "X (has|does not have valid) feature names")
-        getattr(estimator_checks, check)(type(model).__name__, model.set_params(axis=axis))
+        getattr(estimator_checks, check)(
+            type(model).__name__, model.set_params(axis=axis)
+        )

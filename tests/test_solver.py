@@ -60,14 +60,20 @@ def test_quadratic_term_agrees_with_clarabel(seed, engine):
 def test_many_quantiles_use_the_looped_kernels_and_agree_with_highs():
     y = np.random.default_rng(0).normal(size=60)
     problem = make_problem(y, np.linspace(0.3, 0.7, 7), np.geomspace(0.1, 100, 7))
-    assert Solver()(problem).objective == pytest.approx(highs_optimum(problem), rel=1e-7)
+    assert Solver()(problem).objective == pytest.approx(
+        highs_optimum(problem), rel=1e-7
+    )
 
 
-@given(st.integers(0, 10**6), st.floats(0.02, 0.98), st.floats(-1, 5), st.integers(0, 3))
+@given(
+    st.integers(0, 10**6), st.floats(0.02, 0.98), st.floats(-1, 5), st.integers(0, 3)
+)
 def test_the_trend_splits_the_readings_at_the_quantile(seed, tau, log_lam, order):
     y = np.random.default_rng(seed).standard_t(2, 150)
     residual = y - Solver()(make_problem(y, tau, 10**log_lam, order)).trend[:, 0]
-    assert (residual < -1e-6).sum() <= tau * 150 + 1e-9 <= (residual < 1e-6).sum() + 2e-9
+    assert (
+        (residual < -1e-6).sum() <= tau * 150 + 1e-9 <= (residual < 1e-6).sum() + 2e-9
+    )
 
 
 @given(st.integers(0, 10**6), st.floats(-6, 6), st.integers(0, 3))
@@ -75,7 +81,9 @@ def test_the_optimum_is_unmoved_by_units_mirrors_and_polynomials(seed, log_unit,
     y = np.random.default_rng(seed).normal(size=80)
     polynomial = 5 * np.linspace(-1, 2, 80) ** order
     base = Solver()(make_problem(y, 0.2, 7.3, order))
-    moved = Solver()(make_problem(-(10**log_unit) * (y + polynomial)[::-1], 0.8, 7.3, order))
+    moved = Solver()(
+        make_problem(-(10**log_unit) * (y + polynomial)[::-1], 0.8, 7.3, order)
+    )
     assert moved.objective == pytest.approx(10**log_unit * base.objective, rel=1e-7)
 
 
@@ -83,7 +91,9 @@ def test_the_optimum_is_unmoved_by_units_mirrors_and_polynomials(seed, log_unit,
 def test_knots_are_the_nonzero_differences(seed):
     rng = np.random.default_rng(seed)
     x, order = np.cumsum(rng.uniform(0.5, 1.5, 200)), 1 + seed % 3
-    fit = Solver()(make_problem(np.sin(x / 9) + rng.normal(size=200), 0.3, 5, order, x=x))
+    fit = Solver()(
+        make_problem(np.sin(x / 9) + rng.normal(size=200), 0.3, 5, order, x=x)
+    )
     differences = difference_operator(x, order) @ fit.trend
     np.testing.assert_allclose(fit.jumps, differences, atol=1e-11)
     np.testing.assert_array_equal(fit.knots, abs(differences) > 1e-7)
@@ -132,7 +142,9 @@ def test_steps_that_differ_a_millionfold_reach_the_exact_optimum(order, engine):
     y = np.random.default_rng(order).normal(size=7)
     fit = Solver(engine)(make_problem(y, 0.3, 0.7, order, x=x))
     assert fit.converged
-    assert fit.objective == pytest.approx(_exact_optimum(x, y, 0.3, 0.7, order), rel=1e-6)
+    assert fit.objective == pytest.approx(
+        _exact_optimum(x, y, 0.3, 0.7, order), rel=1e-6
+    )
 
 
 def test_more_iterations_never_give_a_worse_trend():
@@ -162,7 +174,10 @@ def test_osqp_alone_comes_within_1e_4_of_the_optimum():
 
 
 def test_osqp_keeps_its_factorisation_along_a_path(osqp_setups):
-    problem, solver = make_problem(make_peaks(400, random_state=0).y, 0.1), Solver("osqp")
+    problem, solver = (
+        make_problem(make_peaks(400, random_state=0).y, 0.1),
+        Solver("osqp"),
+    )
     for lam in 50, 100, 200:
         fit, exact = solver(problem.with_lam(lam)), Solver()(problem.with_lam(lam))
         assert fit.objective == pytest.approx(exact.objective, rel=1e-6)
@@ -172,5 +187,8 @@ def test_osqp_keeps_its_factorisation_along_a_path(osqp_setups):
 def test_a_pickled_osqp_solver_carries_on_identically():
     problem, solver = random_problem(6), Solver("osqp")
     solver(problem)
-    copy, following = pickle.loads(pickle.dumps(solver)), problem.with_lam(problem.lam * 2)
+    copy, following = (
+        pickle.loads(pickle.dumps(solver)),
+        problem.with_lam(problem.lam * 2),
+    )
     np.testing.assert_array_equal(copy(following).trend, solver(following).trend)

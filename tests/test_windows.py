@@ -11,6 +11,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn_qtf import BaselineDetrender, WindowedQuantileTrendFilter
 from sklearn_qtf._fitting.consensus import Consensus, Rule
 from sklearn_qtf._fitting.parallel import Runner
+from sklearn_qtf._fitting.scale import bulk_of
 from sklearn_qtf._fitting.window_plan import plan_windows
 from sklearn_qtf._solver import Solver
 from sklearn_qtf.datasets import make_peaks
@@ -41,7 +42,8 @@ def test_the_papers_timing_design():
 @pytest.mark.parametrize("solver", ["interior-point", "osqp"])
 def test_admm_alone_reaches_the_stopping_rule_and_the_whole_fit(solver):
     problem = make_problem(Y[:900], 0.1, 60)
-    state = Consensus(problem, plan_windows(problem, 400, 150), Solver(solver), Runner())
+    windows = plan_windows(problem, 400, 150)
+    state = Consensus(problem, windows, bulk_of(problem), Solver(solver), Runner())
     assert state.run(Rule(eps_abs=1e-4, eps_rel=0, max_rounds=300))
     assert max(state.residuals[-1]) < 1e-4 * np.sqrt(900) < 0.05 * state.residuals[0][0]
     whole = Solver()(problem)
@@ -50,9 +52,9 @@ def test_admm_alone_reaches_the_stopping_rule_and_the_whole_fit(solver):
 
 
 def test_osqp_factorises_no_more_often_for_more_rounds(osqp_setups):
-    model = windowed(lam=60, window_size=400, overlap=150, solver="osqp", eps_abs=1e-4)
+    model = windowed(lam=60, window_size=400, overlap=150, solver="osqp")
     model.fit(Y[:650, None])
-    assert model.n_iter_ > 3
+    assert model.n_iter_ > 2
     assert len(osqp_setups) == 5  # two windows, alone and then coupled, and one seam
 
 

@@ -14,9 +14,10 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._fitting.parallel import Runner
 from .inputs import axis_labels, check_table
-from .parameters import check_number, check_option
+from .parameters import check_option
 from .positions import is_time_index
 from .series import SeriesSet, gather_series
+from .settings import check_runner
 
 _MOST_SENSORS = 32
 
@@ -144,9 +145,7 @@ class SeriesTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         raise NotImplementedError
 
     def _runner(self) -> Runner:
-        if self.n_jobs is not None:
-            check_number(self.n_jobs, "n_jobs", integer=True)
-        return Runner(self.n_jobs, bool(self.verbose))
+        return check_runner(self.n_jobs, self.verbose)
 
     def _read(
         self, X: Any, positions: Any, weights: Any, reset: bool = False

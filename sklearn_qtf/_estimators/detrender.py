@@ -7,6 +7,7 @@ from numpy import ndarray
 from numpy.typing import ArrayLike
 
 from .._fitting.recentring import noise_centre
+from .._solver import Problem
 from .base import Detrender
 from .docstrings import with_shared_passages
 from .parameters import check_flag, check_option
@@ -131,13 +132,11 @@ class BaselineDetrender(Detrender, TrendEstimator):
     def _n_kept(self) -> int:
         return 1
 
-    def _kept(self, series: SeriesSet, i: int, trends: ndarray) -> ndarray:
+    def _kept(self, problem: Problem, trends: ndarray) -> ndarray:
         if not self.recenter:
             return trends[:, :1]
-        residuals = series.values[i] - trends[:, 0]
-        if series.weights is not None:
-            residuals = residuals[series.weights[i] > 0]
-        return trends[:, :1] + noise_centre(residuals, self.quantile)
+        residuals = problem.y - problem.at_readings(trends[:, 0])
+        return trends[:, :1] + noise_centre(residuals[problem.observed], self.quantile)
 
     def _remove(self, series: SeriesSet, baselines: ndarray) -> ndarray:
         if self.mode == "subtract":

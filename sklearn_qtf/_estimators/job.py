@@ -1,7 +1,7 @@
 """One call's work: a set of series, the settings, and the solver to use."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -65,7 +65,7 @@ class Job:
         failed: dict[int, Solution] = {}
         for i, outcome in self.series.each(_fit, indices, arguments, self.runner):
             if outcome.selection is not None:
-                _warn_about(outcome.selection, self.series.describe([i]))
+                warn_about(outcome.selection, self.series.describe([i]))
             if not outcome.fit.converged:
                 failed[i] = outcome.fit
             yield i, outcome
@@ -79,7 +79,7 @@ class Job:
             return dict(self.solve(sample, lam))
         problems = [self.problem(i, lam) for i in sample]
         selection, fits = self.search()(problems, self.solver, self.runner)
-        _warn_about(selection, "The sample of rows")
+        warn_about(selection, "The sample of rows")
         if fits is None or not selection.converged:
             fits = [outcome.fit for _, outcome in self.solve(sample, selection.lam)]
         outcomes = (Outcome(selection.lam, fit, selection) for fit in fits)
@@ -138,7 +138,7 @@ def _judge(
     return float((criterion(fit) + criterion.cost_of_order()).sum()), fit
 
 
-def _warn_about(selection: Selection, subject: str) -> None:
+def warn_about(selection: Selection, subject: str) -> None:
     if selection.at_grid_end.any():
         warnings.warn(
             f"{subject}: the best lam, {selection.lam[selection.at_grid_end][0]:g}, is "
@@ -152,3 +152,24 @@ def _warn_about(selection: Selection, subject: str) -> None:
             ConvergenceWarning,
             stacklevel=5,
         )
+
+
+def selection_table(
+    selections: dict[int, Selection], quantiles: ndarray, ranks: Iterable[int]
+) -> dict[str, ndarray]:
+    """Lay out the searches of several series as columns, like ``cv_results_``."""
+    rows = [
+        (
+            i,
+            quantiles[j],
+            lam,
+            found.n_knots[g, j],
+            found.values[g, j],
+            lam == found.lam[j],
+        )
+        for i, found in selections.items()
+        for j in ranks
+        for g, lam in enumerate(found.tried)
+    ]
+    names = "series", "quantile", "lam", "n_knots", "criterion", "selected"
+    return {name: np.array([row[c] for row in rows]) for c, name in enumerate(names)}

@@ -46,7 +46,7 @@ def resolve_positions(positions: Any, labels: pd.Index | None, n: int) -> Positi
     if labels is None:
         return Positions(np.arange(n, dtype=np.float64), False, pd.RangeIndex(n))
     _check_length(labels, n, "The axis labels")
-    if (times := _as_times(labels)) is not None:
+    if (times := as_times(labels)) is not None:
         return Positions(_seconds(times, "the time index"), True, labels)
     numbers = _as_numbers(labels)
     if numbers is None or not _is_strictly_monotonic(numbers):
@@ -55,7 +55,7 @@ def resolve_positions(positions: Any, labels: pd.Index | None, n: int) -> Positi
 
 
 def is_time_index(labels: pd.Index | None) -> bool:
-    return labels is not None and _as_times(labels) is not None
+    return labels is not None and as_times(labels) is not None
 
 
 def to_length(value: Any, is_time: bool, name: str) -> float:
@@ -78,7 +78,7 @@ def to_length(value: Any, is_time: bool, name: str) -> float:
 
 def _from_argument(labels: pd.Index, n: int) -> Positions:
     _check_length(labels, n, "positions")
-    if (times := _as_times(labels)) is not None:
+    if (times := as_times(labels)) is not None:
         return Positions(_seconds(times, "positions"), True, labels)
     numbers = _as_numbers(labels)
     if numbers is None:
@@ -109,7 +109,7 @@ def _as_index(positions: Any) -> pd.Index:
     return index.tz_localize("UTC").tz_convert(zone) if zone else index
 
 
-def _as_times(labels: pd.Index) -> pd.DatetimeIndex | pd.TimedeltaIndex | None:
+def as_times(labels: pd.Index) -> pd.DatetimeIndex | pd.TimedeltaIndex | None:
     if isinstance(labels, pd.CategoricalIndex):
         labels = pd.Index(np.asarray(labels))
     content = pd.api.types.infer_dtype(labels, skipna=True)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy import ndarray
 
 from .._fitting.criteria import CRITERIA
+from .._fitting.parallel import Runner
 from .._solver import ENGINES, Solver, bytes_needed
 from .parameters import check_flag, check_number, check_option
 
@@ -109,6 +110,12 @@ def check_solver(engine: Any, tol: Any = None, max_iter: Any = None) -> Solver:
     if max_iter is not None:
         max_iter = check_number(max_iter, "max_iter", low=1, integer=True)
     return Solver(check_option(engine, "solver", ENGINES), tol, max_iter)
+
+
+def check_runner(n_jobs: Any, verbose: Any) -> Runner:
+    if n_jobs is not None:
+        n_jobs = check_number(n_jobs, "n_jobs", integer=True)
+    return Runner(n_jobs, bool(verbose))
 
 
 def check_memory(n: int, n_quantiles: int, order: int, solver: Solver) -> None:

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
-from .._fitting.search import Selection
+from .._solver import Problem
 from .base import SeriesTransformer, as_table
-from .job import Job, Outcome
+from .job import Job, Outcome, selection_table
 from .series import SeriesSet
 from .settings import Settings, check_memory, check_settings
 from .windowing import Windowing
@@ -51,8 +51,8 @@ class TrendEstimator(SeriesTransformer):
     def _windowing(self) -> Windowing | None:
         return None
 
-    def _kept(self, series: SeriesSet, i: int, trends: ndarray) -> ndarray:
-        """Return what is wanted of the trends (length, J) of series `i`."""
+    def _kept(self, problem: Problem, trends: ndarray) -> ndarray:
+        """Return what is wanted of a problem's trends, in the order of `quantile`."""
         return trends
 
     def _n_kept(self) -> int:
@@ -131,10 +131,10 @@ class TrendEstimator(SeriesTransformer):
         shape = (*series.values.shape, self._n_kept())
         rising = (np.diff(job.settings.ranks) > 0).all()
         for i, outcome in outcomes:
-            values = series.layout.restore(outcome.fit.trend)
-            values = self._kept(
-                series, i, values if rising else values[:, job.settings.ranks]
-            )
+            values = outcome.fit.trend
+            values = values if rising else values[:, job.settings.ranks]
+            kept = self._kept(job.problem(i, outcome.lam), values)
+            values = series.layout.restore(kept)
             if len(series) == 1:  # a long series is spared a copy
                 trends = values[None]
             else:
@@ -159,32 +159,14 @@ class TrendEstimator(SeriesTransformer):
                 if group[0].selection is not None:
                     selections[row] = group[0].selection
         self.lam_, self.n_knots_ = lam[:, settings.ranks], n_knots[:, settings.ranks]
-        self.selection_results_ = _as_columns(selections, settings)
+        self.selection_results_ = selection_table(
+            selections, settings.quantiles, settings.ranks
+        )
         fits = [outcome.fit for outcome in outcomes.values()]
         self.dual_gap_ = max((fit.gap for fit in fits), default=0.0)
         if (windowing := self._windowing()) is not None:
             self.__dict__.update(windowing.report(fits))
         self.n_iter_ = max((fit.n_iter for fit in fits), default=1)
-
-
-def _as_columns(
-    selections: dict[int, Selection], settings: Settings
-) -> dict[str, ndarray]:
-    rows = [
-        (
-            series,
-            settings.quantiles[j],
-            lam,
-            s.n_knots[g, j],
-            s.values[g, j],
-            lam == s.lam[j],
-        )
-        for series, s in selections.items()
-        for j in settings.ranks
-        for g, lam in enumerate(s.tried)
-    ]
-    names = "series", "quantile", "lam", "n_knots", "criterion", "selected"
-    return {name: np.array([row[c] for row in rows]) for c, name in enumerate(names)}
 
 
 def _digest(series: SeriesSet) -> str:

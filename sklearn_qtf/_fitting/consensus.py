@@ -14,6 +14,7 @@ from numpy import ndarray
 from .._solver import Problem, Solution, Solver
 from .criteria import mean_weight
 from .parallel import Runner
+from .scale import Bulk
 from .window_plan import piece
 
 _DEFAULT_GAMMA = 2.0
@@ -33,11 +34,16 @@ class Consensus:
     """The state of the iteration. Beyond the result, it holds only the overlaps."""
 
     def __init__(
-        self, problem: Problem, windows: ndarray, solver: Solver, runner: Runner
+        self,
+        problem: Problem,
+        windows: ndarray,
+        bulk: Bulk,
+        solver: Solver,
+        runner: Runner,
     ) -> None:
         self.problem, self.windows, self.runner = problem, windows, runner
         self.solvers = [solver.fresh() for _ in windows]
-        self.centre, self.scale = moments(problem, windows)
+        self.centre, self.scale = bulk.centre, bulk.spread
         width, J = windows[0, 1] - windows[1, 0], len(problem.quantiles)
         # Never quite zero, so that every jump keeps a penalty.
         rising = (
@@ -141,16 +147,3 @@ class Consensus:
 def _solve_window(solver: Solver, problem: Problem) -> tuple[Solver, Solution]:
     """Return the solver too: on a cluster, its warm start comes back with it."""
     return solver, solver(problem)
-
-
-def moments(problem: Problem, windows: ndarray) -> tuple[float, float]:
-    """Return the mean and standard deviation of y, without copying all of it."""
-    edges = np.r_[windows[:, 0], problem.n]
-    parts = (piece(problem, *edges[w : w + 2]) for w in range(len(windows)))
-    readings = (part.y[part.observed] for part in parts)
-    count, mean, variance = np.transpose(
-        [(len(y), y.mean(), y.var()) for y in readings if len(y)]
-    )
-    centre = np.average(mean, weights=count)
-    spread = np.sqrt(np.average(variance + (mean - centre) ** 2, weights=count))
-    return float(centre), float(spread) if spread > 1e-15 * abs(centre) else 1.0

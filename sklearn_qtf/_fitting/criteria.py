@@ -20,10 +20,13 @@ def bic(loss: ndarray, n_knots: ndarray, n: int, quantile: ndarray) -> ndarray:
 def ebic(
     loss: ndarray, n_knots: ndarray, n: int, quantile: ndarray, n_sites: int
 ) -> ndarray:
-    """Add to the BIC the log of the ways to place the knots on `n_sites` sites."""
+    return bic(loss, n_knots, n, quantile) + 2 * log_placements(n_knots, n_sites)
+
+
+def log_placements(n_knots: ndarray, n_sites: int) -> ndarray:
+    """Return the log of the number of ways to place the knots on the sites."""
     empty = np.maximum(n_sites - n_knots, 0)
-    ways = gammaln(empty + n_knots + 1) - gammaln(n_knots + 1) - gammaln(empty + 1)
-    return bic(loss, n_knots, n, quantile) + 2 * ways
+    return gammaln(empty + n_knots + 1) - gammaln(n_knots + 1) - gammaln(empty + 1)
 
 
 def sic(loss: ndarray, n_knots: ndarray, n: int) -> ndarray:
@@ -47,7 +50,7 @@ class Criterion:
         loss, tau = fit.loss, self.training.quantiles
         if self.held_out is not None:
             loss = total_loss(self.held_out, fit.trend)
-        loss = _rounded(np.maximum(loss / self.unit, self.least_loss))
+        loss = rounded(np.maximum(loss / self.unit, self.least_loss))
         if self.name == "ebic":
             return ebic(loss, fit.n_knots, self.n, tau, self.n_sites)
         if self.name == "bic":
@@ -75,13 +78,9 @@ def mean_weight(problem: Problem) -> float:
     return 1.0 if weights is None else float(weights.mean(where=problem.observed))
 
 
-def hold_out(problem: Problem, held: ndarray) -> tuple[Problem, Problem]:
-    """Split the readings into those off and those at the flagged positions."""
-    held = problem.at_readings(held)
-    return (
-        replace(problem, y=np.where(held, np.nan, problem.y)),
-        replace(problem, y=np.where(held, problem.y, np.nan)),
-    )
+def only(problem: Problem, readings: ndarray) -> Problem:
+    """Treat all but the flagged readings as missing."""
+    return replace(problem, y=np.where(readings, problem.y, np.nan))
 
 
 def _split(problem: Problem) -> tuple[Problem, Problem]:
@@ -89,10 +88,11 @@ def _split(problem: Problem) -> tuple[Problem, Problem]:
     held = np.zeros(problem.n, bool)
     inner = np.flatnonzero(problem.supported)[:-1]
     held[inner[_HOLD_OUT_EVERY - 1 :: _HOLD_OUT_EVERY]] = True
-    return hold_out(problem, held)
+    held = problem.at_readings(held)
+    return only(problem, ~held), only(problem, held)
 
 
-def _rounded(values: ndarray) -> ndarray:
+def rounded(values: ndarray) -> ndarray:
     """Keep seven digits, so that two lam with the same fit tie exactly in any units."""
     fraction, exponent = np.frexp(values)
     return np.ldexp(np.round(fraction * 2**25), exponent - 25)

@@ -9,27 +9,22 @@ from numpy import ndarray
 from .._solver import Problem
 from .criteria import mean_weight
 
-# A Gaussian peak w samples wide at half height keeps 99% of its height once
-# lam >= c * tail * w ** (order + 1); these are the measured c for a small tail.
-_PEAK_CONSTANTS = (1.3, 0.68, 0.30, 0.16)
 _FIRST_STRIDE = 4
 
 
 def default_grid(problem: Problem) -> ndarray:
     """Double lam from the mean weight until every trend must be one polynomial."""
-    k, n = problem.order, np.count_nonzero(problem.observed)
+    pull = problem.tails.max() * np.count_nonzero(problem.observed)
+    return mean_weight(problem) * powers_of_two(problem, pull)
+
+
+def powers_of_two(problem: Problem, pull: float) -> ndarray:
+    """Double from 1 to the lam that readings with this total `pull` cannot overcome."""
+    k = problem.order
     span = problem.n - 1.0 if problem.x is None else problem.x[-1] - problem.x[0]
     # No dual can exceed this, since a polynomial is that close to a one-knot spline.
-    top = _tails(problem).max() * n * (span / 4) ** k / factorial(k)
-    return mean_weight(problem) * 2.0 ** np.arange(np.ceil(np.log2(max(top, 1))) + 1)
-
-
-def peak_floor(problem: Problem, width: float) -> ndarray:
-    """Return the least lam of each quantile that spares a peak `width` steps wide."""
-    k, tails = problem.order, _tails(problem)
-    per_position = problem.observed.sum() / problem.supported.sum()
-    constant = _PEAK_CONSTANTS[k] * (1 + tails / 0.6)
-    return constant * tails * width ** (k + 1) * per_position * mean_weight(problem)
+    top = pull * (span / 4) ** k / factorial(k)
+    return 2.0 ** np.arange(np.ceil(np.log2(max(top, 1))) + 1)
 
 
 def above_floor(grid: ndarray, floor: ndarray) -> ndarray:
@@ -40,10 +35,11 @@ def above_floor(grid: ndarray, floor: ndarray) -> ndarray:
 def coarse_to_fine(values: ndarray, allowed: ndarray) -> Iterator[int]:
     """Name the rows of `values` (grid, J) to fill in, until each column has a minimum.
 
-    Unknown rows hold NaN. From the middle of the grid it walks downhill in long strides
-    and then in ever shorter ones, so it needs about six rows, however long the grid.
+    Unknown rows hold NaN. From the best known row, or the middle of the grid, it walks
+    downhill in long strides and then in ever shorter ones: about six rows in all.
     """
-    yield round(0.6 * (len(values) - 1))
+    if np.isnan(values).all():
+        yield round(0.6 * (len(values) - 1))
     stride = _FIRST_STRIDE
     while stride:
         columns = zip(values.T, allowed.argmax(axis=0), strict=True)
@@ -66,7 +62,3 @@ def _next_row(values: ndarray, lowest: int, stride: int) -> int | None:
     if above > best and np.isnan(values[best + 1 : above + 1]).all():
         return above
     return None
-
-
-def _tails(problem: Problem) -> ndarray:
-    return np.minimum(problem.quantiles, 1 - problem.quantiles)

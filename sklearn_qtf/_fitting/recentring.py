@@ -14,9 +14,7 @@ def noise_centre(residuals: ndarray, quantile: float) -> float:
     """
     if quantile > 0.5:
         return -noise_centre(-residuals, 1 - quantile)
-    ordered = np.sort(residuals[~np.isnan(residuals)])
-    if len(ordered) == 0:
-        return np.nan
+    ordered = np.sort(residuals)
     centre = ordered[int(max(quantile, 0.2) * len(ordered))]
     for _ in range(100):
         n_below = np.searchsorted(ordered, centre, side="right")

@@ -12,6 +12,8 @@ The lag-one autocorrelation about a stiff curve blends the two. The constants we
 on simulations of the four designs of Brantley, Guinness and Chi (2020).
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy import ndarray
 from numpy.polynomial.legendre import legvander
@@ -27,21 +29,38 @@ _STIFF_DEGREE = 8
 def loss_scale(problem: Problem) -> ndarray:
     """Return a scale for each quantile, in the units of y."""
     x, y = _sample(problem)
-    y = _without_wild_readings(y - np.median(y))
+    y = y - np.median(y)
+    y = y.clip(*_fences(y))
     spread, tau = y.std(), problem.quantiles
     if spread == 0:
         return np.ones(len(tau))
-    tail = np.minimum(tau, 1 - tau)
-    for_peaks = 1.2 * spread * np.maximum(0.05 / tail, 1) ** 0.35
+    per_spread = 1.2 * np.maximum(0.05 / problem.tails, 1) ** 0.35
     if len(y) < _BLOCK or x[0] == x[-1]:
-        return for_peaks
+        return per_spread * spread
     basis = legvander(2 * (x - x[0]) / (x[-1] - x[0]) - 1, _STIFF_DEGREE)
     residual = y - basis @ np.linalg.lstsq(basis.T @ basis, y @ basis, rcond=1e-12)[0]
     if residual.std() < 1e-6 * spread:
-        return for_peaks
+        return per_spread * spread
+    # Past a point, a larger smooth drift is no reason to follow it less closely.
+    for_peaks = per_spread * min(spread, 4 * residual.std())
     correlation = 1 - np.mean(np.diff(residual) ** 2) / (2 * residual.var())
     structure = np.clip(3 * (correlation - 2 / np.sqrt(len(y))), 0, 1)
     return structure * for_peaks + (1 - structure) * _for_white_noise(residual, tau)
+
+
+class Bulk(NamedTuple):
+    """The mean and standard deviation of a series, with wild readings clipped."""
+
+    centre: float
+    spread: float
+    fences: tuple[float, float]
+
+
+def bulk_of(problem: Problem) -> Bulk:
+    y = _sample(problem)[1]
+    fences = _fences(y)
+    y = y.clip(*fences)
+    return Bulk(float(y.mean()), float((y - y[0]).std()) or 1.0, fences)
 
 
 def _sample(problem: Problem) -> tuple[ndarray, ndarray]:
@@ -60,11 +79,11 @@ def _sample(problem: Problem) -> tuple[ndarray, ndarray]:
     return node if problem.x is None else problem.x[node], problem.y[index]
 
 
-def _without_wild_readings(y: ndarray) -> ndarray:
-    """Clip what lies further outside the bulk of the readings than the bulk is wide."""
+def _fences(y: ndarray) -> tuple[float, float]:
+    """A reading is wild if it lies further outside the bulk than the bulk is wide."""
     skipped = (len(y) + 980) // 1000
     low, high = np.sort(y)[[skipped, -1 - skipped]]
-    return np.clip(y, 2 * low - high, 2 * high - low) if high > low else y
+    return (2 * low - high, 2 * high - low) if high > low else (-np.inf, np.inf)
 
 
 def _for_white_noise(residual: ndarray, tau: ndarray) -> ndarray:

@@ -58,8 +58,7 @@ def _pinned(problem: Problem, trend: ndarray, start: int, stop: int) -> Problem:
     y = np.where(pins[node, None], trend[start:stop][node], part.y[:, None])
     near = np.convolve(pins, np.ones(2 * part.order + 3), "same")[1 : part.n] > 0
     step = min(np.diff(part.positions())[near].min(initial=1.0), 1.0)
-    tail = min(part.quantiles[0], 1 - part.quantiles[-1])
-    heavy = 4 * part.lam.sum() * (2 / step) ** part.order / tail
+    heavy = 4 * part.lam.sum() * (2 / step) ** part.order / part.tails.min()
     first = np.r_[True, np.diff(node) > 0]
     weights = 1.0 if part.weights is None else part.weights
     return replace(part, y=y, weights=np.where(pins[node], heavy * first, weights))

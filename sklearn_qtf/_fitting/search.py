@@ -8,8 +8,9 @@ from numpy import ndarray
 
 from .._solver import Problem, Solution
 from .criteria import Criterion, bind_criterion
-from .grid import above_floor, coarse_to_fine, default_grid, peak_floor
+from .grid import above_floor, coarse_to_fine, default_grid
 from .parallel import Runner
+from .peak_floor import peak_floor
 
 
 class AnySolver(Protocol):
@@ -48,7 +49,7 @@ class Search:
 
         Also return their solutions at it, if the search came across them.
         """
-        grid, allowed = self.candidates(problems)
+        grid, allowed = self.candidates(problems, solver)
         criteria = [
             bind_criterion(self.criterion, p, self.standardize) for p in problems
         ]
@@ -68,27 +69,31 @@ class Search:
             best = np.where(allowed & ~np.isnan(values), values, np.inf).argmin(axis=0)
             kept = {key: fits for key, fits in kept.items() if (best == key).all()}
         tried = ~np.isnan(values[:, 0])
-        at_end = self._at_grid_end(grid[best], n_knots[best, np.arange(len(best))])
+        at_end = at_grid_end(self.grid, grid[best], n_knots[best, np.arange(len(best))])
         selection = Selection(
             grid[best], grid[tried], values[tried], n_knots[tried], at_end, converged
         )
         return selection, None if self.criterion == "holdout" else kept.get(best[0])
 
-    def candidates(self, problems: list[Problem]) -> tuple[ndarray, ndarray]:
+    def candidates(
+        self, problems: list[Problem], solver: AnySolver
+    ) -> tuple[ndarray, ndarray]:
         """Return the rising grid, and which of its values each quantile may take."""
         grid = default_grid(problems[0]) if self.grid is None else np.unique(self.grid)
         floor = np.zeros(len(problems[0].quantiles))
         if self.peak_width is not None:
-            floor = np.max([peak_floor(p, self.peak_width) for p in problems], axis=0)
+            floors = [peak_floor(p, self.peak_width, solver.fresh()) for p in problems]
+            floor = np.median(floors, axis=0)
             grid = above_floor(grid, floor)
         return grid, grid[:, None] >= floor
 
-    def _at_grid_end(self, lam: ndarray, n_knots: ndarray) -> ndarray:
-        if self.grid is None or self.grid.min() == self.grid.max():
-            return np.zeros(len(lam), bool)
-        # Nothing lies below zero, and past the last knot every lam gives the same fit.
-        at_bottom = (lam == self.grid.min()) & (lam > 0)
-        return at_bottom | ((lam == self.grid.max()) & (n_knots > 0))
+
+def at_grid_end(grid: ndarray | None, lam: ndarray, n_knots: ndarray) -> ndarray:
+    """Flag each chosen lam that a wider grid than the one given might improve on."""
+    if grid is None or grid.min() == grid.max():
+        return np.zeros(len(lam), bool)
+    # Nothing lies below zero, and past the last knot every lam gives the same fit.
+    return ((lam == grid.min()) & (lam > 0)) | ((lam == grid.max()) & (n_knots > 0))
 
 
 def _try(

@@ -35,11 +35,10 @@ def plan_windows(problem: Problem, size: int | None, overlap: int | None) -> nda
 
 def knot_spacing(problem: Problem) -> float:
     """Return the scale, in positions, over which the stiffest trend bends."""
-    tails = np.minimum(problem.quantiles, 1 - problem.quantiles)
     observed = problem.observed
     weights = problem.weights
     mass = observed.sum() if weights is None else weights.sum(where=observed)
-    reach = (problem.lam / tails).max() * problem.n / mass
+    reach = (problem.lam / problem.tails).max() * problem.n / mass
     return float(min(reach ** (1 / (problem.order + 1)), problem.n))
 
 

@@ -7,8 +7,9 @@ import numpy as np
 from numpy import ndarray
 
 from .._solver import Problem, Solution, Solver, count_knots, jumps_of, total_loss
-from .consensus import Consensus, Rule, moments
+from .consensus import Consensus, Rule
 from .parallel import Runner
+from .scale import Bulk, bulk_of
 from .seams import close_seams
 from .window_plan import AUTO_SIZE, knot_spacing, piece, plan_windows
 
@@ -49,7 +50,9 @@ class WindowedSolver:
         overlap = int(windows[0, 1] - windows[1, 0])
         if overlap >= _LEAST_OVERLAP_IN_LENGTHS * knot_spacing(problem):
             fit = self._in_windows(problem, windows)
-            if fit.gap <= _LARGEST_GAP or not fit.converged:
+            # Running out of rounds under the caller's own limits is for them to hear.
+            limited = self.solver.max_iter or self.rule != Rule(self.rule.gamma)
+            if fit.gap <= _LARGEST_GAP if fit.converged else limited:
                 return fit
             del fit
         size = None if self.size is None else 2 * self.size
@@ -64,25 +67,27 @@ class WindowedSolver:
         )
 
     def _in_windows(self, problem: Problem, windows: ndarray) -> WindowedSolution:
-        centre, spread = moments(problem, windows)
-        if abs(centre) > 1e4 * spread:  # lam would magnify the rounding of the pins
-            fit = self._in_windows(replace(problem, y=problem.y - centre), windows)
-            return replace(fit, trend=fit.trend + centre)
+        bulk = bulk_of(problem)
+        if abs(bulk.centre) > 1e4 * bulk.spread:  # lam would magnify the pins' rounding
+            fit = self._in_windows(replace(problem, y=problem.y - bulk.centre), windows)
+            return replace(fit, trend=fit.trend + bulk.centre)
+        problem = replace(problem, spread=bulk.spread)
         solver = replace(self.solver, max_iter=None)  # which here limits the rounds
-        state = Consensus(problem, windows, solver, self.runner)
+        state = Consensus(problem, windows, bulk, solver, self.runner)
         met = state.run(self.rule)
         trend, knots = state.trend, state.knots
         closed = close_seams(problem, windows, trend, knots, solver, self.runner)
-        loss, penalty = _costs(problem, windows, trend)
-        objective = loss.sum() + penalty.sum()
-        excess = max(objective - state.lower_bound(), 0.0)
+        loss, penalty, tame_loss = _costs(problem, windows, trend, bulk)
+        excess = max((loss + penalty).sum() - state.lower_bound(), 0.0)
+        # A wild reading's loss would make any excess look small.
+        objective = max((tame_loss + penalty).sum(), 1e-7 * trend.size * bulk.spread)
         return WindowedSolution(
             trend=trend,
             knots=knots,
             n_knots=count_knots(knots, problem.supported),
             loss=loss,
             penalty=penalty,
-            gap=float(excess / max(objective, 1e-7 * trend.size * state.scale)),
+            gap=float(excess / objective),
             n_iter=len(state.residuals),
             converged=met and state.solved and closed,
             windows=windows,
@@ -91,19 +96,24 @@ class WindowedSolver:
 
 
 def _costs(
-    problem: Problem, windows: ndarray, trend: ndarray
-) -> tuple[ndarray, ndarray]:
-    """Add up loss and penalty a window at a time, and mend crossings by rounding."""
-    loss, variation = np.zeros((2, trend.shape[1]))
+    problem: Problem, windows: ndarray, trend: ndarray, bulk: Bulk
+) -> tuple[ndarray, ndarray, ndarray]:
+    """Add up the loss, the penalty and the loss of clipped readings, window by window.
+
+    On the way it mends crossings that come from rounding.
+    """
+    loss, tame_loss, variation = np.zeros((3, trend.shape[1]))
     edges = np.r_[windows[:, 0], problem.n]
     for start, stop in pairwise(edges):
         values = trend[start:stop]
         if problem.non_crossing:
             np.maximum.accumulate(values, axis=1, out=values)
-        loss += total_loss(piece(problem, start, stop), values)
+        part = piece(problem, start, stop)
+        loss += total_loss(part, values)
+        tame_loss += total_loss(replace(part, y=part.y.clip(*bulk.fences)), values)
         reach = min(stop + problem.order + 1, problem.n)
         x = piece(problem, start, reach).positions()
         jumps = abs(jumps_of(trend[start:reach], x, problem.order))
         rounding = 2**problem.order * np.spacing(4 * abs(values).max())
         variation += jumps.sum(axis=0, where=jumps > rounding)
-    return loss, problem.lam * variation
+    return loss, problem.lam * variation, tame_loss

@@ -33,6 +33,9 @@ class Problem:
     jump_weights: ndarray | None = None  # (n - order - 1,) or that by J, positive
     pull: ndarray | None = None  # (n,)
     anchor: ndarray | None = None  # (n, J)
+    spread: float = (
+        0.0  # of the series that this is a piece of, in case the piece is flat
+    )
 
     @property
     def n(self) -> int:
@@ -42,6 +45,11 @@ class Problem:
     @property
     def n_jumps(self) -> int:
         return max(self.n - self.order - 1, 0)
+
+    @property
+    def tails(self) -> ndarray:
+        """How far each quantile is from 0 or 1, whichever is nearer."""
+        return np.minimum(self.quantiles, 1 - self.quantiles)
 
     def positions(self) -> ndarray:
         return np.arange(self.n, dtype=float) if self.x is None else self.x

@@ -69,7 +69,7 @@ def rescale(problem: Problem) -> Scaled:
     y, weights, node = _counted_readings(problem)
     assert problem.pull is None or problem.anchor is not None
     known = y[0] if y.size or problem.anchor is None else problem.anchor[:, 0]
-    centre, scale, level = _location_and_spread(known, problem.quantiles)
+    centre, scale, level = _location_and_spread(known, problem)
     y = np.subtract(y, centre, order="C") / scale
     typical_weight = 1.0 if problem.weights is None else _typical(weights)
     weights = weights / typical_weight
@@ -112,15 +112,14 @@ def _counted_readings(problem: Problem) -> tuple[ndarray, ndarray, ndarray | Non
     return y[:, counted], weights[counted], node
 
 
-def _location_and_spread(
-    y: ndarray, quantiles: ndarray
-) -> tuple[float, float, ndarray]:
+def _location_and_spread(y: ndarray, problem: Problem) -> tuple[float, float, ndarray]:
     """Return a centre, a scale that ignores the wildest 1%, and scaled quantiles."""
     sample = np.sort(y[:: len(y) // _SAMPLE_SIZE + 1])
     centre, trimmed = sample[len(sample) // 2], (len(sample) + 90) // 100
     core = sample[trimmed : len(sample) - trimmed]
-    scale = np.abs(core - centre).sum() / len(core) or np.abs(y - centre).mean() or 1.0
-    level = (sample[(quantiles * len(sample)).astype(int)] - centre) / scale
+    scale = np.abs(core - centre).sum() / len(core) or np.abs(y - centre).mean()
+    scale = max(scale, 1e-3 * problem.spread) or 1.0
+    level = (sample[(problem.quantiles * len(sample)).astype(int)] - centre) / scale
     return float(centre), float(scale), level
 
 
@@ -154,6 +153,5 @@ def _vanishing_lam(problem: Problem) -> float:
     if problem.weights is not None and problem.observed.any():
         weights = problem.weights[problem.observed]
         lightest = weights.min() / weights.mean()
-    tail = min(problem.quantiles[0], 1 - problem.quantiles[-1])
     margin = 1e-9 if problem.squared else 1e-3
-    return margin * tail * lightest * (step / 2) ** problem.order
+    return margin * problem.tails.min() * lightest * (step / 2) ** problem.order
