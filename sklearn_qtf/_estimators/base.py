@@ -112,15 +112,16 @@ class SeriesTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         Returns
         -------
         ndarray of object
-            The input's own labels, also if they are numbers such as wavelengths.
+            The input's own labels, also if they are numbers such as wavelengths;
+            each followed by its quantile if there are several.
         """
         names = super().get_feature_names_out(input_features)
-        if input_features is not None or self._columns is None:
-            return names
-        wanted = getattr(self, "_sklearn_output_config", {}).get("transform")
-        if (wanted or get_config()["transform_output"]) == "polars":
-            return np.array([str(label) for label in self._columns], object)
-        return self._columns.to_numpy(dtype=object, copy=True)
+        if input_features is None and self._columns is not None:
+            names = self._columns.to_numpy(dtype=object, copy=True)
+            wanted = getattr(self, "_sklearn_output_config", {}).get("transform")
+            if (wanted or get_config()["transform_output"]) == "polars":
+                names = np.array([str(name) for name in names], object)
+        return self._output_names(names)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -143,6 +144,9 @@ class SeriesTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     def _output(self, series: SeriesSet, trends: ndarray) -> ndarray:
         raise NotImplementedError
+
+    def _output_names(self, names: ndarray) -> ndarray:
+        return names
 
     def _runner(self) -> Runner:
         return check_runner(self.n_jobs, self.verbose)

@@ -88,20 +88,7 @@ class QuantileTrendFilter(TrendEstimator):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def get_feature_names_out(self, input_features: Any = None) -> ndarray:
-        """Return the names of the output's columns.
-
-        Parameters
-        ----------
-        input_features : array-like of str, optional
-            Names for the input's columns; by default those seen in `fit`.
-
-        Returns
-        -------
-        ndarray of object
-            The input's names, each followed by its quantile if there are several.
-        """
-        names = super().get_feature_names_out(input_features)
+    def _output_names(self, names: ndarray) -> ndarray:
         quantiles = check_quantiles(self.quantile)
         if len(quantiles) == 1:
             return names

@@ -1,0 +1,124 @@
+"""The flags of the command line."""
+
+import argparse
+from pathlib import Path
+from typing import Any, NoReturn
+
+from .. import __version__
+
+
+def _number_or_text(text: str) -> Any:
+    for kind in int, float:
+        try:
+            return kind(text)
+        except ValueError:
+            continue
+    return text
+
+
+def _boolean(text: str) -> bool:
+    if text.lower() not in ("true", "false"):
+        raise argparse.ArgumentTypeError(f"expected true or false; got {text!r}")
+    return text.lower() == "true"
+
+
+def _line(text: str) -> Any:
+    return False if text.lower() in ("none", "false") else int(text)
+
+
+# Each flag is the argument of the same name; one that is not given keeps its default.
+READER: dict[str, dict[str, Any]] = {
+    "x": {"metavar": "COLUMN", "help": "the positions or times, or 'none'"},
+    "columns": {
+        "nargs": "+",
+        "metavar": "COLUMN",
+        "help": "the signals (default: all)",
+    },
+    "sep": {"help": "the separator: a character, 'tab', 'space' or 'none'"},
+    "decimal": {"choices": [".", ","], "metavar": "MARK", "help": "'.' or ','"},
+    "encoding": {"help": "such as cp1251"},
+    "header_line": {"type": _line, "metavar": "N", "help": "counted from 1, or 'none'"},
+    "skiprows": {"type": int, "metavar": "N", "help": "lines to ignore at the start"},
+    "skipfooter": {"type": int, "metavar": "N", "help": "lines to ignore at the end"},
+    "table": {"type": _number_or_text, "help": "which of several, from 0, or 'all'"},
+    "comment": {"metavar": "TEXT", "help": "what starts a comment line (default: #)"},
+    "na_values": {"nargs": "+", "metavar": "VALUE", "help": "codes that mean missing"},
+    "dayfirst": {
+        "type": _boolean,
+        "nargs": "?",
+        "const": True,
+        "metavar": "true|false",
+        "help": "whether 6/7/2023 is in July",
+    },
+    "date_format": {
+        "metavar": "FORMAT",
+        "help": "a strptime format, 'excel' or 'unix'",
+    },
+    "max_bytes": {
+        "type": int,
+        "metavar": "N",
+        "help": "size limit (default: 100000000)",
+    },
+}
+DETRENDER: dict[str, dict[str, Any]] = {
+    "quantile": {"type": float, "help": "low for peaks, high for dips (default: 0.05)"},
+    "lam": {"type": _number_or_text, "help": "larger is smoother (default: auto)"},
+    "order": {"type": int, "help": "degree of the pieces, 0 to 3 (default: 2)"},
+    "peak_width": {
+        "type": _number_or_text,
+        "metavar": "WIDTH",
+        "help": "of the broadest peak at half height, in units of x or like 5min",
+    },
+    "mode": {"choices": ["subtract", "divide"], "help": "default: subtract"},
+    "recenter": {"action": "store_true", "help": "make peak-free stretches average 0"},
+    "criterion": {
+        "choices": ["ebic", "bic", "sic", "holdout"],
+        "help": "default: ebic",
+    },
+    "window_size": {
+        "type": _number_or_text,
+        "metavar": "SIZE",
+        "help": "solve in windows: a count, a duration like 2h, or 'auto'",
+    },
+    "overlap": {"type": _number_or_text, "help": "of the windows (default: auto)"},
+    "solver": {"choices": ["auto", "interior-point", "osqp"], "help": "default: auto"},
+    "max_iter": {"type": int, "metavar": "N", "help": "the solver's limit"},
+    "n_jobs": {"type": int, "metavar": "N", "help": "cores to use (default: all)"},
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"sklearn-qtf: error: {message} (see {self.prog} --help)\n")
+
+
+def option_names() -> list[str]:
+    return [*READER, *DETRENDER]
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="sklearn-qtf", description="Take the drift out of signals.")
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(dest="command", required=True)
+    commands.add_parser("demo", help="detrend simulated sensors and report the error")
+    detrend = commands.add_parser("detrend", help="detrend the columns of a text file")
+    add = detrend.add_argument
+    add("file", type=Path, metavar="FILE", help="a delimited export, plain or gzipped")
+    add(
+        "-o", "--output", type=Path, required=True, metavar="OUT.csv", help="the result"
+    )
+    add("--with-baseline", action="store_true", help="add each baseline as a column")
+    add("--plot", type=Path, metavar="OUT.png", help="draw up to six of the fits")
+    add("--events", type=Path, metavar="EVENTS.csv", help="list the peaks or dips")
+    add(
+        "--rule",
+        choices=["mad", "std", "quantile", "absolute"],
+        default="mad",
+        help="what --threshold counts (default: median absolute deviations)",
+    )
+    add("--threshold", type=float, default=6.0, help="for events (default: 6)")
+    for title, options in ("the fit", DETRENDER), ("reading the file", READER):
+        group = detrend.add_argument_group(title, argument_default=argparse.SUPPRESS)
+        for name, settings in options.items():
+            group.add_argument(f"--{name.replace('_', '-')}", **settings)
+    return parser

@@ -1,0 +1,106 @@
+"""``sklearn-qtf detrend``."""
+
+import sys
+from argparse import Namespace
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from .. import BaselineDetrender, SignalDetector
+from ..io import read_series
+from .arguments import DETRENDER, READER
+from .output import as_text, check_targets, write_all, write_table
+
+_MOST_PLOTTED = 6
+
+
+def run_detrend(args: Namespace) -> None:
+    targets = [path for path in (args.output, args.events, args.plot) if path]
+    check_targets(args.file, targets)
+    figure = _new_figure(args.plot) if args.plot else None
+    frame = read_series(args.file, **_given(args, READER))
+    print(_describe(args.file, frame), flush=True)
+
+    settings = {"n_jobs": -1, **_given(args, DETRENDER)}
+    model = BaselineDetrender(axis=0, verbose=sys.stderr.isatty(), **settings)
+    # Passed outright, the positions count even where they repeat or double back.
+    model.set_output(transform="pandas")
+    detrended = model.fit_transform(frame, positions=frame.index)
+    for name, (lam,), (knots,) in zip(frame, model.lam_, model.n_knots_, strict=True):
+        if frame[name].notna().any():
+            print(f"  {name}: lam {lam:,.10g}, {knots} knots")
+
+    table, events = detrended, None
+    if args.with_baseline:
+        baselines = pd.DataFrame(model.trend_, frame.index, frame.columns)
+        table = pd.concat([detrended, baselines.add_suffix("_baseline")], axis=1)
+    writers: dict[Path, Callable] = {args.output: partial(write_table, table)}
+    if args.events:
+        events = _find_events(args, model, detrended)
+        safe = events.assign(series=events["series"].map(as_text))
+        writers[args.events] = partial(write_table, safe)
+        print(f"Found {len(events):,} events.")
+    if figure is not None:
+        _draw(figure, model, frame, events)
+        writers[args.plot] = figure.savefig
+    write_all(writers)
+    print(f"Wrote {', '.join(map(str, targets))}.")
+
+
+def _given(args: Namespace, options: dict) -> dict[str, Any]:
+    given = {name: value for name, value in vars(args).items() if name in options}
+    if len(given.get("columns", ())) == 1:  # which may list several, with commas
+        given["columns"] = given["columns"][0]
+    return given
+
+
+def _describe(path: Path, frame: pd.DataFrame) -> str:
+    found = frame.attrs
+    header = (
+        f"header on line {found['header_line']}"
+        if found["header_line"]
+        else "no header"
+    )
+    along = "row number" if frame.index.name is None else repr(frame.index.name)
+    return (
+        f"Read {path}: {len(frame):,} rows of {frame.shape[1]} signal(s) along {along}, "
+        f"{frame.isna().sum().sum():,} missing ({found['encoding']}, separator "
+        f"{found['sep']!r}, decimal {found['decimal']!r}, {header})."
+    )
+
+
+def _find_events(args: Namespace, model: Any, detrended: pd.DataFrame) -> pd.DataFrame:
+    """Measure heights from the baseline, and downwards for dips."""
+    heights = detrended - (model.mode == "divide")
+    heights = (heights if model.quantile <= 0.5 else -heights).dropna(axis=1, how="all")
+    detector = SignalDetector(args.threshold, rule=args.rule)
+    return detector.fit(heights).events(heights, positions=heights.index)
+
+
+def _new_figure(path: Path) -> Any:
+    from .. import plotting  # noqa: F401  says what to install, if anything
+
+    # isort: split
+    from matplotlib.figure import Figure
+
+    figure = Figure(layout="constrained")
+    if path.suffix[1:].lower() not in figure.canvas.get_supported_filetypes():
+        raise ValueError(
+            f"--plot must end in .png, .pdf, .svg or the like; got {path}."
+        )
+    return figure
+
+
+def _draw(figure: Any, model: Any, frame: pd.DataFrame, events: Any) -> None:
+    from ..plotting import BaselineDisplay
+
+    names = frame.columns[frame.notna().any()][:_MOST_PLOTTED]
+    figure.set_size_inches(11, 4.5 * len(names))
+    panels = figure.subplots(2 * len(names), sharex=True).reshape(-1, 2)
+    for name, pair in zip(names, panels, strict=True):
+        BaselineDisplay.from_estimator(
+            model, frame, series=name, positions=frame.index, events=events, ax=pair
+        )
