@@ -119,7 +119,7 @@ class WindowedQuantileTrendFilter(QuantileTrendFilter):
         they double if lam makes the trend too stiff to join within the overlap.
     %(overlap)s
     gamma : "auto" or float, default="auto"
-        ADMM's step, for data of standard deviation 1. "auto" is 2.
+        ADMM's step, for data of standard deviation 1. "auto" is 1.
     eps_abs, eps_rel : float, default=1e-3
         The absolute and relative tolerances on ADMM's residuals.
     %(model)s

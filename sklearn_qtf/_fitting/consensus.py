@@ -17,7 +17,8 @@ from .parallel import Runner
 from .scale import Bulk
 from .window_plan import piece
 
-_DEFAULT_GAMMA = 2.0
+_DEFAULT_GAMMA = 1.0
+_OVER_RELAXATION = 1.5  # Boyd et al. (2011), section 3.4.3
 
 
 @dataclass(frozen=True)
@@ -64,12 +65,14 @@ class Consensus:
         gamma = rule.gamma or _DEFAULT_GAMMA
         self.curvature = gamma * mean_weight(self.problem) / self.scale
         self._solve_windows(None)
-        agreed, met = self._average(), False
+        proposed = self.sides
+        agreed, met = self._average(proposed), False
         for _ in self.runner.show(range(rule.max_rounds), None, "Rounds"):
-            self.multipliers += self.sides - agreed
+            self.multipliers += proposed - agreed
             self.anchors = agreed - self.multipliers
             self._solve_windows(self.anchors)
-            previous, agreed = agreed, self._average()
+            proposed = agreed + _OVER_RELAXATION * (self.sides - agreed)
+            previous, agreed = agreed, self._average(proposed)
             primal = self._norm(self.sides - agreed)
             dual = gamma * self._norm(agreed - previous)
             self.residuals.append((primal, dual))
@@ -94,9 +97,9 @@ class Consensus:
     def _overlaps(self) -> list[slice]:
         return list(map(slice, self.windows[1:, 0], self.windows[:-1, 1]))
 
-    def _average(self) -> ndarray:
+    def _average(self, sides: ndarray) -> ndarray:
         # The multipliers' weighted sum is always zero, so they drop out of equation 7.
-        return (self.fade[..., None] * self.sides).sum(axis=1, keepdims=True)
+        return (self.fade[..., None] * sides).sum(axis=1, keepdims=True)
 
     def _norm(self, values: ndarray) -> float:
         return float(np.sqrt((2 * self.fade[..., None] * values**2).sum()) / self.scale)

@@ -14,7 +14,7 @@ from .seams import close_seams
 from .window_plan import AUTO_SIZE, knot_spacing, piece, plan_windows
 
 _LARGEST_GAP = 1e-3
-_LEAST_OVERLAP_IN_LENGTHS = 2
+_LEAST_OVERLAP_IN_LENGTHS = 3
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
