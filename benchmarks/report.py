@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 
-def make_parser(description: str | None) -> argparse.ArgumentParser:
+def make_parser(description: str | None, data: bool = False) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument(
         "--out",
@@ -16,7 +16,22 @@ def make_parser(description: str | None) -> argparse.ArgumentParser:
         default=Path("doc/results"),
         help="folder for the tables and plots (default: %(default)s)",
     )
+    if data:
+        parser.add_argument(
+            "--data", type=Path, help="folder of real measurements, for further cases"
+        )
     return parser
+
+
+def read_day(folder: Path | None) -> pd.DataFrame | None:
+    """Read the day of three sensors in Figure 1 of Brantley, Guinness and Chi."""
+    if folder is None:
+        return None
+    return pd.read_csv(folder / "spod_day.csv.gz", index_col=0, parse_dates=True)
+
+
+def figure_row(job: str, seconds: float, note: str = "") -> dict[str, str]:
+    return {"job": job, "seconds": f"{seconds:.3g}", "note": note}
 
 
 def save_table(table: pd.DataFrame, folder: Path, name: str) -> None:

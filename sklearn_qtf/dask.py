@@ -149,8 +149,8 @@ def _edges(chunk: Any, length: float, overlap: int | None, inner: bool) -> tuple
     if available < _LEAST_IN_LENGTHS * length:
         warnings.warn(
             f"A halo of {available} rows is too short for this lam, so the chunks may "
-            f"not join. Make the chunks and overlap {_LEAST_IN_LENGTHS * length:.0f} rows "
-            "or more.",
+            f"not join. Make the chunks and overlap {_LEAST_IN_LENGTHS * length:.0f} "
+            "rows or more.",
             stacklevel=1,
         )
     rows = getattr(chunk, "iloc", chunk)

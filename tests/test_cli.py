@@ -72,12 +72,8 @@ def test_repeated_positions_count_and_dips_are_events(folder):
     x = np.arange(600) // 2
     y = 5 + np.random.default_rng(0).normal(0, 0.01, 600) - (abs(x - 100) < 3)
     pd.DataFrame({"x": x, "y": y}).to_csv("dip.csv", index=False)
-    assert (
-        run(
-            "dip.csv -o out.csv --quantile 0.9 --with-baseline --events e.csv --threshold 9"
-        )
-        == 0
-    )
+    flags = "--quantile 0.9 --with-baseline --events e.csv --threshold 9"
+    assert run(f"dip.csv -o out.csv {flags}") == 0
     assert (pd.read_csv("out.csv").groupby("x")["y_baseline"].nunique() == 1).all()
     assert pd.read_csv("e.csv")[["start", "end"]].to_numpy().tolist() == [[98, 102]]
 

@@ -1,0 +1,216 @@
+"""Time the solver against its peers, and on stacks, searches and new processes."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from numpy import ndarray
+from pybaselines import Baseline
+from threadpoolctl import threadpool_limits
+
+from sklearn_qtf import BaselineDetrender, quantile_trend_filter
+from sklearn_qtf._solver import Problem, total_loss
+from sklearn_qtf._solver.osqp_engine import OSQPEngine
+from sklearn_qtf._solver.scaled import rescale
+from sklearn_qtf.datasets import make_peaks, make_spectra
+
+from . import peers
+from .measure import best_time, isolated
+from .report import figure_row, hardware, make_parser, read_day, save_table
+
+ONE, THREE = [0.05], [0.05, 0.1, 0.15]
+
+
+def peaks(n: int) -> ndarray:
+    return make_peaks(n, random_state=0).y
+
+
+def against_peers(
+    day: pd.DataFrame | None, script: Path | None, limit: float
+) -> Iterator:
+    cases = {
+        "10,000 x 1": (peaks(10_000), ONE, 2000),
+        "10,000 x 3": (peaks(10_000), THREE, 2000),
+        "55,000 x 3": (peaks(55_000), THREE, 11_000),
+    }
+    if day is not None:
+        cases["sensor day"] = (day["c"].to_numpy(), ONE, float(np.exp(12.5)))
+    solvers: dict[str, Callable] = {"sklearn_qtf": peers.ours}
+    if script is not None:
+        solvers[script.stem] = partial(peers.with_script, script)
+    solvers |= {"quantreg": peers.with_quantreg} if peers.has_quantreg() else {}
+    solvers |= {"PIQP": peers.with_piqp, "HiGHS": peers.with_highs}
+    solvers |= {
+        "Clarabel": peers.with_clarabel,
+        "our OSQP engine": peers.ours_with_osqp,
+    }
+    for case, (y, quantiles, lam) in cases.items():
+        optimum = quantile_trend_filter(y, quantiles, lam=lam).objective
+        for name, solver in solvers.items():
+            if name == "quantreg" and len(quantiles) > 1:
+                continue
+            run = isolated(_warmed_up, solver, y, quantiles, lam, limit=limit)
+            seconds, trend = run.seconds, run.result
+            if isinstance(trend, peers.SelfTimed):
+                seconds, trend = trend
+            if name == "sklearn_qtf":
+                our_seconds = seconds
+            over, excess = "over ", "cut off"
+            if trend is not None:
+                distance = peers.objective(y, quantiles, lam, trend) / optimum - 1
+                over, excess = "", _verdict(distance)
+            yield {
+                "case": case,
+                "solver": name,
+                "seconds": f"{over}{seconds:.3g}",
+                "times ours": f"{over}{seconds / our_seconds:.3g}",
+                "memory, MB": round(run.added_bytes / 1e6),
+                "above the optimum": excess,
+            }
+
+
+def _verdict(distance: float) -> str:
+    if np.isnan(distance):
+        return "failed"
+    return f"{distance:.0e}" + " (stopped short)" * bool(distance > 1e-4)
+
+
+def _warmed_up(solver: Callable, y: ndarray, quantiles: list, lam: float) -> Callable:
+    solver(y[:200], quantiles, 10.0)
+    return partial(solver, y, quantiles, lam)
+
+
+def scaling(out: Path) -> Iterator[dict]:
+    figure = Figure(figsize=(6, 4), layout="constrained")
+    ax, sizes = figure.subplots(), (10**4, 10**5, 10**6)
+    for quantiles in ONE, THREE:
+        times: list[float] = []
+        for n in sizes:
+            fit = partial(quantile_trend_filter, peaks(n), quantiles, lam=2000)
+            tracemalloc.start()
+            seconds, result = best_time(fit)
+            peak = tracemalloc.get_traced_memory()[1]
+            tracemalloc.stop()
+            times.append(seconds if seconds > 1 else best_time(fit)[0])
+            yield {
+                "quantiles": len(quantiles),
+                "n": f"{n:,}",
+                "seconds": f"{times[-1]:.3g}",
+                "times the row above": f"{times[-1] / times[-2]:.1f}"
+                if times[1:]
+                else "",
+                "iterations": result.n_iter,
+                "bytes per point and quantile": round(peak / n / len(quantiles)),
+            }
+        ax.loglog(sizes, times, "o-", label=f"{len(quantiles)} quantile(s)")
+    ax.loglog(sizes, np.array(sizes) * 1e-6, "k:", label="a microsecond a point")
+    ax.set(xlabel="points", ylabel="seconds")
+    ax.legend()
+    figure.savefig(out / "speed_scaling.png", dpi=90)
+
+
+def stacks() -> Iterator[dict]:
+    X = make_spectra(1000, n_points=2000, random_state=0).spectra
+    runs = [BaselineDetrender(lam=400, n_jobs=jobs).fit_transform for jobs in (1, 2)]
+    rounds = [[best_time(partial(run, X), 0.1)[0] for run in runs] for _ in range(5)]
+    one, two = np.min(rounds, axis=0)
+    yield figure_row("1,000 spectra of 2,000 points, one thread", one)
+    yield figure_row("the same on two threads", two, f"{one / two:.2f} times as fast")
+    for name in "irsqr", "arpls":
+        method = getattr(Baseline(np.arange(2000)), name)
+        method(X[0])
+        seconds = best_time(lambda method=method: [method(row) for row in X])[0]
+        yield figure_row(
+            f"pybaselines {name}", seconds, f"{seconds / one:.2f} times ours"
+        )
+
+
+def searches(day: pd.DataFrame | None) -> Iterator[dict]:
+    cases = [("10,000 x 1", peaks(10_000), ONE), ("10,000 x 3", peaks(10_000), THREE)]
+    cases += [] if day is None else [("sensor c", day["c"], ONE)]
+    for case, y, quantiles in cases:
+        search, result = best_time(partial(quantile_trend_filter, y, quantiles))
+        fit = best_time(partial(quantile_trend_filter, y, quantiles, lam=result.lam))[0]
+        yield figure_row(f"automatic lam, {case}", search, f"{search / fit:.1f} fits")
+    for jobs in (1, 2) if day is not None else ():
+        seconds = best_time(partial(BaselineDetrender(n_jobs=jobs).fit_transform, day))[
+            0
+        ]
+        yield figure_row(f"the three-sensor day on defaults, n_jobs={jobs}", seconds)
+
+
+def start_up() -> Iterator[dict]:
+    program = "import sklearn_qtf as q; q.quantile_trend_filter([1, 3, 2] * 333, {})"
+    with tempfile.TemporaryDirectory() as cache:
+        for what, quantiles in (
+            ("after installing", ONE),
+            ("once compiled", ONE),
+            ("of three quantiles, after that", THREE),
+        ):
+            command = [sys.executable, "-c", program.format(quantiles)]
+            start = time.perf_counter()
+            subprocess.run(
+                command, env={**os.environ, "NUMBA_CACHE_DIR": cache}, check=True
+            )
+            seconds = time.perf_counter() - start
+            yield figure_row(f"new process and first fit {what}", seconds)
+
+
+def osqp_alone() -> Iterator[dict]:
+    for n, quantiles in (1000, THREE), (10_000, ONE):
+        problem = Problem(
+            peaks(n), np.array(quantiles), np.full(len(quantiles), n / 5), 2
+        )
+        optimum = quantile_trend_filter(problem.y, quantiles, lam=n / 5).objective
+        start, scaled, engine = time.perf_counter(), rescale(problem), OSQPEngine()
+        engine.load(scaled)
+        n_iter, distance = 0, np.inf
+        while distance > 1e-4 and n_iter < 20_000:
+            trend, jumps, _, used = engine.iterate(250)
+            loss = total_loss(problem, trend * scaled.scale, scaled.centre).sum()
+            distance = abs(
+                (loss + n / 5 * scaled.scale * abs(jumps).sum()) / optimum - 1
+            )
+            n_iter += used
+        what = f"OSQP before its finish, {n:,} x {len(quantiles)}"
+        note = f"{distance:.0e} from the optimum in {n_iter:,} iterations"
+        yield figure_row(what, time.perf_counter() - start, note)
+
+
+def main() -> None:
+    parser = make_parser(__doc__, data=True)
+    parser.add_argument("--limit", type=float, default=40, help="seconds for a peer")
+    parser.add_argument(
+        "--peer-script",
+        type=Path,
+        help="a further peer: a file with solve(y, quantiles, lams) -> (trends, ...)",
+    )
+    parts = ["peers", "scaling", "jobs"]
+    parser.add_argument("--only", nargs="+", choices=parts, default=parts)
+    args = parser.parse_args()
+    day = read_day(args.data)
+    print(hardware())
+    args.out.mkdir(parents=True, exist_ok=True)
+    tables = {
+        "peers": lambda: against_peers(day, args.peer_script, args.limit),
+        "scaling": lambda: scaling(args.out),
+        "jobs": lambda: [*stacks(), *searches(day), *start_up(), *osqp_alone()],
+    }
+    with threadpool_limits(1):
+        for quantiles in ONE, THREE:
+            peers.ours(peaks(200), quantiles, 10)
+        for part in args.only:
+            save_table(pd.DataFrame(tables[part]()), args.out, f"speed_{part}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,30 @@
+"""
+Plumes on drifting sensors
+==========================
+
+Three sensors stand side by side. Each drifts in its own way, which hides the plumes
+that they all see.
+"""
+
+from sklearn.pipeline import make_pipeline
+
+from sklearn_qtf import BaselineDetrender, SignalDetector
+from sklearn_qtf.datasets import make_sensor_network
+from sklearn_qtf.metrics import confusion_table, pairwise_variation_of_information
+from sklearn_qtf.plotting import BaselineDisplay
+
+sensors = make_sensor_network(random_state=0).readings
+pipeline = make_pipeline(BaselineDetrender(), SignalDetector(7, rule="mad"))
+detrender, detector = pipeline.set_output(transform="pandas").fit(sensors)
+events = detector.events(detrender.transform(sensors))
+display = BaselineDisplay.from_estimator(detrender, sensors, series="a", events=events)
+print(events.nlargest(5, "area").to_string())
+
+# %%
+# Sensors that agree on when there is signal have a variation of information near zero.
+
+before = SignalDetector(7, rule="mad").fit_predict(sensors)
+after = pipeline.predict(sensors)
+for flags in before, after:
+    print(pairwise_variation_of_information(flags, missing=sensors.isna()).round(3))
+print(confusion_table(after, missing=sensors.isna()))
