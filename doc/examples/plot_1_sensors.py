@@ -21,10 +21,10 @@ display = BaselineDisplay.from_estimator(detrender, sensors, series="a", events=
 print(events.nlargest(5, "area").to_string())
 
 # %%
-# Sensors that agree on when there is signal have a variation of information near zero.
+# Flag the top 5% of each sensor's readings, before and after detrending. Sensors that
+# agree have a variation of information near zero.
 
-before = SignalDetector(7, rule="mad").fit_predict(sensors)
-after = pipeline.predict(sensors)
-for flags in before, after:
+for readings in sensors, detrender.transform(sensors):
+    flags = SignalDetector(0.95).fit_predict(readings)
     print(pairwise_variation_of_information(flags, missing=sensors.isna()).round(3))
-print(confusion_table(after, missing=sensors.isna()))
+print(confusion_table(flags, missing=sensors.isna()))

@@ -24,7 +24,7 @@ cases = {
     "It climbs a broad peak": (20 * peaks([1500], 250) + x / 2000, {"peak_width": 250}),
     "It cuts a sharp corner": (gradient + 30 * peaks([600, 1100], 8), {"lam": 100}),
     "The signal is dips": (
-        np.sin(x / 400) - peaks([500, 1300, 2100], 100),
+        np.sin(x / 400) - peaks(np.arange(50, 3000, 100), 12),
         {"quantile": 0.95},
     ),
 }

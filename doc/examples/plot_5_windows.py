@@ -2,8 +2,8 @@
 A long series in windows
 ========================
 
-The windows agree across their overlaps, which are shaded, and their trend is that of the
-whole series.
+The windows agree across their overlaps, which are shaded, and their trend is that of
+the whole series.
 """
 
 from matplotlib import pyplot

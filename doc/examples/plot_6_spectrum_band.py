@@ -4,7 +4,7 @@ A spectrum and its fluctuations
 
 A quasar's spectrum, denoised with a bootstrap band, and its fluctuations about a
 local-linear mean level. Given a folder, it reads ``quasar_spectrum.csv`` there, with
-columns of log wavelength, flux and inverse variance.
+columns of log wavelength, flux and inverse variance, and takes its Lyman-alpha forest.
 """
 
 import sys
@@ -19,7 +19,7 @@ from sklearn_qtf.uncertainty import bootstrap
 
 if sys.argv[1:]:
     table = pd.read_csv(Path(sys.argv[1], "quasar_spectrum.csv"))
-    x, flux, weights = table.query("log10_wavelength < 3.67").to_numpy().T
+    x, flux, weights = table.query("3.62 < log10_wavelength < 3.67").to_numpy().T
 else:
     rng, x = np.random.default_rng(0), np.linspace(3.56, 3.66, 1000)
     lines = np.exp(-(((x[:, None] - rng.uniform(3.56, 3.66, 30)) / 6e-4) ** 2))

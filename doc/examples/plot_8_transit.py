@@ -3,8 +3,8 @@ A transit's depth and duration
 ==============================
 
 Divide out the star's variability through a high quantile, fold on the period, and fit
-the transit with a relaxed trend filter, which does not shrink its depth. Given a folder,
-it reads K2-3 from ``instruments/lightcurve_EPIC201367065.csv`` there.
+the transit with a relaxed trend filter, which does not shrink its depth. Given a
+folder, it reads K2-3 from ``instruments/lightcurve_EPIC201367065.csv`` there.
 """
 
 import sys

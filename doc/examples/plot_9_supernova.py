@@ -30,7 +30,7 @@ rng = np.random.default_rng(0)
 days = -10 + 80 * rng.beta(1, 1.5, 200)
 measured = rng.normal(magnitude(days), 0.04)
 grid = np.linspace(-9, 60, 1381)
-model = TrendFilterRegressor(criterion="cv")
+model = TrendFilterRegressor(criterion="ebic", relax=0)
 fits = bootstrap(model, days[:, None], measured, at=grid, random_state=0)
 
 _, (curve, *panels) = pyplot.subplots(1, 3, figsize=(11, 3.5), layout="constrained")

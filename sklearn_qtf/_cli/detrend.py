@@ -66,9 +66,9 @@ def _describe(path: Path, frame: pd.DataFrame) -> str:
     )
     along = "row number" if frame.index.name is None else repr(frame.index.name)
     return (
-        f"Read {path}: {len(frame):,} rows of {frame.shape[1]} signal(s) along {along}, "
-        f"{frame.isna().sum().sum():,} missing ({found['encoding']}, separator "
-        f"{found['sep']!r}, decimal {found['decimal']!r}, {header})."
+        f"Read {path}: {len(frame):,} rows of {frame.shape[1]} signal(s) along "
+        f"{along}, {frame.isna().sum().sum():,} missing ({found['encoding']}, "
+        f"separator {found['sep']!r}, decimal {found['decimal']!r}, {header})."
     )
 
 
