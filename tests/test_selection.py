@@ -143,6 +143,7 @@ def test_the_default_grid_ends_at_a_polynomial(order, quantile):
 def test_coarse_to_fine_finds_the_bottom_of_each_valley(size, first, second):
     truth = (np.arange(size)[:, None] - np.round([first * size, second * size])) ** 2
     values = np.full(truth.shape, np.nan)
+    values[size // 2] = truth[size // 2]
     for row in coarse_to_fine(values, np.ones(truth.shape, bool)):
         assert np.isnan(values[row]).all()
         values[row] = truth[row]

@@ -3,7 +3,8 @@ A supernova's peak and decline
 ==============================
 
 Any statistic of the curve has a bootstrap distribution. Here they are the time of
-maximum and the fading over the 15 days after it, from unevenly spaced photometry.
+maximum and the fading over the 15 days after it, from unevenly spaced photometry. The
+intervals show how much the estimates vary; the bias of smoothing comes on top.
 """
 
 import numpy as np
@@ -30,7 +31,7 @@ rng = np.random.default_rng(0)
 days = -10 + 80 * rng.beta(1, 1.5, 200)
 measured = rng.normal(magnitude(days), 0.04)
 grid = np.linspace(-9, 60, 1381)
-model = TrendFilterRegressor(criterion="ebic", relax=0)
+model = TrendFilterRegressor(order=3, criterion="cv")
 fits = bootstrap(model, days[:, None], measured, at=grid, random_state=0)
 
 _, (curve, *panels) = pyplot.subplots(1, 3, figsize=(11, 3.5), layout="constrained")

@@ -10,6 +10,7 @@ from .._solver import Problem
 from .criteria import mean_weight
 
 _FIRST_STRIDE = 4
+_FIRST_LENGTH = 300  # positions over which the first trend tried can bend, at most
 
 
 def default_grid(problem: Problem) -> ndarray:
@@ -32,14 +33,22 @@ def above_floor(grid: ndarray, floor: ndarray) -> ndarray:
     return np.union1d(grid[grid >= floor.min()], floor[floor > grid.min()])
 
 
+def first_row(grid: ndarray, problem: Problem) -> int:
+    """Start near the middle, but not so stiff that a long series' windows must grow."""
+    stiffest = (
+        problem.tails.max()
+        * mean_weight(problem)
+        * _FIRST_LENGTH ** (problem.order + 1)
+    )
+    return min(round(0.6 * (len(grid) - 1)), int(np.searchsorted(grid, stiffest)))
+
+
 def coarse_to_fine(values: ndarray, allowed: ndarray) -> Iterator[int]:
     """Name the rows of `values` (grid, J) to fill in, until each column has a minimum.
 
-    Unknown rows hold NaN. From the best known row, or the middle of the grid, it walks
-    downhill in long strides and then in ever shorter ones: about six rows in all.
+    Unknown rows hold NaN. From the best known row it walks downhill, in long strides
+    and then in ever shorter ones: about five rows in all.
     """
-    if np.isnan(values).all():
-        yield round(0.6 * (len(values) - 1))
     stride = _FIRST_STRIDE
     while stride:
         columns = zip(values.T, allowed.argmax(axis=0), strict=True)

@@ -1,6 +1,7 @@
 """Choose lam as the paper does: a common grid, then the best for each quantile."""
 
 from dataclasses import dataclass
+from itertools import chain
 from typing import Protocol, Self
 
 import numpy as np
@@ -8,7 +9,7 @@ from numpy import ndarray
 
 from .._solver import Problem, Solution
 from .criteria import Criterion, bind_criterion
-from .grid import above_floor, coarse_to_fine, default_grid
+from .grid import above_floor, coarse_to_fine, default_grid, first_row
 from .parallel import Runner
 from .peak_floor import peak_floor
 
@@ -56,7 +57,8 @@ class Search:
         solvers = [solver.fresh() for _ in problems]
         values, n_knots = np.full((2, *allowed.shape), np.nan)
         whole = self.grid is not None
-        rows = range(len(grid)) if whole else coarse_to_fine(values, allowed)
+        first = range(len(grid)) if whole else [first_row(grid, problems[0])]
+        rows = chain(first, coarse_to_fine(values, allowed))
         kept: dict[int, list[Solution]] = {}
         converged = True
         for row in runner.show(rows, len(grid) if whole else None, "Choosing lam"):
