@@ -188,7 +188,7 @@ def osqp_alone() -> Iterator[dict]:
 
 def main() -> None:
     parser = make_parser(__doc__, data=True)
-    parser.add_argument("--limit", type=float, default=40, help="seconds for a peer")
+    parser.add_argument("--limit", type=float, default=35, help="seconds for a peer")
     parser.add_argument(
         "--peer-script",
         type=Path,

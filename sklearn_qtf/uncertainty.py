@@ -95,7 +95,7 @@ def bootstrap(
     block_size : int, optional
         The readings in a run, which should outlast the correlation. By default the cube
         root of n.
-    random_state : int, Generator or RandomState, optional
+    random_state : int or Generator, optional
         Seeds the draws. The result does not depend on `n_jobs`.
     n_jobs : int, optional
         How many refits to run at once.
