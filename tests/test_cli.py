@@ -57,7 +57,7 @@ def test_it_writes_what_the_estimator_gives_and_says_what_it_did(folder, capsys)
     assert (folder / "fit.png").read_bytes().startswith(b"\x89PNG")
     out, err = capsys.readouterr()
     assert "900 rows of 3 signal(s) along 'time'" in out and err == ""
-    assert f"b: lam {model.lam_[1, 0]:,.0f}" in out
+    assert f"b: lam {model.lam_[1, 0]:.0f}" in out
 
 
 def test_flags_reach_the_reader_and_the_estimator(folder):
@@ -100,7 +100,11 @@ def test_names_like_formulas_stay_text(folder):
         ("in.csv -o out.csv --quantile 2", "quantile must be"),
         ("in.csv -o out.csv --order two", "--order"),
         ("in.csv -o out.csv --max-bytes 100", "dask"),
-        ("in.csv -o out.csv --events e.csv --rule quantile", "threshold"),
+        ("in.csv -o out.csv --events e.csv --rule quantile --threshold 6", "threshold"),
+        ("in.csv -o out.csv --events e.csv --rule absolute", "needs --threshold"),
+        ("in.csv -o out.csv --threshold 3", "needs --events"),
+        ("in.csv -o out.csv --overlap 30", "needs --window-size"),
+        ("in.csv -o out.xlsx", "would hold CSV"),
     ],
 )
 def test_bad_input_gets_one_line_and_writes_nothing(folder, capsys, arguments, message):

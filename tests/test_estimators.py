@@ -61,6 +61,38 @@ def test_auto_axis():
     assert [model.fit(X).axis_ for X in (wide[:, :32], timed, wide[:5])] == [0, 0, 1]
     with pytest.warns(UserWarning, match="Pass axis=1"):
         assert model.fit(wide).axis_ == 1
+    with pytest.warns(UserWarning, match="or else axis=1"):
+        assert model.fit(wide[:2, :30]).axis_ == 0
+
+
+@pytest.mark.parametrize("axis", [0, 1])
+@pytest.mark.parametrize(
+    "columns",
+    [
+        pd.Index(np.geomspace(1, 9, 8)),
+        pd.MultiIndex.from_product([["a", "b"], range(4)]),
+    ],
+)
+def test_labels_that_are_not_strings_are_kept_and_checked(axis, columns):
+    X = pd.DataFrame(SPECTRA[:8, :8], columns=columns)
+    model = BaselineDetrender(lam=1, axis=axis).set_output(transform="pandas")
+    pd.testing.assert_index_equal(model.fit_transform(X).columns, columns)
+    with pytest.raises(ValueError, match="columns of X differ"):
+        model.transform(X.iloc[:, ::-1])
+
+
+def test_new_quantiles_need_a_new_fit():
+    model = QuantileTrendFilter(lam=1).fit(Y[:, None]).set_params(quantile=[0.1, 0.5])
+    with pytest.raises(ValueError, match="Fit again"):
+        model.transform(Y[:, None])
+
+
+@pytest.mark.parametrize(("rule", "threshold"), [("mad", 6), ("quantile", 0.9)])
+def test_rounding_on_flat_data_is_no_signal(rule, threshold):
+    X = np.full((400, 2), 1.1)
+    X[100:110, 0] = 5
+    pipeline = make_pipeline(BaselineDetrender(), SignalDetector(threshold, rule=rule))
+    assert_array_equal(pipeline.fit(X).predict(X), X == 5)
 
 
 def test_rows_are_solved_as_columns_would_be():

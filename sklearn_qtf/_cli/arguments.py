@@ -82,6 +82,7 @@ DETRENDER: dict[str, dict[str, Any]] = {
     },
     "overlap": {"type": _number_or_text, "help": "of the windows (default: auto)"},
     "solver": {"choices": ["auto", "interior-point", "osqp"], "help": "default: auto"},
+    "tol": {"type": float, "help": "the relative gap to reach (default: 1e-9)"},
     "max_iter": {"type": int, "metavar": "N", "help": "the solver's limit"},
     "n_jobs": {"type": int, "metavar": "N", "help": "cores to use (default: all)"},
 }
@@ -116,7 +117,11 @@ def make_parser() -> argparse.ArgumentParser:
         default="mad",
         help="what --threshold counts (default: median absolute deviations)",
     )
-    add("--threshold", type=float, default=6.0, help="for events (default: 6)")
+    add(
+        "--threshold",
+        type=float,
+        help="default: 6 for mad, 3 for std, 0.95 for quantile",
+    )
     for title, options in ("the fit", DETRENDER), ("reading the file", READER):
         group = detrend.add_argument_group(title, argument_default=argparse.SUPPRESS)
         for name, settings in options.items():

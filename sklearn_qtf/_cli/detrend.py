@@ -15,11 +15,13 @@ from .arguments import DETRENDER, READER
 from .output import as_text, check_targets, write_all, write_table
 
 _MOST_PLOTTED = 6
+_THRESHOLDS = {"mad": 6.0, "std": 3.0, "quantile": 0.95}
 
 
 def run_detrend(args: Namespace) -> None:
     targets = [path for path in (args.output, args.events, args.plot) if path]
     check_targets(args.file, targets)
+    _check_flags(args)
     figure = _new_figure(args.plot) if args.plot else None
     frame = read_series(args.file, **_given(args, READER))
     print(_describe(args.file, frame), flush=True)
@@ -31,7 +33,7 @@ def run_detrend(args: Namespace) -> None:
     detrended = model.fit_transform(frame, positions=frame.index)
     for name, (lam,), (knots,) in zip(frame, model.lam_, model.n_knots_, strict=True):
         if frame[name].notna().any():
-            print(f"  {name}: lam {lam:,.10g}, {knots} knots")
+            print(f"  {name}: lam {lam:.10g}, {knots} knots")
 
     table, events = detrended, None
     if args.with_baseline:
@@ -48,6 +50,18 @@ def run_detrend(args: Namespace) -> None:
         writers[args.plot] = figure.savefig
     write_all(writers)
     print(f"Wrote {', '.join(map(str, targets))}.")
+
+
+def _check_flags(args: Namespace) -> None:
+    for table in args.output, args.events:
+        if table and table.suffix.lower() in (".xlsx", ".xls", ".ods", ".parquet"):
+            raise ValueError(f"{table} would hold CSV text. End its name in .csv.")
+    if args.threshold is not None and not args.events:
+        raise ValueError("--threshold needs --events.")
+    if args.threshold is None and args.rule not in _THRESHOLDS:
+        raise ValueError(f"--rule {args.rule} needs --threshold.")
+    if "overlap" in args and "window_size" not in args:
+        raise ValueError("--overlap needs --window-size.")
 
 
 def _given(args: Namespace, options: dict) -> dict[str, Any]:
@@ -76,7 +90,8 @@ def _find_events(args: Namespace, model: Any, detrended: pd.DataFrame) -> pd.Dat
     """Measure heights from the baseline, and downwards for dips."""
     heights = detrended - (model.mode == "divide")
     heights = (heights if model.quantile <= 0.5 else -heights).dropna(axis=1, how="all")
-    detector = SignalDetector(args.threshold, rule=args.rule)
+    threshold = _THRESHOLDS[args.rule] if args.threshold is None else args.threshold
+    detector = SignalDetector(threshold, rule=args.rule)
     return detector.fit(heights).events(heights, positions=heights.index)
 
 
@@ -97,7 +112,12 @@ def _new_figure(path: Path) -> Any:
 def _draw(figure: Any, model: Any, frame: pd.DataFrame, events: Any) -> None:
     from ..plotting import BaselineDisplay
 
-    names = frame.columns[frame.notna().any()][:_MOST_PLOTTED]
+    names = frame.columns[frame.notna().any()]
+    if len(names) > _MOST_PLOTTED:
+        print(
+            f"Plotting {_MOST_PLOTTED} of {len(names)} signals; choose with --columns."
+        )
+        names = names[:_MOST_PLOTTED]
     figure.set_size_inches(11, 4.5 * len(names))
     panels = figure.subplots(2 * len(names), sharex=True).reshape(-1, 2)
     for name, pair in zip(names, panels, strict=True):

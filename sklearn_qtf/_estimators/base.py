@@ -16,7 +16,7 @@ from .._fitting.parallel import Runner
 from .inputs import axis_labels, check_table
 from .parameters import check_option
 from .positions import is_time_index
-from .series import SeriesSet, gather_series
+from .series import SeriesSet, gather_series, has_labels
 from .settings import check_runner
 
 _MOST_SENSORS = 32
@@ -32,6 +32,7 @@ class SeriesTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     axis: int | str
     n_jobs: int | None
     verbose: bool
+    _columns: Any
     _positions: pd.Index | ndarray | None
 
     def fit(
@@ -117,10 +118,13 @@ class SeriesTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         """
         names = super().get_feature_names_out(input_features)
         if input_features is None and self._columns is not None:
-            names = self._columns.to_numpy(dtype=object, copy=True)
             wanted = getattr(self, "_sklearn_output_config", {}).get("transform")
-            if (wanted or get_config()["transform_output"]) == "polars":
+            wanted = wanted or get_config()["transform_output"]
+            names = self._columns.to_numpy(dtype=object, copy=True)
+            if wanted == "polars":
                 names = np.array([str(name) for name in names], object)
+            elif wanted == "pandas" and not hasattr(self, "feature_names_in_"):
+                names = self._columns  # an array would lose their type and levels
         return self._output_names(names)
 
     def __sklearn_tags__(self) -> Tags:
@@ -164,14 +168,24 @@ class SeriesTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         table = check_table(self, X, reset=reset)
         if reset:
             self._settle_axis(X, table.shape)
-        elif self.axis_ == 1 and positions is None:
-            positions = self._positions
+        else:
+            self._check_columns(axis_labels(X, 1))
+            positions = self._positions if positions is None else positions
         self._check_length(table.shape[self.axis_])
         series = gather_series(X, table, self.axis_, positions, weights)
         if reset:
             self._columns = axis_labels(X, 1)
             self._positions = _to_keep(series) if self.axis_ == 1 else None
         return series
+
+    def _check_columns(self, columns: pd.Index | None) -> None:
+        """Compare labels that are not strings, which scikit-learn passes over."""
+        both = columns, self._columns
+        if all(map(has_labels, both)) and not self._columns.equals(columns):
+            raise ValueError(
+                "The columns of X differ from those seen in fit. Put them in the same "
+                "order, resample the spectra to the same positions, or fit again."
+            )
 
     def _axis_for(self, X: Any, shape: tuple[int, ...]) -> int:
         if self.axis != "auto":
@@ -180,10 +194,14 @@ class SeriesTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     def _settle_axis(self, X: Any, shape: tuple[int, ...]) -> None:
         self.axis_: int = self._axis_for(X, shape)
-        if self.axis == "auto" and self.axis_ == 1 and shape[0] > shape[1]:
+        axis, (n_rows, n_columns) = self.axis_, shape
+        # Down so few rows the trend is the data, and nothing would be left of it.
+        doubtful = n_rows > n_columns if axis else n_rows <= 4 and n_columns >= 12
+        if self.axis == "auto" and doubtful:
             warnings.warn(
-                f"X has {shape[0]} rows and {shape[1]} columns, and each row is taken "
-                "as a series. Pass axis=1 to confirm, or axis=0 if the columns are.",
+                f"X has {n_rows} rows and {n_columns} columns, and each "
+                f"{('column', 'row')[axis]} is taken as a series. Pass axis={axis} to "
+                f"confirm, or else axis={1 - axis}.",
                 stacklevel=5,
             )
 

@@ -206,6 +206,13 @@ def _level(series: NDArray[np.float64], rule: str, threshold: float) -> float:
     observed = series[~np.isnan(series)]
     if len(observed) == 0:
         return np.nan
+    level, median = _estimate(observed, rule, threshold), np.median(observed)
+    # On flat or quantised data most of what a detrender leaves is its rounding.
+    rounding = 1e-8 * np.ptp(observed)
+    return float(median + rounding) if abs(level - median) < rounding else level
+
+
+def _estimate(observed: NDArray[np.float64], rule: str, threshold: float) -> float:
     if rule == "quantile":
         return float(np.quantile(observed, threshold))
     median = np.median(observed)

@@ -71,7 +71,7 @@ def to_length(value: Any, is_time: bool, name: str) -> float:
     if not is_time:
         raise ValueError(
             f"{name}={value!r} is a duration, but the positions are not times. Give a "
-            "number in the units of the positions, or data with a time index."
+            "number instead, or data with a time index."
         )
     return seconds
 

@@ -96,15 +96,18 @@ def gather_series(
         weights = np.broadcast_to(weights if axis else weights.T, values.shape)
     labels, names = axis_labels(X, axis), axis_labels(X, 1 - axis)
     located, layout = None, Layout()
-    if positions is not None or not (labels is None or _counts_from_zero(labels)):
+    if positions is not None or has_labels(labels):
         located = resolve_positions(positions, labels, values.shape[1])
         layout = lay_out(located.values)
     names = pd.RangeIndex(len(values)) if names is None else names
     return SeriesSet(values, weights, located, layout, axis, names)
 
 
-def _counts_from_zero(labels: pd.Index) -> bool:
-    return isinstance(labels, pd.RangeIndex) and (labels.start, labels.step) == (0, 1)
+def has_labels(labels: pd.Index | None) -> bool:
+    """Tell labels of the caller's own from none, or pandas' default."""
+    if isinstance(labels, pd.RangeIndex):
+        return (labels.start, labels.step) != (0, 1)
+    return labels is not None
 
 
 def warn_unconverged(subject: str, fit: Solution) -> None:

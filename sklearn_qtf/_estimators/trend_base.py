@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from numpy import ndarray
+from sklearn.exceptions import NotFittedError
 
 from .._solver import Problem
 from .base import SeriesTransformer, as_table
@@ -124,6 +125,8 @@ class TrendEstimator(SeriesTransformer):
         return job.criterion(name, self._sorted_lam(job))
 
     def _sorted_lam(self, job: Job) -> ndarray:
+        if self.lam_.shape[1] != len(job.settings.quantiles):
+            raise NotFittedError("The quantiles have changed since fit. Fit again.")
         return job.settings.sort(self.lam_.T).T
 
     def _collect(self, job: Job, outcomes: Iterable[tuple[int, Outcome]]) -> ndarray:

@@ -60,7 +60,7 @@ class Solver:
                 if problem.non_crossing and (low.trend[:, -1] > high.trend[:, 0]).any()
             ]
             if not crossed:
-                return side_by_side(list(solved.values()))
+                return _side_by_side(list(solved.values()))
             edges = [edge for edge in edges if edge not in crossed]
 
     def _jointly(self, problem: Problem) -> Solution:
@@ -101,7 +101,7 @@ class Solver:
         )
 
 
-def side_by_side(parts: list[Solution]) -> Solution:
+def _side_by_side(parts: list[Solution]) -> Solution:
     """Join the solutions for successive quantiles."""
     joined = {
         name: np.concatenate([getattr(part, name) for part in parts], axis=-1)
@@ -142,6 +142,8 @@ def _first_edges(problem: Problem) -> list[int]:
 def _in_original_units(problem: Problem, scaled: Scaled, result: Iterate) -> Solution:
     # The loss comes before the centre is added back, which may cost digits.
     trend = result.trend * scaled.scale
+    if result.converged and _is_constant(scaled):
+        trend[:] = 0
     loss = total_loss(problem, trend, scaled.centre)
     trend += scaled.centre
     jumps = result.jumps * scaled.scale
@@ -164,6 +166,10 @@ def _in_original_units(problem: Problem, scaled: Scaled, result: Iterate) -> Sol
         n_iter=max(result.n_iter, 1),
         converged=result.converged,
     )
+
+
+def _is_constant(scaled: Scaled) -> bool:
+    return scaled.pull is None and not np.count_nonzero(scaled.y)
 
 
 def _meets_every_reading(problem: Problem, supported: ndarray) -> bool:
