@@ -46,7 +46,8 @@ def isolated(prepare: Callable[..., Callable], *args: Any, limit: float) -> Run:
         peak = max(peak, _resident(process))
     if ours.poll():
         seconds, result = ours.recv()
-    child.kill()
+    for member in _family(process):
+        member.kill()
     child.join()
     return Run(seconds, result, peak - before, peak)
 
@@ -59,8 +60,11 @@ def _serve(pipe: Connection, prepare: Callable[..., Callable], args: tuple) -> N
         pipe.send(best_time(call))
 
 
+def _family(process: psutil.Process) -> list[psutil.Process]:
+    return [process, *process.children(recursive=True)]
+
+
 def _resident(process: psutil.Process) -> int:
     with contextlib.suppress(psutil.NoSuchProcess):
-        family = [process, *process.children(recursive=True)]
-        return sum(member.memory_info().rss for member in family)
+        return sum(member.memory_info().rss for member in _family(process))
     return 0

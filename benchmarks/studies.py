@@ -38,15 +38,19 @@ def our_methods(design: str, n: int) -> dict[str, Callable]:
     """Return a maker of an estimator for each method, given the quantiles."""
     as_published = {"standardize": False, "lam_grid": n ** np.linspace(0, 1.4, 15)}
     published = partial(QuantileTrendFilter, **as_published)
+    apart = partial(published, non_crossing=False)
     methods = {
         "default": QuantileTrendFilter,
         "eBIC": published,
         "SIC": partial(published, criterion="sic"),
         "hold-out": partial(published, criterion="holdout"),
-        "rqss": partial(published, criterion="sic", order=1, non_crossing=False),
+        "rqss": partial(
+            apart, criterion="sic", order=1, lam_grid=np.arange(5, n / 2, n / 25)
+        ),
     }
     if design == "peaks":
-        methods["crossing"] = partial(published, non_crossing=False)
+        methods["crossing"] = apart
+        methods["crossing, BIC"] = partial(apart, criterion="bic")
         methods["windowed"] = partial(
             WindowedQuantileTrendFilter,
             window_size=round(0.4 * n),

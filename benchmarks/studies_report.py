@@ -15,6 +15,7 @@ PUBLISHED_AS = {
     "SIC": "detrend_SIC",
     "hold-out": "detrend_valid",
     "crossing": "detrend_Xing",
+    "crossing, BIC": "detrend_Xing",
     "windowed": "windows",
     "rqss": "rqss",
 }
