@@ -81,6 +81,18 @@ def test_labels_that_are_not_strings_are_kept_and_checked(axis, columns):
         model.transform(X.iloc[:, ::-1])
 
 
+@pytest.mark.parametrize("unit", [1.0, pd.Timedelta("1s")])
+def test_column_labels_that_are_positions_may_repeat(unit):
+    x = np.repeat(np.arange(100), 2)
+    X = pd.DataFrame(SPECTRA[:2], columns=pd.Index(x) * unit)
+    model = BaselineDetrender(lam=10)
+    expected = model.fit_transform(SPECTRA[:2], positions=x)
+    model.set_output(transform="pandas").fit(X, positions=X.columns)
+    pd.testing.assert_frame_equal(
+        model.transform(X), pd.DataFrame(expected, columns=X.columns)
+    )
+
+
 def test_new_quantiles_need_a_new_fit():
     model = QuantileTrendFilter(lam=1).fit(Y[:, None]).set_params(quantile=[0.1, 0.5])
     with pytest.raises(ValueError, match="Fit again"):

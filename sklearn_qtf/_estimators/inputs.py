@@ -36,9 +36,11 @@ def check_table(
     table = check_array(
         as_floats(X, "X"), ensure_all_finite=False, estimator=estimator, input_name="X"
     )
-    # scikit-learn 1.6 cannot read the names of a recent polars frame by itself.
+    # scikit-learn 1.6 cannot read the names of a recent polars frame by itself, and
+    # later releases refuse repeated labels even if they are positions, not names.
     names = axis_labels(X, 1)
-    named = table if names is None else pd.DataFrame(table[:1], columns=names)
+    unnamed = names is None or names.dtype.kind in "iufmM"
+    named = table if unnamed else pd.DataFrame(table[:1], columns=names)
     validate_data(estimator, named, reset=reset, skip_check_array=True)
     infinite = np.isinf(table).any(axis=0)
     if infinite.any():
