@@ -22,7 +22,7 @@ from sklearn_qtf import (
     model_selection,
     quantile_trend_filter,
 )
-from sklearn_qtf._fitting.grid import coarse_to_fine
+from sklearn_qtf._fitting.grid import coarse_to_fine, middle_of_valley
 from sklearn_qtf.datasets import make_peaks, make_quantile_design
 from sklearn_qtf.model_selection import FullSeriesSplit, ebic_scorer, lam_grid
 
@@ -148,6 +148,35 @@ def test_coarse_to_fine_finds_the_bottom_of_each_valley(size, first, second):
         assert np.isnan(values[row]).all()
         values[row] = truth[row]
     assert np.nanargmin(values, axis=0).tolist() == truth.argmin(axis=0).tolist()
+
+
+@pytest.mark.parametrize(
+    ("values", "n_knots", "margin", "expected"),
+    [
+        ([900, 0, 3, 2, 4, 1, 900], [9, 8, 7, 6, 5, 4, 3], 50, 3),
+        ([900, 0, 3, 2, 4, 1, 900], [9, 8, 7, 6, 5, 4, 3], 0, 1),
+        ([900, 0, np.nan, 2, np.nan, 1, 900], [9, 8, 7, 6, 5, 4, 3], 50, 3),
+        ([900, 400, 0, 400, 900], [9, 8, 7, 6, 5], 50, 2),
+        ([0, 900, 900, 900, 1], [9, 8, 7, 6, 5], 50, 0),  # never the ridge between
+        ([9, 5, 0, 0, 0], [2, 1, 0, 0, 0], 50, 2),  # a polynomial that wins stays
+        ([5, 0, 5, 5, 5, 5, 5], [2, 1, 0, 0, 0, 0, 0], 50, 1),  # and counts once
+    ],
+)
+def test_near_ties_give_way_to_their_middle(values, n_knots, margin, expected):
+    assert middle_of_valley(np.array(values), np.array(n_knots), margin) == expected
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_only_the_default_search_leaves_the_minimum(seed):
+    data = make_peaks(500, random_state=seed).y[:, None]
+    cases = ({}, 50), ({"standardize": False}, 0), ({"criterion": "bic"}, 0)
+    for settings, margin in cases:
+        model = QuantileTrendFilter(0.05, **settings).fit(data)
+        table = pd.DataFrame(model.selection_results_)
+        chosen = table[table["selected"]]
+        assert chosen["criterion"].item() <= table["criterion"].min() + margin
+        refit = quantile_trend_filter(data[:, 0], 0.05, lam=chosen["lam"].item())
+        np.testing.assert_array_equal(model.trend_[:, 0], refit.trend)
 
 
 def test_the_default_search_takes_few_fits(solves):

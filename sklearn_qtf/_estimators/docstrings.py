@@ -19,7 +19,8 @@ criterion : {"ebic", "bic", "sic", "holdout"}, default="ebic"
     What the automatic lam minimises. See :doc:`/choosing_lam`.
 lam_grid : array-like of float, optional
     The values to try, all of them. By default the powers of two from 1 to the lam that
-    leaves a single polynomial, searched from coarse to fine.
+    leaves a single polynomial, searched from coarse to fine; where their standardised
+    eBIC nearly ties, the middle one is taken.
 standardize : bool, default=True
     Measure the loss in a unit taken from the series, so that the choice of lam does not
     depend on the units of the data. False gives the published criteria.

@@ -1,4 +1,4 @@
-"""Which values of lam to try."""
+"""Which values of lam to try, and which of them to take."""
 
 from collections.abc import Iterator
 from math import factorial
@@ -58,6 +58,25 @@ def coarse_to_fine(values: ndarray, allowed: ndarray) -> Iterator[int]:
             stride //= 2
         else:
             yield row
+
+
+def middle_of_valley(values: ndarray, n_knots: ndarray, margin: float) -> int:
+    """Return the known row nearest the centre of those that about tie with the best.
+
+    One chance knot moves a criterion more than a step of lam does, so the lowest point
+    of a flat valley is mostly noise. Rows weigh ``exp(-excess / margin)``, and the one
+    returned is within `margin` of the best. Unknown rows hold NaN.
+    """
+    best = int(np.nanargmin(values))
+    if margin == 0 or n_knots[best] == 0:
+        return best
+    known = np.flatnonzero(~np.isnan(values))
+    # Past the first polynomial, every row is that same fit again.
+    last = known[(known > best) & (n_knots[known] == 0)].min(initial=known[-1])
+    rows, excess = np.arange(known[0], last + 1), values[known] - values[best]
+    centre = np.average(rows, weights=np.exp(-np.interp(rows, known, excess) / margin))
+    near = known[excess <= margin]
+    return int(near[abs(near - centre).round(6).argmin()])
 
 
 def _next_row(values: ndarray, lowest: int, stride: int) -> int | None:

@@ -9,9 +9,12 @@ from numpy import ndarray
 
 from .._solver import Problem, Solution
 from .criteria import Criterion, bind_criterion
-from .grid import above_floor, coarse_to_fine, default_grid, first_row
+from .grid import above_floor, coarse_to_fine, default_grid, first_row, middle_of_valley
 from .parallel import Runner
 from .peak_floor import peak_floor
+
+# The eBIC of two or three knots. On simulations, 30 to 90 do about equally well.
+_NEAR_TIE = 50.0
 
 
 class AnySolver(Protocol):
@@ -68,14 +71,31 @@ class Search:
             values[row] = np.sum(scores, axis=0)
             n_knots[row] = np.mean([fit.n_knots for fit in kept[row]], axis=0)
             converged &= all(fit.converged for fit in kept[row])
-            best = np.where(allowed & ~np.isnan(values), values, np.inf).argmin(axis=0)
-            kept = {key: fits for key, fits in kept.items() if (best == key).all()}
+            kept = {
+                key: kept[key] for key in kept if self._may_win(key, values, allowed)
+            }
         tried = ~np.isnan(values[:, 0])
+        columns = zip(np.where(allowed, values, np.nan).T, n_knots.T, strict=True)
+        best = np.array([middle_of_valley(*pair, self._margin) for pair in columns])
         at_end = at_grid_end(self.grid, grid[best], n_knots[best, np.arange(len(best))])
         selection = Selection(
             grid[best], grid[tried], values[tried], n_knots[tried], at_end, converged
         )
-        return selection, None if self.criterion == "holdout" else kept.get(best[0])
+        reusable = self.criterion != "holdout" and (best == best[0]).all()
+        return selection, kept.get(best[0]) if reusable else None
+
+    @property
+    def _margin(self) -> float:
+        """Zero, for the plain minimum, unless the whole search is the default."""
+        default = self.criterion == "ebic" and self.standardize and self.grid is None
+        return _NEAR_TIE if default else 0.0
+
+    def _may_win(self, row: int, values: ndarray, allowed: ndarray) -> bool:
+        """Tell whether every quantile could still take this row, to spare a refit."""
+        values = np.where(allowed & ~np.isnan(values), values, np.inf)
+        if self._margin == 0:
+            return bool((values.argmin(axis=0) == row).all())
+        return bool((values[row] <= values.min(axis=0) + self._margin).all())
 
     def candidates(
         self, problems: list[Problem], solver: AnySolver
