@@ -44,11 +44,11 @@ def our_methods(design: str, n: int) -> dict[str, Callable]:
         "eBIC": published,
         "SIC": partial(published, criterion="sic"),
         "hold-out": partial(published, criterion="holdout"),
-        "rqss": partial(
-            apart, criterion="sic", order=1, lam_grid=np.arange(5, n / 2, n / 25)
-        ),
+        "rqss": partial(apart, criterion="sic", order=1),
     }
-    if design == "peaks":
+    if design != "peaks":  # there the authors gave rqss a grid of its own
+        methods["rqss"] = partial(methods["rqss"], lam_grid=np.arange(5, n / 2, n / 25))
+    else:
         methods["crossing"] = apart
         methods["crossing, BIC"] = partial(apart, criterion="bic")
         methods["windowed"] = partial(
