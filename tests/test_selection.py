@@ -179,6 +179,13 @@ def test_only_the_default_search_leaves_the_minimum(seed):
         np.testing.assert_array_equal(model.trend_[:, 0], refit.trend)
 
 
+def test_the_default_search_ties_the_quantiles_only_in_its_last_fit(solves):
+    model = QuantileTrendFilter([0.04, 0.05]).fit(X)
+    assert [p.non_crossing for p in solves] == [False] * (len(solves) - 1) + [True]
+    refit = quantile_trend_filter(Y, [0.04, 0.05], lam=model.lam_[0])
+    np.testing.assert_array_equal(model.trend_, refit.trend)
+
+
 def test_the_default_search_takes_few_fits(solves):
     BaselineDetrender().fit(make_peaks(10_000, random_state=0).y[:, None])
     assert len(solves) <= 8

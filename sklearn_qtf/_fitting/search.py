@@ -1,6 +1,6 @@
 """Choose lam as the paper does: a common grid, then the best for each quantile."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Protocol, Self
 
@@ -54,6 +54,11 @@ class Search:
         Also return their solutions at it, if the search came across them.
         """
         grid, allowed = self.candidates(problems, solver)
+        # Trends free to cross choose as well, at a fraction of a joint fit's cost.
+        tied = problems[0].non_crossing and allowed.shape[1] > 1
+        loosened = tied and self._is_default
+        if loosened:
+            problems = [replace(p, non_crossing=False) for p in problems]
         criteria = [
             bind_criterion(self.criterion, p, self.standardize) for p in problems
         ]
@@ -81,14 +86,18 @@ class Search:
         selection = Selection(
             grid[best], grid[tried], values[tried], n_knots[tried], at_end, converged
         )
-        reusable = self.criterion != "holdout" and (best == best[0]).all()
+        same_fit = self.criterion != "holdout" and not loosened
+        reusable = same_fit and (best == best[0]).all()
         return selection, kept.get(best[0]) if reusable else None
 
     @property
+    def _is_default(self) -> bool:
+        """Any other search keeps to the paper: joint fits, and the plain minimum."""
+        return self.criterion == "ebic" and self.standardize and self.grid is None
+
+    @property
     def _margin(self) -> float:
-        """Zero, for the plain minimum, unless the whole search is the default."""
-        default = self.criterion == "ebic" and self.standardize and self.grid is None
-        return _NEAR_TIE if default else 0.0
+        return _NEAR_TIE if self._is_default else 0.0
 
     def _may_win(self, row: int, values: ndarray, allowed: ndarray) -> bool:
         """Tell whether every quantile could still take this row, to spare a refit."""
