@@ -1,6 +1,5 @@
 """Accuracy, memory and speed of the windowed fit, with the paper's Figure 5."""
 
-import tracemalloc
 from collections.abc import Callable, Iterator
 from functools import partial
 from math import ceil
@@ -19,7 +18,7 @@ from sklearn_qtf import (
 )
 from sklearn_qtf.datasets import make_peaks
 
-from .measure import best_time, isolated
+from .measure import best_time, isolated, traced
 from .peers import objective
 from .report import figure_row, hardware, make_parser, read_day, save_table
 
@@ -82,11 +81,8 @@ def resources() -> Iterator[dict]:
     for n in 10**6, 10**7:
         model = WindowedQuantileTrendFilter(0.05, lam=2000, n_jobs=2).fit(peaks(500))
         fit = partial(model.fit_transform, peaks(n))
-        tracemalloc.start()
-        seconds, output = best_time(fit, 0.1)
-        extra = tracemalloc.get_traced_memory()[1] - output.nbytes
-        tracemalloc.stop()
-        note = f"{extra / 1e6:.0f} MB beyond input and output"
+        peak, (seconds, output) = traced(partial(best_time, fit, 0.1))
+        note = f"{(peak - output.nbytes) / 1e6:.0f} MB beyond input and output"
         yield figure_row(f"{n:,} points, one quantile, two cores", seconds, note)
 
 

@@ -3,6 +3,7 @@
 import contextlib
 import multiprocessing
 import time
+import tracemalloc
 from collections.abc import Callable
 from dataclasses import dataclass
 from multiprocessing.connection import Connection
@@ -20,6 +21,15 @@ def best_time(call: Callable[[], Any], budget: float = 2.0) -> tuple[float, Any]
         result = call()
         times.append(time.perf_counter() - start)
     return min(times), result
+
+
+def traced(call: Callable[[], Any]) -> tuple[int, Any]:
+    """Return the most bytes that a call held at once, and its result."""
+    tracemalloc.start()
+    result = call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak, result
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,6 @@ import subprocess
 import sys
 import tempfile
 import time
-import tracemalloc
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -24,10 +23,19 @@ from sklearn_qtf._solver.scaled import rescale
 from sklearn_qtf.datasets import make_peaks, make_spectra
 
 from . import peers
-from .measure import best_time, isolated
+from .measure import best_time, isolated, traced
+from .passes import profile
 from .report import figure_row, hardware, make_parser, read_day, save_table
 
 ONE, THREE = [0.05], [0.05, 0.1, 0.15]
+_FIRST_FIT = """
+from time import perf_counter as now
+start = now()
+from sklearn_qtf import quantile_trend_filter
+imported = now()
+quantile_trend_filter([1, 3, 2] * 333, {})
+print(imported - start, now() - imported)
+"""
 
 
 def peaks(n: int) -> ndarray:
@@ -93,21 +101,19 @@ def scaling(out: Path) -> Iterator[dict]:
     figure = Figure(figsize=(6, 4), layout="constrained")
     ax, sizes = figure.subplots(), (10**4, 10**5, 10**6)
     for quantiles in ONE, THREE:
-        times: list[float] = []
-        for n in sizes:
-            fit = partial(quantile_trend_filter, peaks(n), quantiles, lam=2000)
-            tracemalloc.start()
-            seconds, result = best_time(fit)
-            peak = tracemalloc.get_traced_memory()[1]
-            tracemalloc.stop()
-            times.append(seconds if seconds > 1 else best_time(fit)[0])
+        fits = [
+            partial(quantile_trend_filter, peaks(n), quantiles, lam=2000) for n in sizes
+        ]
+        rounds = [[best_time(fit, 0.5)[0] for fit in fits] for _ in range(3)]
+        times = np.min(rounds, axis=0)
+        growth = ["", *(f"{ratio:.1f}" for ratio in times[1:] / times[:-1])]
+        for n, fit, seconds, ratio in zip(sizes, fits, times, growth, strict=True):
+            peak, result = traced(fit)
             yield {
                 "quantiles": len(quantiles),
                 "n": f"{n:,}",
-                "seconds": f"{times[-1]:.3g}",
-                "times the row above": f"{times[-1] / times[-2]:.1f}"
-                if times[1:]
-                else "",
+                "seconds": f"{seconds:.3g}",
+                "times the row above": ratio,
                 "iterations": result.n_iter,
                 "bytes per point and quantile": round(peak / n / len(quantiles)),
             }
@@ -142,27 +148,28 @@ def searches(day: pd.DataFrame | None) -> Iterator[dict]:
         fit = best_time(partial(quantile_trend_filter, y, quantiles, lam=result.lam))[0]
         yield figure_row(f"automatic lam, {case}", search, f"{search / fit:.1f} fits")
     for jobs in (1, 2) if day is not None else ():
-        seconds = best_time(partial(BaselineDetrender(n_jobs=jobs).fit_transform, day))[
-            0
-        ]
+        detrend = partial(BaselineDetrender(n_jobs=jobs).fit_transform, day)
+        seconds = best_time(detrend, 5)[0]
         yield figure_row(f"the three-sensor day on defaults, n_jobs={jobs}", seconds)
 
 
 def start_up() -> Iterator[dict]:
-    program = "import sklearn_qtf as q; q.quantile_trend_filter([1, 3, 2] * 333, {})"
     with tempfile.TemporaryDirectory() as cache:
-        for what, quantiles in (
-            ("after installing", ONE),
-            ("once compiled", ONE),
-            ("of three quantiles, after that", THREE),
+        for what, quantiles, repeats in (
+            ("after installing", ONE, 1),
+            ("once compiled", ONE, 5),
+            ("of three quantiles, after that", THREE, 1),
         ):
-            command = [sys.executable, "-c", program.format(quantiles)]
-            start = time.perf_counter()
-            subprocess.run(
-                command, env={**os.environ, "NUMBA_CACHE_DIR": cache}, check=True
-            )
-            seconds = time.perf_counter() - start
-            yield figure_row(f"new process and first fit {what}", seconds)
+            runs = [_in_a_new_process(quantiles, cache) for _ in range(repeats)]
+            importing, fitting = min(runs, key=sum)
+            job, note = f"import and first fit {what}", f"{fitting:.2g} s to fit"
+            yield figure_row(job, importing + fitting, note)
+
+
+def _in_a_new_process(quantiles: list[float], cache: str) -> list[float]:
+    command = [sys.executable, "-c", _FIRST_FIT.format(quantiles)]
+    environment = {**os.environ, "NUMBA_CACHE_DIR": cache}
+    return list(map(float, subprocess.check_output(command, env=environment).split()))
 
 
 def osqp_alone() -> Iterator[dict]:
@@ -194,7 +201,7 @@ def main() -> None:
         type=Path,
         help="a further peer: a file with solve(y, quantiles, lams) -> (trends, ...)",
     )
-    parts = ["peers", "scaling", "jobs"]
+    parts = ["peers", "scaling", "jobs", "profile"]
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     args = parser.parse_args()
     day = read_day(args.data)
@@ -204,6 +211,7 @@ def main() -> None:
         "peers": lambda: against_peers(day, args.peer_script, args.limit),
         "scaling": lambda: scaling(args.out),
         "jobs": lambda: [*stacks(), *searches(day), *start_up(), *osqp_alone()],
+        "profile": profile,
     }
     with threadpool_limits(1):
         for quantiles in ONE, THREE:
