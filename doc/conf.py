@@ -15,7 +15,15 @@ exclude_patterns = ["_build", "examples"]
 html_theme = "furo"
 default_role = "literal"
 
-autodoc_default_options = {"members": True, "inherited-members": "BaseEstimator"}
+# scikit-learn's own methods are left to its manual, to which their docstrings link.
+_FROM_SKLEARN = ["get_metadata_routing", "set_output"] + [
+    f"set_{method}_request" for method in ("fit", "transform", "predict", "score")
+]
+autodoc_default_options = {
+    "members": True,
+    "inherited-members": "BaseEstimator,RegressorMixin",
+    "exclude-members": ",".join(_FROM_SKLEARN),
+}
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
 sphinx_gallery_conf = {

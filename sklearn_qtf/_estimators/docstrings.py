@@ -72,7 +72,7 @@ axis_ : int
     The axis along which the series run.
 n_features_in_ : int
     The number of columns seen in `fit`.
-feature_names_in_ : ndarray of shape (n_features_in_,)
+feature_names_in_ : ndarray of shape (n_columns,)
     Their names, if they are all strings.""",
 }
 
