@@ -31,9 +31,13 @@ def brief(function: Callable) -> Any:
 
 
 def inner(function: Callable, **options: Any) -> Any:
-    """Compile a function that only kernels call; it is cached as part of them."""
+    """Compile a function that only kernels call; it is cached as part of them.
+
+    Unless LLVM inlines it, the process that compiles a kernel calls another copy than
+    the cached one, optimised once less, and its results differ in the last digits.
+    """
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **options}
-    return numba.njit(function, error_model="numpy", **options)
+    return numba.njit(function, error_model="numpy", forceinline=True, **options)
 
 
 def pasted(function: Callable) -> Any:
