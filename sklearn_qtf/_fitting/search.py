@@ -1,4 +1,4 @@
-"""Choose lam as the paper does: a common grid, then the best for each quantile."""
+"""Choose lam: a common grid, then the best for each quantile."""
 
 from dataclasses import dataclass, replace
 from itertools import chain
@@ -13,7 +13,7 @@ from .grid import above_floor, coarse_to_fine, default_grid, first_row, middle_o
 from .parallel import Runner
 from .peak_floor import peak_floor
 
-# The eBIC of two or three knots. On simulations, 30 to 90 do about equally well.
+# The eBIC of two or three knots. On simulations, 40 to 90 do about equally well.
 _NEAR_TIE = 50.0
 
 
@@ -59,6 +59,7 @@ class Search:
         loosened = tied and self._is_default
         if loosened:
             problems = [replace(p, non_crossing=False) for p in problems]
+        reusable = self.criterion != "holdout" and not loosened
         criteria = [
             bind_criterion(self.criterion, p, self.standardize) for p in problems
         ]
@@ -76,9 +77,8 @@ class Search:
             values[row] = np.sum(scores, axis=0)
             n_knots[row] = np.mean([fit.n_knots for fit in kept[row]], axis=0)
             converged &= all(fit.converged for fit in kept[row])
-            kept = {
-                key: kept[key] for key in kept if self._may_win(key, values, allowed)
-            }
+            winners = self._may_win(values, allowed) if reusable else ()
+            kept = {key: fits for key, fits in kept.items() if key in winners}
         tried = ~np.isnan(values[:, 0])
         columns = zip(np.where(allowed, values, np.nan).T, n_knots.T, strict=True)
         best = np.array([middle_of_valley(*pair, self._margin) for pair in columns])
@@ -86,9 +86,7 @@ class Search:
         selection = Selection(
             grid[best], grid[tried], values[tried], n_knots[tried], at_end, converged
         )
-        same_fit = self.criterion != "holdout" and not loosened
-        reusable = same_fit and (best == best[0]).all()
-        return selection, kept.get(best[0]) if reusable else None
+        return selection, kept.get(best[0]) if (best == best[0]).all() else None
 
     @property
     def _is_default(self) -> bool:
@@ -99,12 +97,14 @@ class Search:
     def _margin(self) -> float:
         return _NEAR_TIE if self._is_default else 0.0
 
-    def _may_win(self, row: int, values: ndarray, allowed: ndarray) -> bool:
-        """Tell whether every quantile could still take this row, to spare a refit."""
+    def _may_win(self, values: ndarray, allowed: ndarray) -> ndarray:
+        """Return the rows that every quantile could still take, to spare a refit."""
         values = np.where(allowed & ~np.isnan(values), values, np.inf)
-        if self._margin == 0:
-            return bool((values.argmin(axis=0) == row).all())
-        return bool((values[row] <= values.min(axis=0) + self._margin).all())
+        if self._margin == 0:  # of equal rows, only the first
+            near = np.arange(len(values))[:, None] == values.argmin(axis=0)
+        else:
+            near = values <= values.min(axis=0) + self._margin
+        return np.flatnonzero(near.all(axis=1))
 
     def candidates(
         self, problems: list[Problem], solver: AnySolver
