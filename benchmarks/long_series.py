@@ -16,17 +16,15 @@ from sklearn_qtf import (
     WindowedQuantileTrendFilter,
     quantile_trend_filter,
 )
-from sklearn_qtf.datasets import make_peaks
 
+from .cases import THREE, peaks
 from .measure import best_time, isolated, traced
 from .peers import objective
 from .report import figure_row, hardware, make_parser, read_day, save_table
 
-THREE = [0.05, 0.1, 0.15]
 
-
-def peaks(n: int) -> ndarray:
-    return make_peaks(n, random_state=0).y[:, None]
+def column(n: int) -> ndarray:
+    return peaks(n)[:, None]
 
 
 def in_windows(n: int, count: int, **settings: object) -> WindowedQuantileTrendFilter:
@@ -37,7 +35,7 @@ def in_windows(n: int, count: int, **settings: object) -> WindowedQuantileTrendF
 
 
 def accuracy(day: pd.DataFrame | None) -> Iterator[dict]:
-    cases = {"peaks, 12,000 x 3": (peaks(12_000), in_windows(12_000, 4), 0.25)}
+    cases = {"peaks, 12,000 x 3": (column(12_000), in_windows(12_000, 4), 0.25)}
     for name in [] if day is None else day.columns:
         model = WindowedQuantileTrendFilter([0.05], lam=np.exp(12.5), window_size="4h")
         cases[f"sensor {name}"] = (
@@ -65,7 +63,7 @@ def accuracy(day: pd.DataFrame | None) -> Iterator[dict]:
 
 
 def _week(n_jobs: int) -> Callable:
-    X = peaks(604_800)
+    X = column(604_800)
     model = WindowedQuantileTrendFilter(THREE, lam=11_000, n_jobs=n_jobs).fit(X[:500])
     return lambda: model.fit(X).n_iter_
 
@@ -79,8 +77,8 @@ def resources() -> Iterator[dict]:
     )
     yield figure_row("the same on two cores", two.seconds, note)
     for n in 10**6, 10**7:
-        model = WindowedQuantileTrendFilter(0.05, lam=2000, n_jobs=2).fit(peaks(500))
-        fit = partial(model.fit_transform, peaks(n))
+        model = WindowedQuantileTrendFilter(0.05, lam=2000, n_jobs=2).fit(column(500))
+        fit = partial(model.fit_transform, column(n))
         peak, (seconds, output) = traced(partial(best_time, fit, 0.1))
         note = f"{(peak - output.nbytes) / 1e6:.0f} MB beyond input and output"
         yield figure_row(f"{n:,} points, one quantile, two cores", seconds, note)
@@ -93,7 +91,7 @@ def figure_5(out: Path) -> None:
     )
     ax = figure.subplots()
     for count in range(1, 5):
-        fits = [partial(in_windows(n, count, n_jobs=2).fit, peaks(n)) for n in sizes]
+        fits = [partial(in_windows(n, count, n_jobs=2).fit, column(n)) for n in sizes]
         times = [best_time(fit, 0.5)[0] for fit in fits]
         ax.plot(sizes, times, "o-", label=f"{count} window(s)")
     ax.set(xlabel="points", ylabel="seconds on two cores", ylim=0)

@@ -9,7 +9,9 @@ from dataclasses import dataclass
 from multiprocessing.connection import Connection
 from typing import Any
 
+import numpy as np
 import psutil
+from numpy import ndarray
 from threadpoolctl import threadpool_limits
 
 
@@ -21,6 +23,12 @@ def best_time(call: Callable[[], Any], budget: float = 2.0) -> tuple[float, Any]
         result = call()
         times.append(time.perf_counter() - start)
     return min(times), result
+
+
+def best_times(calls: list[Callable], rounds: int, budget: float) -> ndarray:
+    """Time calls in turn, so that a slow spell of the machine hits them all alike."""
+    times = [[best_time(call, budget)[0] for call in calls] for _ in range(rounds)]
+    return np.min(times, axis=0)
 
 
 def traced(call: Callable[[], Any]) -> tuple[int, Any]:

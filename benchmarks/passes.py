@@ -12,8 +12,8 @@ from sklearn_qtf._kernels.riccati import solve_newton
 from sklearn_qtf._kernels.rows import FORCE, WEIGHT
 from sklearn_qtf._solver import Problem, Solver, interior_point
 from sklearn_qtf._solver.scaled import rescale
-from sklearn_qtf.datasets import make_peaks
 
+from .cases import ONE, THREE, peaks
 from .measure import best_time
 
 
@@ -27,9 +27,9 @@ def _sweep(trends: tuple, orders: tuple, work: Any, refactor: bool) -> None:
 
 def profile() -> Iterator[dict]:
     """Time the two sweeps by themselves, in nanoseconds per point and iteration."""
-    for quantiles in [0.05], [0.05, 0.1, 0.15]:
+    for quantiles in ONE, THREE:
         for n in 10**4, 10**6:
-            y, J = make_peaks(n, random_state=0).y, len(quantiles)
+            y, J = peaks(n), len(quantiles)
             problem = Problem(y, np.array(quantiles), np.full(J, 2000.0), 2)
             seconds, fit = best_time(partial(Solver(), problem), 1)
             work = interior_point._allocate(rescale(problem))

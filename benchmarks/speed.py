@@ -20,14 +20,14 @@ from sklearn_qtf import BaselineDetrender, quantile_trend_filter
 from sklearn_qtf._solver import Problem, total_loss
 from sklearn_qtf._solver.osqp_engine import OSQPEngine
 from sklearn_qtf._solver.scaled import rescale
-from sklearn_qtf.datasets import make_peaks, make_spectra
+from sklearn_qtf.datasets import make_spectra
 
 from . import peers
-from .measure import best_time, isolated, traced
+from .cases import ONE, THREE, peaks
+from .measure import best_time, best_times, isolated, traced
 from .passes import profile
 from .report import figure_row, hardware, make_parser, read_day, save_table
 
-ONE, THREE = [0.05], [0.05, 0.1, 0.15]
 _FIRST_FIT = """
 from time import perf_counter as now
 start = now()
@@ -36,10 +36,6 @@ imported = now()
 quantile_trend_filter([1, 3, 2] * 333, {})
 print(imported - start, now() - imported)
 """
-
-
-def peaks(n: int) -> ndarray:
-    return make_peaks(n, random_state=0).y
 
 
 def against_peers(
@@ -104,8 +100,7 @@ def scaling(out: Path) -> Iterator[dict]:
         fits = [
             partial(quantile_trend_filter, peaks(n), quantiles, lam=2000) for n in sizes
         ]
-        rounds = [[best_time(fit, 0.5)[0] for fit in fits] for _ in range(3)]
-        times = np.min(rounds, axis=0)
+        times = best_times(fits, rounds=3, budget=0.5)
         growth = ["", *(f"{ratio:.1f}" for ratio in times[1:] / times[:-1])]
         for n, fit, seconds, ratio in zip(sizes, fits, times, growth, strict=True):
             peak, result = traced(fit)
@@ -127,8 +122,7 @@ def scaling(out: Path) -> Iterator[dict]:
 def stacks() -> Iterator[dict]:
     X = make_spectra(1000, n_points=2000, random_state=0).spectra
     runs = [BaselineDetrender(lam=400, n_jobs=jobs).fit_transform for jobs in (1, 2)]
-    rounds = [[best_time(partial(run, X), 0.1)[0] for run in runs] for _ in range(5)]
-    one, two = np.min(rounds, axis=0)
+    one, two = best_times([partial(run, X) for run in runs], rounds=5, budget=0.1)
     yield figure_row("1,000 spectra of 2,000 points, one thread", one)
     yield figure_row("the same on two threads", two, f"{one / two:.2f} times as fast")
     for name in "irsqr", "arpls":
