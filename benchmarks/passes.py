@@ -7,9 +7,9 @@ from typing import Any
 import numba
 import numpy as np
 
-from sklearn_qtf._kernels.compile import sizes
 from sklearn_qtf._kernels.riccati import solve_newton
 from sklearn_qtf._kernels.rows import FORCE, WEIGHT
+from sklearn_qtf._kernels.tracer import sizes
 from sklearn_qtf._solver import Problem, Solver, interior_point
 from sklearn_qtf._solver.scaled import rescale
 

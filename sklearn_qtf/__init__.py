@@ -3,13 +3,13 @@
 from ._estimators.curve import TrendCurve
 from ._estimators.detector import SignalDetector
 from ._estimators.detrender import BaselineDetrender
-from ._estimators.function import TrendResult, quantile_trend_filter
 from ._estimators.quantile_filter import (
     QuantileTrendFilter,
     WindowedQuantileTrendFilter,
 )
 from ._estimators.regressor import TrendFilterRegressor
 from ._estimators.sirqr import SirQRDetrender
+from ._one_series import TrendResult, quantile_trend_filter
 
 __version__ = "0.1.0"
 

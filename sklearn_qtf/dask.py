@@ -17,8 +17,8 @@ except ImportError as error:
     ) from error
 
 from ._estimators.base import SeriesTransformer
-from ._estimators.parameters import check_number
 from ._estimators.trend_base import TrendEstimator
+from ._series.scalars import check_number
 
 __all__ = ["detrend"]
 

@@ -9,7 +9,7 @@ from scipy import special
 from scipy.interpolate import BSpline, CubicSpline
 from sklearn.utils import Bunch, check_random_state
 
-from ._estimators.parameters import check_number, check_option
+from ._series.scalars import check_number, check_option
 
 __all__ = [
     "make_peaks",

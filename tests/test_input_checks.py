@@ -10,14 +10,14 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from sklearn.base import BaseEstimator
 
-from sklearn_qtf._estimators.inputs import (
+from sklearn_qtf._series.positions import resolve_positions, to_length
+from sklearn_qtf._series.scalars import check_number, check_option
+from sklearn_qtf._series.tables import (
     axis_labels,
     check_table,
     check_vector,
     check_weights,
 )
-from sklearn_qtf._estimators.parameters import check_number, check_option
-from sklearn_qtf._estimators.positions import resolve_positions, to_length
 
 HOLED = [[1, None], [3, 4]]
 MASKED = np.ma.masked_equal([[1, 9], [3, 4]], 9)

@@ -19,7 +19,7 @@ from sklearn.model_selection import PredefinedSplit
 from sklearn.utils.estimator_checks import check_estimator
 
 from sklearn_qtf import TrendCurve, TrendFilterRegressor, quantile_trend_filter
-from sklearn_qtf._estimators.inputs import check_table
+from sklearn_qtf._series.tables import check_table
 from sklearn_qtf.datasets import make_sharp_features
 
 RNG = np.random.default_rng(0)

@@ -13,11 +13,11 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._fitting.parallel import Runner
-from .inputs import axis_labels, check_table
-from .parameters import check_option
-from .positions import is_time_index
-from .series import SeriesSet, gather_series, has_labels
-from .settings import check_runner
+from .._series.positions import is_time_index
+from .._series.scalars import check_option
+from .._series.series_set import SeriesSet, gather_series, has_labels
+from .._series.settings import check_runner
+from .._series.tables import axis_labels, check_table
 
 _MOST_SENSORS = 32
 

@@ -11,8 +11,8 @@ from numpy import ndarray
 from numpy.polynomial import polynomial
 from numpy.typing import ArrayLike
 
-from .parameters import check_number
-from .positions import as_times, resolve_positions
+from .._series.positions import as_times, resolve_positions
+from .._series.scalars import check_number
 
 _FORMAT, _VERSION = "sklearn_qtf.TrendCurve", 1
 

@@ -11,10 +11,10 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .events import find_events, make_timeline
-from .inputs import axis_labels, check_table, describe_column
-from .parameters import check_number, check_option
-from .positions import resolve_positions, to_length
+from .._series.events import find_events, make_timeline
+from .._series.positions import resolve_positions, to_length
+from .._series.scalars import check_number, check_option
+from .._series.tables import axis_labels, check_table, describe_column
 
 _RULES = ("quantile", "mad", "std", "absolute")
 

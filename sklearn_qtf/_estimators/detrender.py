@@ -6,15 +6,15 @@ import numpy as np
 from numpy import ndarray
 from numpy.typing import ArrayLike
 
+from .._docstrings import with_shared_passages
 from .._fitting.recentring import noise_centre
+from .._series.scalars import check_flag, check_option
+from .._series.series_set import SeriesSet
+from .._series.settings import Settings, as_list, check_quantile, check_settings
+from .._series.window_settings import Windowing
 from .._solver import Problem
 from .base import Detrender
-from .docstrings import with_shared_passages
-from .parameters import check_flag, check_option
-from .series import SeriesSet
-from .settings import Settings, as_list, check_quantile, check_settings
 from .trend_base import TrendEstimator
-from .windowing import Windowing
 
 
 @with_shared_passages

@@ -6,12 +6,12 @@ import numpy as np
 from numpy import ndarray
 from numpy.typing import ArrayLike
 
-from .._fitting.consensus import Rule
-from .docstrings import with_shared_passages
-from .series import SeriesSet
-from .settings import check_quantiles
+from .._docstrings import with_shared_passages
+from .._fitting.windows.consensus import Rule
+from .._series.series_set import SeriesSet
+from .._series.settings import check_quantiles
+from .._series.window_settings import Windowing
 from .trend_base import TrendEstimator
-from .windowing import Windowing
 
 
 @with_shared_passages

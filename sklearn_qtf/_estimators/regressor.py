@@ -12,19 +12,25 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.model_selection import check_cv
 from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
 
+from .._docstrings import with_shared_passages
 from .._fitting.layout import lay_out
 from .._fitting.noise import noise_level
-from .._fitting.regression import Tuner, interleaved_splits, relaxed_fit
-from .._fitting.search import Search, Selection
+from .._fitting.selection.regression import Tuner, interleaved_splits, relaxed_fit
+from .._fitting.selection.search import Search, Selection
+from .._series import settings
+from .._series.batch import selection_table, warn_about
+from .._series.positions import as_times
+from .._series.scalars import check_flag, check_number, check_option
+from .._series.series_set import warn_unconverged
+from .._series.tables import (
+    as_floats,
+    axis_labels,
+    check_table,
+    check_vector,
+    check_weights,
+)
 from .._solver import Problem, Solution, Solver
-from . import settings
 from .curve import TrendCurve, curve_through, measure_from
-from .docstrings import with_shared_passages
-from .inputs import as_floats, axis_labels, check_table, check_vector, check_weights
-from .job import selection_table, warn_about
-from .parameters import check_flag, check_number, check_option
-from .positions import as_times
-from .series import warn_unconverged
 
 _LOSSES = ("squared_error", "quantile")
 

@@ -7,13 +7,13 @@ import numpy as np
 from numpy import ndarray
 from sklearn.exceptions import ConvergenceWarning
 
+from .._docstrings import with_shared_passages
 from .._fitting.reweighting import sirqr
+from .._series.scalars import check_number
+from .._series.series_set import SeriesSet
+from .._series.settings import check_memory, check_quantile, check_solver
 from .._solver import Solution
 from .base import Detrender, as_table
-from .docstrings import with_shared_passages
-from .parameters import check_number
-from .series import SeriesSet
-from .settings import check_memory, check_quantile, check_solver
 
 
 @with_shared_passages

@@ -10,12 +10,12 @@ import numpy as np
 from numpy import ndarray
 from sklearn.exceptions import NotFittedError
 
+from .._series.batch import Job, Outcome, selection_table
+from .._series.series_set import SeriesSet
+from .._series.settings import Settings, check_memory, check_settings
+from .._series.window_settings import Windowing
 from .._solver import Problem
 from .base import SeriesTransformer, as_table
-from .job import Job, Outcome, selection_table
-from .series import SeriesSet
-from .settings import Settings, check_memory, check_settings
-from .windowing import Windowing
 
 
 class TrendEstimator(SeriesTransformer):

@@ -14,14 +14,15 @@ What a jump leaves of its own state entry, one less its gain, is always computed
 its weight times the inverse total: subtracting would lose the digits that a long gap
 in the positions then magnifies.
 
-Only the lengths of ``trends`` and ``orders`` matter, J and K: see `compile.sizes`.
+Only the lengths of ``trends`` and ``orders`` matter, J and K: see `tracer.sizes`.
 """
 
 from collections.abc import Sized
 
 from numpy import ndarray
 
-from .compile import inner, state_matrix, state_vector, unrolled
+from .compile import inner
+from .tracer import state_matrix, state_vector, unrolled
 
 # Stands in for "no information yet", so that no rotation divides zero by zero.
 _NEGLIGIBLE = 1e-100

@@ -12,7 +12,8 @@ first ``size`` rows of trend ``j``.
 
 from numpy import ndarray
 
-from .compile import larger, smaller, vectorised
+from .compile import vectorised
+from .tracer import larger, smaller
 
 S, T, P, Q, WEIGHT, FORCE, STEP_P, STEP_Q = range(8)
 N_FIELDS = 8

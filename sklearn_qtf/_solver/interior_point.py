@@ -3,8 +3,8 @@
 import numpy as np
 
 from .._kernels import endpoints, mehrotra, rows
-from .._kernels.compile import sizes
 from .._kernels.mehrotra import Workspace
+from .._kernels.tracer import sizes
 from .scaled import Iterate, Scaled
 
 _DEFAULT_TOL = 1e-9

@@ -4,10 +4,10 @@ import numpy as np
 from numpy import ndarray
 from numpy.typing import ArrayLike
 
-from .._estimators.inputs import check_vector, check_weights
-from .._estimators.parameters import check_number
-from .._estimators.settings import check_order, check_quantile
-from .._fitting import criteria
+from .._fitting.selection import criteria
+from .._series.scalars import check_number
+from .._series.settings import check_order, check_quantile
+from .._series.tables import check_vector, check_weights
 from .._solver import Problem, total_loss
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib import pyplot
 from sklearn.utils.validation import check_is_fitted
 
-from .._estimators.inspection import locate
+from ._series_view import locate
 
 
 class SelectionDisplay:

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray
 
-from .base import Detrender, SeriesTransformer
-from .positions import as_times
-from .series import SeriesSet
-from .trend_base import TrendEstimator
+from .._estimators.base import Detrender, SeriesTransformer
+from .._estimators.trend_base import TrendEstimator
+from .._series.positions import as_times
+from .._series.series_set import SeriesSet
 
 
 def inspect_series(

@@ -6,7 +6,7 @@ from math import ceil
 import numpy as np
 from numpy import ndarray
 
-from .._solver import Problem
+from ..._solver import Problem
 
 AUTO_SIZE = 50_000
 _OVERLAP_IN_LENGTHS = 16

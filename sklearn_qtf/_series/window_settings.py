@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._fitting.consensus import Rule
-from .._fitting.windows import WindowedSolver
-from .parameters import check_number
-from .series import SeriesSet
+from .._fitting.windows.consensus import Rule
+from .._fitting.windows.solver import WindowedSolver
+from .scalars import check_number
+from .series_set import SeriesSet
 from .settings import Settings, check_memory
 
 

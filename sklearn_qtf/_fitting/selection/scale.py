@@ -19,7 +19,7 @@ from numpy import ndarray
 from numpy.polynomial.legendre import legvander
 from scipy.special import ndtri
 
-from .._solver import Problem
+from ..._solver import Problem
 
 _BLOCK = 50  # consecutive readings, over which the noise is taken to be steady
 _MOST_BLOCKS = 256

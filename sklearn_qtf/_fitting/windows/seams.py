@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 from numpy import ndarray
 
-from .._solver import Problem, Solver
-from .parallel import Runner
-from .window_plan import piece
+from ..._solver import Problem, Solver
+from ..parallel import Runner
+from .plan import piece
 
 
 def close_seams(

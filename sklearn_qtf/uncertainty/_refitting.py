@@ -9,13 +9,13 @@ import pandas as pd
 from numpy import ndarray
 from sklearn.base import clone
 
+from .._estimators.regressor import TrendFilterRegressor
+from .._estimators.trend_base import TrendEstimator
 from .._fitting.noise import noise_level
-from .._fitting.regression import relaxed_fit
 from .._fitting.resampling import Resampler
+from .._fitting.selection.regression import relaxed_fit
+from .._series.tables import check_vector
 from .._solver import Problem, Solution
-from .inputs import check_vector
-from .regressor import TrendFilterRegressor
-from .trend_base import TrendEstimator
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from math import factorial
 import numpy as np
 from numpy import ndarray
 
-from .._solver import Problem
+from ..._solver import Problem
 from .criteria import mean_weight
 
 _FIRST_STRIDE = 4

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
-from .._fitting.criteria import CRITERIA
 from .._fitting.parallel import Runner
+from .._fitting.selection.criteria import CRITERIA
 from .._solver import ENGINES, Solver, bytes_needed
-from .parameters import check_flag, check_number, check_option
+from .scalars import check_flag, check_number, check_option
 
 MAX_ORDER = 3
 MAX_QUANTILES = 32

@@ -1,4 +1,4 @@
-"""Bootstrap bands for fitted curves and baselines."""
+"""Refit a curve to resampled data, and summarise the refits."""
 
 import warnings
 from collections.abc import Callable
@@ -10,12 +10,10 @@ from numpy import ndarray
 from numpy.typing import ArrayLike
 from sklearn.exceptions import ConvergenceWarning
 
-from ._estimators.parameters import check_number, check_option
-from ._estimators.refitting import Refitter, make_refitter
-from ._estimators.settings import check_runner
-from ._fitting.resampling import METHODS, Resampler
-
-__all__ = ["BootstrapEnsemble", "bootstrap"]
+from .._fitting.resampling import METHODS, Resampler
+from .._series.scalars import check_number, check_option
+from .._series.settings import check_runner
+from ._refitting import Refitter, make_refitter
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,12 +6,12 @@ from itertools import pairwise
 import numpy as np
 from numpy import ndarray
 
-from .._solver import Problem, Solution, Solver, count_knots, jumps_of, total_loss
+from ..._solver import Problem, Solution, Solver, count_knots, jumps_of, total_loss
+from ..parallel import Runner
+from ..selection.scale import Bulk, bulk_of
 from .consensus import Consensus, Rule
-from .parallel import Runner
-from .scale import Bulk, bulk_of
+from .plan import AUTO_SIZE, knot_spacing, piece, plan_windows
 from .seams import close_seams
-from .window_plan import AUTO_SIZE, knot_spacing, piece, plan_windows
 
 _LARGEST_GAP = 1e-3
 _LEAST_OVERLAP_IN_LENGTHS = 3

@@ -7,10 +7,10 @@ from typing import Protocol, Self
 import numpy as np
 from numpy import ndarray
 
-from .._solver import Problem, Solution
+from ..._solver import Problem, Solution
+from ..parallel import Runner
 from .criteria import Criterion, bind_criterion
 from .grid import above_floor, coarse_to_fine, default_grid, first_row, middle_of_valley
-from .parallel import Runner
 from .peak_floor import peak_floor
 
 # The eBIC of two or three knots. On simulations, 40 to 90 do about equally well.

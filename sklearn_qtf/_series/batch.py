@@ -9,11 +9,11 @@ import numpy as np
 from numpy import ndarray
 from sklearn.exceptions import ConvergenceWarning
 
-from .._fitting.criteria import bind_criterion
 from .._fitting.parallel import Runner
-from .._fitting.search import AnySolver, Search, Selection
+from .._fitting.selection.criteria import bind_criterion
+from .._fitting.selection.search import AnySolver, Search, Selection
 from .._solver import Problem, Solution
-from .series import SeriesSet, warn_unconverged
+from .series_set import SeriesSet, warn_unconverged
 from .settings import Settings
 
 _SAMPLE_ROWS = 16

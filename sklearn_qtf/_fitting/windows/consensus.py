@@ -11,11 +11,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy import ndarray
 
-from .._solver import Problem, Solution, Solver
-from .criteria import mean_weight
-from .parallel import Runner
-from .scale import Bulk
-from .window_plan import piece
+from ..._solver import Problem, Solution, Solver
+from ..parallel import Runner
+from ..selection.criteria import mean_weight
+from ..selection.scale import Bulk
+from .plan import piece
 
 _DEFAULT_GAMMA = 1.0
 _OVER_RELAXATION = 1.5  # Boyd et al. (2011), section 3.4.3

@@ -7,10 +7,10 @@ from itertools import chain
 import numpy as np
 from numpy import ndarray
 
-from .._solver import Problem, Solution, Solver, total_loss
+from ..._solver import Problem, Solution, Solver, total_loss
+from ..parallel import Runner
 from .criteria import log_placements, mean_weight, only, rounded
 from .grid import coarse_to_fine, default_grid, powers_of_two
-from .parallel import Runner
 from .search import Selection, at_grid_end
 
 _RELAXATIONS = np.linspace(1, 0, 11)

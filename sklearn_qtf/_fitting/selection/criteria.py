@@ -6,7 +6,7 @@ import numpy as np
 from numpy import ndarray
 from scipy.special import gammaln
 
-from .._solver import Problem, Solution, total_loss
+from ..._solver import Problem, Solution, total_loss
 from .scale import loss_scale
 
 CRITERIA = ("ebic", "bic", "sic", "holdout")

@@ -12,10 +12,10 @@ from sklearn.exceptions import ConvergenceWarning
 
 from .._fitting.layout import Layout, lay_out
 from .._fitting.parallel import Runner
-from .._fitting.windows import WindowedSolution
+from .._fitting.windows.solver import WindowedSolution
 from .._solver import Problem, Solution
-from .inputs import axis_labels, check_weights
 from .positions import Positions, resolve_positions, to_length
+from .tables import axis_labels, check_weights
 
 _Result = TypeVar("_Result")
 _READINGS_PER_BATCH = 30_000  # enough work to hide what joblib spends on each task

@@ -11,7 +11,7 @@ import numpy as np
 from numpy import ndarray
 from scipy.ndimage import maximum_filter1d
 
-from .._solver import Problem, Solution
+from ..._solver import Problem, Solution
 from .criteria import mean_weight
 
 # A Gaussian peak w samples wide at half height keeps 99% of its height once

@@ -1,0 +1,1 @@
+"""Solving a long series in overlapping windows."""

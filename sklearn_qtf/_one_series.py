@@ -1,0 +1,126 @@
+"""Quantile trend filtering of one series, without an estimator."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy import ndarray
+from numpy.typing import ArrayLike
+
+from ._docstrings import with_shared_passages
+from ._fitting.parallel import Runner
+from ._series.batch import Job
+from ._series.series_set import gather_series
+from ._series.settings import check_memory, check_settings
+from ._series.tables import check_vector
+
+
+@dataclass(frozen=True, eq=False)
+class TrendResult:
+    """What :func:`quantile_trend_filter` returns, with quantiles in the order given.
+
+    Attributes
+    ----------
+    trend : ndarray, Series or DataFrame
+        Of shape (n,) for one quantile given as a number, else (n, n_quantiles). A
+        Series or DataFrame if y is a Series.
+    lam, n_knots : ndarray of shape (n_quantiles,)
+        The lam and the number of knots of each trend.
+    objective : float
+        The summed loss plus the penalty.
+    dual_gap : float
+        How far at most the objective is above its optimum, relative to it.
+    n_iter : int
+        The solver's iterations.
+    converged : bool
+        Whether the solver reached its tolerance. If not, there was a warning.
+    """
+
+    trend: Any
+    lam: ndarray
+    n_knots: ndarray
+    objective: float
+    dual_gap: float
+    n_iter: int
+    converged: bool
+
+
+@with_shared_passages
+def quantile_trend_filter(
+    y: ArrayLike,
+    quantile: ArrayLike = 0.5,
+    *,
+    lam: ArrayLike = "auto",
+    order: int = 2,
+    positions: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    non_crossing: bool = True,
+    solver: str = "auto",
+    criterion: str = "ebic",
+    lam_grid: ArrayLike | None = None,
+    standardize: bool = True,
+    peak_width: Any = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+) -> TrendResult:
+    """Estimate smooth quantile trends of one series.
+
+    It minimises, over trends that do not cross, the sum over quantiles of
+    ``sum(weights * check_loss(y - trend)) + lam * sum(abs(jumps))``. See
+    :doc:`/method`.
+
+    Parameters
+    ----------
+    y : array-like of shape (n,)
+        The readings, with NaN for the missing ones.
+    quantile : float or array-like of float, default=0.5
+        The quantiles to follow, strictly between 0 and 1; at most 32.
+    positions : array-like of shape (n,), optional
+        Numbers or times, in any order and possibly repeated. By default the index of y
+        if it holds times or strictly monotonic numbers, else 0, 1, 2, ...
+    weights : array-like of shape (n,), optional
+        Multiply the loss of each reading. Zero leaves a reading out.
+    %(model)s
+    %(solver)s
+    %(stopping)s
+
+    Returns
+    -------
+    TrendResult
+        The trends, and how they were found.
+
+    Examples
+    --------
+    >>> from sklearn_qtf import quantile_trend_filter
+    >>> result = quantile_trend_filter([1, 2, 3, 40, 5, 6], 0.25, lam=10, order=1)
+    >>> result.trend.round(6).tolist()
+    [1.0, 2.0, 3.0, 4.0, 5.0, 6.0]
+    """
+    settings = check_settings(locals())
+    length = getattr(y, "size", 0)
+    check_memory(length, len(settings.quantiles), settings.order, settings.solver)
+    series = gather_series(y, check_vector(y, "y")[:, None], 0, positions, weights)
+    job = Job(series, settings, settings.solver, Runner())
+    if not job.problem(0, settings.lam).observed.any():
+        raise ValueError("y has no readings: each value is missing or has zero weight.")
+    ((_, (chosen, fit, _)),) = job.solve([0], settings.lam)
+    trend = series.layout.restore(fit.trend)[:, settings.ranks]
+    return TrendResult(
+        trend=_like_input(trend, y, quantile),
+        lam=chosen[settings.ranks],
+        n_knots=fit.n_knots[settings.ranks],
+        objective=fit.objective,
+        dual_gap=fit.gap,
+        n_iter=fit.n_iter,
+        converged=fit.converged,
+    )
+
+
+def _like_input(trend: ndarray, y: Any, quantile: Any) -> Any:
+    single = np.ndim(quantile) == 0
+    if not isinstance(y, pd.Series):
+        return trend[:, 0] if single else trend
+    if single:
+        return pd.Series(trend[:, 0], y.index, name=y.name)
+    return pd.DataFrame(trend, y.index, pd.Index(np.ravel(quantile), name="quantile"))
