@@ -19,6 +19,7 @@ from .measure import best_time
 from .report import figure_row, hardware, make_parser, save_table
 
 METHODS = ("nonparametric", "parametric", "wild", "block")
+KINDS = ("rms", "percentile")
 DESIGNS = ("smooth", "sharp features", "correlated noise", "0.1 quantile")
 
 
@@ -32,8 +33,8 @@ def squared_errors(seed: int) -> list[float]:
     return [np.mean((fit - data.curve) ** 2) for fit in fits]
 
 
-def coverage(design: str, seed: int) -> list[float]:
-    """Return the share of positions at which each method's band holds the truth."""
+def coverage(design: str, seed: int) -> list:
+    """Return the coverage and mean width of each method's band, of each kind."""
     data, model = make_sharp_features(500, random_state=seed), TrendFilterRegressor()
     truth = data.curve if design == "sharp features" else np.sin(6 * data.X[:, 0])
     noise, block_size = data.y - data.curve, None
@@ -44,8 +45,12 @@ def coverage(design: str, seed: int) -> list[float]:
     if design == "0.1 quantile":
         model, truth = BaselineDetrender(0.1), truth + 0.125 * norm.ppf(0.1)
     settings = {"n_resamples": 200, "block_size": block_size, "random_state": seed}
-    bands = (bootstrap(model, data.X, y, method=m, **settings).band() for m in METHODS)
-    return [np.mean((low <= truth) & (truth <= high)) for low, high in bands]
+    fits = [bootstrap(model, data.X, y, method=m, **settings) for m in METHODS]
+    bands = (one.band(kind=kind) for kind in KINDS for one in fits)
+    return [
+        (np.mean((low <= truth) & (truth <= high)), np.mean(high - low))
+        for low, high in bands
+    ]
 
 
 def speed(data: Path | None) -> Iterator[dict]:
@@ -81,12 +86,13 @@ def main() -> None:
         "of the spline's": [f"{error / errors[0]:.2f}" for error in errors],
     }
     save_table(pd.DataFrame(table), args.out, "regression_error")
-    shares = {
-        design: np.mean(pool(delayed(coverage)(design, s) for s in range(args.sets)), 0)
-        for design in DESIGNS
-    }
-    covered = pd.DataFrame(shares, METHODS).T.map("{:.0%}".format)
-    save_table(covered.reset_index(names="design"), args.out, "regression_coverage")
+    rows = []
+    for design in DESIGNS:
+        means = np.mean(pool(delayed(coverage)(design, s) for s in range(args.sets)), 0)
+        for kind, part in zip(KINDS, np.split(means, len(KINDS)), strict=True):
+            rows.append([design, kind, *(f"{c:.0%} ({w:.3f})" for c, w in part)])
+    covered = pd.DataFrame(rows, columns=["design", "band", *METHODS])
+    save_table(covered, args.out, "regression_coverage")
 
 
 if __name__ == "__main__":

@@ -4,7 +4,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -17,9 +16,6 @@ from pybaselines import Baseline
 from threadpoolctl import threadpool_limits
 
 from sklearn_qtf import BaselineDetrender, quantile_trend_filter
-from sklearn_qtf._solver import Problem, total_loss
-from sklearn_qtf._solver.osqp_engine import OSQPEngine
-from sklearn_qtf._solver.scaled import rescale
 from sklearn_qtf.datasets import make_spectra
 
 from . import peers
@@ -168,23 +164,11 @@ def _in_a_new_process(quantiles: list[float], cache: str) -> list[float]:
 
 def osqp_alone() -> Iterator[dict]:
     for n, quantiles in (1000, THREE), (10_000, ONE):
-        problem = Problem(
-            peaks(n), np.array(quantiles), np.full(len(quantiles), n / 5), 2
-        )
-        optimum = quantile_trend_filter(problem.y, quantiles, lam=n / 5).objective
-        start, scaled, engine = time.perf_counter(), rescale(problem), OSQPEngine()
-        engine.load(scaled)
-        n_iter, distance = 0, np.inf
-        while distance > 1e-4 and n_iter < 20_000:
-            trend, jumps, _, used = engine.iterate(250)
-            loss = total_loss(problem, trend * scaled.scale, scaled.centre).sum()
-            distance = abs(
-                (loss + n / 5 * scaled.scale * abs(jumps).sum()) / optimum - 1
-            )
-            n_iter += used
-        what = f"OSQP before its finish, {n:,} x {len(quantiles)}"
-        note = f"{distance:.0e} from the optimum in {n_iter:,} iterations"
-        yield figure_row(what, time.perf_counter() - start, note)
+        fit = partial(quantile_trend_filter, peaks(n), quantiles, lam=n / 5)
+        seconds, alone = best_time(partial(fit, solver="osqp-only"))
+        distance = alone.objective / fit().objective - 1
+        note = f"{distance:.0e} from the optimum in {alone.n_iter:,} iterations"
+        yield figure_row(f"osqp-only, {n:,} x {len(quantiles)}", seconds, note)
 
 
 def main() -> None:

@@ -11,7 +11,7 @@ from ._estimators.regressor import TrendFilterRegressor
 from ._estimators.sirqr import SirQRDetrender
 from ._one_series import TrendResult, quantile_trend_filter
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "BaselineDetrender",

@@ -33,15 +33,17 @@ axis : {"auto", 0, 1}, default="auto"
     0 if each column is a series, 1 if each row is. "auto" takes 0 for a time index or
     at most 32 columns, and else 1.""",
     "solver": """\
-solver : {"auto", "interior-point", "osqp"}, default="auto"
-    The engine. "auto" is the interior point, which is faster. See :doc:`/solvers`.""",
+solver : {"auto", "interior-point", "osqp", "osqp-only"}, default="auto"
+    The engine. "auto" is the interior point, which is the fastest. "osqp" is finished
+    by it, and "osqp-only" is not. See :doc:`/solvers`.""",
     "stopping": """\
 tol : float, optional
-    The relative duality gap to reach: by default 1e-9 for the interior point and 1e-6
-    for OSQP.
+    The relative duality gap to reach: by default 1e-9 for the interior point, 1e-6 for
+    "osqp" and 1e-3 for "osqp-only".
 max_iter : int, optional
-    The most iterations of one solve: by default 300 for the interior point and 20,000
-    for OSQP. For a series in several windows, the most rounds: by default 100.""",
+    The most iterations of one solve: by default 300 for the interior point, 20,000 for
+    "osqp" and 100,000 for "osqp-only". For a series in several windows, the most
+    rounds: by default 100.""",
     "running": """\
 n_jobs : int, optional
     How many series, or windows of a long one, to solve at once through joblib, by

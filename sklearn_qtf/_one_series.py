@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 
 from ._docstrings import with_shared_passages
 from ._fitting.parallel import Runner
-from ._series.batch import Job
+from ._series.batch import Batch
 from ._series.series_set import gather_series
-from ._series.settings import check_memory, check_settings
-from ._series.tables import check_vector
+from ._series.settings import check_settings
+from ._series.tables import Table, axis_labels, check_vector
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +78,7 @@ def quantile_trend_filter(
         The quantiles to follow, strictly between 0 and 1; at most 32.
     positions : array-like of shape (n,), optional
         Numbers or times, in any order and possibly repeated. By default the index of y
-        if it holds times or strictly monotonic numbers, else 0, 1, 2, ...
+        if it holds times or monotonic numbers, else 0, 1, 2, ...
     weights : array-like of shape (n,), optional
         Multiply the loss of each reading. Zero leaves a reading out.
     %(model)s
@@ -97,15 +97,17 @@ def quantile_trend_filter(
     >>> result.trend.round(6).tolist()
     [1.0, 2.0, 3.0, 4.0, 5.0, 6.0]
     """
-    settings = check_settings(locals())
-    length = getattr(y, "size", 0)
-    check_memory(length, len(settings.quantiles), settings.order, settings.solver)
-    series = gather_series(y, check_vector(y, "y")[:, None], 0, positions, weights)
-    job = Job(series, settings, settings.solver, Runner())
-    if not job.problem(0, settings.lam).observed.any():
+    data = "y", "positions", "weights"
+    settings = check_settings({k: v for k, v in locals().items() if k not in data})
+    settings.check_length(getattr(y, "size", 0))
+    table = Table(check_vector(y, "y")[:, None], axis_labels(y, 0), None)
+    series = gather_series(table, 0, positions, weights)
+    batch = Batch(series, settings, settings.lam[None], Runner())
+    if not batch.problem(0).observed.any():
         raise ValueError("y has no readings: each value is missing or has zero weight.")
-    ((_, (chosen, fit, _)),) = job.solve([0], settings.lam)
-    trend = series.layout.restore(fit.trend)[:, settings.ranks]
+    ((_, outcome),) = batch.solve([0])
+    fit, chosen = outcome.fit, outcome.problem.lam
+    trend = series.layout.restore(outcome.trends)
     return TrendResult(
         trend=_like_input(trend, y, quantile),
         lam=chosen[settings.ranks],

@@ -1,6 +1,6 @@
 """Detrend Dask collections that are larger than memory. Needs the ``dask`` extra."""
 
-import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,19 +11,21 @@ try:
     import dask.array as da
     import dask.dataframe as dd
     from dask import delayed
+    from dask.graph_manipulation import clone as separate_copy
 except ImportError as error:
     raise ImportError(
         "sklearn_qtf.dask needs Dask. Install this package with its 'dask' extra."
     ) from error
 
-from ._estimators.base import SeriesTransformer
-from ._estimators.trend_base import TrendEstimator
+from ._estimators.base import SeriesTransformer, batch_for, record_of, settings_of
+from ._series.axes import choose_axis, warn_if_doubtful
+from ._series.chunks import Pace, count_steps, pace_of
 from ._series.scalars import check_number
+from ._series.tables import axis_labels
 
 __all__ = ["detrend"]
 
-# The influence of a reading fades about threefold with each knot that lies between.
-_HALO_IN_LENGTHS, _LEAST_IN_LENGTHS = 48, 8
+_NEIGHBOURS = 2  # the chunks on each side that a halo may reach into
 
 
 def detrend(data: Any, estimator: Any, *, overlap: int | None = None) -> Any:
@@ -67,19 +69,22 @@ def detrend(data: Any, estimator: Any, *, overlap: int | None = None) -> Any:
     axis = _checked_axis(data, estimator)
     if overlap is not None:
         overlap = check_number(overlap, "overlap", low=0, integer=True)
-    is_array = isinstance(data, da.Array)
-    chunks = data.rechunk({1: -1}).to_delayed()[:, 0] if is_array else data.to_delayed()
-    model = delayed(_fitted)(estimator, axis, chunks[len(chunks) // 2])
+    chunks = _chunks(data)
+    middle = len(chunks) // 2
+    model = delayed(_fitted)(estimator, axis, *_nearest_first(chunks, middle))
     if axis == 1:
         parts = [delayed(_transform)(model, chunk) for chunk in chunks]
     else:
-        parts = _with_halos(model, list(chunks), overlap)
-    if is_array:
-        width = len(estimator._output_names(np.arange(data.shape[1])))
+        given = not estimator.__sklearn_is_fitted__()
+        pace = delayed(pace_of)(delayed(record_of)(model), _step_counts(data), given)
+        parts = _with_halos(model, chunks, pace, overlap)
+    names = settings_of(estimator).output_names
+    if isinstance(data, da.Array):
+        width = len(names(np.arange(data.shape[1])))
         pairs = zip(parts, data.chunks[0], strict=True)
         return da.concatenate([da.from_delayed(p, (n, width), float) for p, n in pairs])
-    names = estimator._output_names(data.columns.to_numpy(object))
-    meta = pd.DataFrame(index=data._meta.index, columns=list(names), dtype=float)
+    columns = list(names(data.columns.to_numpy(object)))
+    meta = pd.DataFrame(index=data._meta.index, columns=columns, dtype=float)
     return dd.from_delayed(parts, meta, data.divisions, verify_meta=False)
 
 
@@ -93,13 +98,14 @@ def _checked_axis(data: Any, estimator: Any) -> int:
         raise TypeError(
             f"estimator must be a detrender or a filter; got {estimator!r}."
         )
-    estimator._check_length(1)
-    shape = (0, data.shape[1])
-    axis = getattr(estimator, "axis_", estimator._axis_for(data._meta, shape))
-    if axis == 0 and (
-        not isinstance(estimator, TrendEstimator)
-        or getattr(estimator, "recenter", False)
-    ):
+    settings = settings_of(estimator)
+    if estimator.__sklearn_is_fitted__():
+        axis = record_of(estimator).axis
+    else:
+        axis = choose_axis(estimator.axis, axis_labels(data._meta, 0), data.shape[1])
+        if estimator.axis == "auto" and isinstance(data, da.Array):
+            warn_if_doubtful(axis, data.shape)
+    if axis == 0 and (settings.reweighting or settings.recenter):
         raise ValueError(
             "SirQR and recenter=True look at a whole series at once, so they cannot "
             "work on its chunks. Use BaselineDetrender(recenter=False)."
@@ -107,63 +113,60 @@ def _checked_axis(data: Any, estimator: Any) -> int:
     return axis
 
 
-def _fitted(estimator: Any, axis: int, chunk: Any) -> Any:
+def _chunks(data: Any) -> list[Any]:
+    if isinstance(data, da.Array):
+        return list(data.rechunk({1: -1}).to_delayed()[:, 0])
+    # Optimising may fuse partitions, which then no longer match the divisions.
+    chunks = data.to_delayed()
+    fused = len(chunks) != data.npartitions
+    return data.to_delayed(optimize_graph=False) if fused else chunks
+
+
+def _step_counts(data: Any) -> list[Any]:
+    """Count the steps in a pass of their own, so that no chunk is held for it."""
+    if isinstance(data, da.Array):
+        return []
+    labels = data.index.to_frame().to_delayed()
+    return [delayed(count_steps)(part.index) for part in separate_copy(labels)]
+
+
+def _nearest_first(chunks: list[Any], i: int) -> list[Any]:
+    return [chunks[i], *chunks[max(i - 1, 0) : i], *chunks[i + 1 : i + 2]]
+
+
+def _fitted(estimator: Any, axis: int, *chunks: Any) -> Any:
+    """Fit a copy to the first of the chunks that is not much emptier than the rest."""
     if estimator.__sklearn_is_fitted__():
         return estimator
+    counts = np.array([np.count_nonzero(pd.notna(chunk)) for chunk in chunks])
+    chunk = chunks[int((2 * counts >= counts.max()).argmax())]
     return clone(estimator).set_params(axis=axis).fit(chunk)
 
 
-def _with_halos(model: Any, chunks: list[Any], overlap: int | None) -> list[Any]:
-    length = delayed(_knot_spacing)(model)
-    last = len(chunks) - 1
+def _with_halos(
+    model: Any, chunks: list[Any], pace: Any, overlap: int | None
+) -> list[Any]:
     # Only the edges travel between workers.
-    edges = [
-        delayed(_edges, nout=2)(chunk, length, overlap, 0 < i < last)
-        for i, chunk in enumerate(chunks)
-    ]
-    return [
-        delayed(_transform)(
-            model,
-            chunk,
-            edges[i - 1][1] if i > 0 else None,
-            edges[i + 1][0] if i < last else None,
-        )
-        for i, chunk in enumerate(chunks)
-    ]
+    heads = [delayed(Pace.head)(pace, chunk, overlap) for chunk in chunks]
+    tails = [delayed(Pace.tail)(pace, chunk, overlap) for chunk in chunks]
+    parts = []
+    for i, chunk in enumerate(chunks):
+        first, last = max(i - _NEIGHBOURS, 0), i + _NEIGHBOURS + 1
+        sides = tails[first:i], heads[i + 1 : last]
+        ends = first == 0, last >= len(chunks)
+        padded = delayed(Pace.pad)(pace, chunk, *sides, overlap, ends)
+        parts.append(delayed(_transform)(model, chunk, padded, pace))
+    return parts
 
 
-def _knot_spacing(model: Any) -> float:
-    if np.isnan(model.lam_).any():
-        raise ValueError(
-            "No lam was chosen for a series without readings in the fitted chunk. Give "
-            "lam as a number, or fit the estimator to a stretch that has them."
-        )
-    settings = model._settings()
-    tails = np.minimum(settings.quantiles, 1 - settings.quantiles)[settings.ranks]
-    return float((model.lam_ / tails).max() ** (1 / (settings.order + 1)))
-
-
-def _edges(chunk: Any, length: float, overlap: int | None, inner: bool) -> tuple:
-    halo = max(round(_HALO_IN_LENGTHS * length), 100) if overlap is None else overlap
-    available = min(halo, len(chunk)) if inner else halo
-    if available < _LEAST_IN_LENGTHS * length:
-        warnings.warn(
-            f"A halo of {available} rows is too short for this lam, so the chunks may "
-            f"not join. Make the chunks and overlap {_LEAST_IN_LENGTHS * length:.0f} "
-            "rows or more.",
-            stacklevel=1,
-        )
-    rows = getattr(chunk, "iloc", chunk)
-    return rows[:halo].copy(), rows[max(len(chunk) - halo, 0) :].copy()
-
-
-def _transform(model: Any, chunk: Any, before: Any = None, after: Any = None) -> Any:
-    is_frame = isinstance(chunk, pd.DataFrame)
+def _transform(model: Any, chunk: Any, padded: Any = None, pace: Any = None) -> Any:
     names = model.get_feature_names_out()
     values = np.empty((0, len(names)))
     if len(chunk):
-        parts = [part for part in (before, chunk, after) if part is not None]
-        start = 0 if before is None else len(before)
-        padded = pd.concat(parts) if is_frame else np.concatenate(parts)
-        values = np.asarray(model.transform(padded))[start : start + len(chunk)]
+        rows, start = padded or (chunk, 0)
+        batch = batch_for(model, rows, None, None)
+        if pace is not None:
+            batch = replace(batch, lam=pace.lam_for(batch.series.step))
+        values = batch.output(batch.trends())[start : start + len(chunk)]
+    is_frame = isinstance(chunk, pd.DataFrame)
     return pd.DataFrame(values, chunk.index, list(names)) if is_frame else values

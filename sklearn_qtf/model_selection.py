@@ -13,8 +13,11 @@ from numpy.typing import ArrayLike
 from sklearn.model_selection import BaseCrossValidator
 from sklearn.pipeline import Pipeline
 
+from ._estimators.base import TrendEstimator, batch_for, settings_of
 from ._estimators.quantile_filter import QuantileTrendFilter
-from ._estimators.trend_base import TrendEstimator
+from ._fitting.parallel import Runner
+from ._series.learning import pose
+from ._series.tables import read_table
 
 __all__ = [
     "FullSeriesSplit",
@@ -135,12 +138,11 @@ def lam_grid(
     [1.0, 2.0, 4.0, 8.0, 16.0, 32.0, 64.0]
     """
     model = QuantileTrendFilter(quantile, order=order, peak_width=peak_width, axis=axis)
-    job = model._job(model._read(X, positions, weights, reset=True))
-    if not (usable := job.series.usable()):
+    batch = pose(read_table(X), settings_of(model), Runner(), positions, weights)
+    if not (usable := batch.series.usable()):
         raise ValueError("X has no readings: each value is missing or has zero weight.")
-    problems = (job.problem(i, job.settings.lam) for i in usable)
-    fullest = max(problems, key=lambda problem: problem.observed.sum())
-    return job.search().candidates([fullest], job.solver)[0]
+    fullest = max(map(batch.problem, usable), key=lambda one: one.observed.sum())
+    return batch.recipe.search.candidates([fullest], batch.recipe.solver)[0]
 
 
 def _score(
@@ -159,7 +161,7 @@ def _score(
             "estimator must be a QuantileTrendFilter, WindowedQuantileTrendFilter or "
             f"BaselineDetrender, or a Pipeline that holds one; got {estimator!r}."
         )
-    return -estimator._criterion(name, X, positions, weights)
+    return -batch_for(estimator, X, positions, weights).criterion(name)
 
 
 def _holds_a_trend(step: Any) -> bool:

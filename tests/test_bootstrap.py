@@ -10,6 +10,7 @@ from sklearn.linear_model import Ridge
 
 from sklearn_qtf import BaselineDetrender, QuantileTrendFilter, TrendFilterRegressor
 from sklearn_qtf._fitting.resampling import METHODS, Resampler
+from sklearn_qtf.datasets import make_sharp_features
 from sklearn_qtf.uncertainty import bootstrap
 
 N = 400
@@ -99,3 +100,18 @@ def test_a_baseline_keeps_the_callers_order_gaps_and_options():
 def test_bad_requests_are_refused(model, data, settings, message):
     with pytest.raises((ValueError, TypeError), match=message):
         bootstrap(model, *data, **settings)
+
+
+@pytest.mark.parametrize("design", ["smooth", "sharp"])
+def test_the_band_covers_and_the_percentile_band_covers_less(design):
+    covered = []
+    for seed in range(12):
+        data = make_sharp_features(500, random_state=seed)
+        truth = data.curve if design == "sharp" else np.sin(6 * data.X[:, 0])
+        y, model = truth + data.y - data.curve, TrendFilterRegressor()
+        fits = bootstrap(model, data.X, y, n_resamples=60, random_state=seed)
+        bands = fits.band(), fits.band(kind="percentile")
+        covered.append([np.mean((low <= truth) & (truth <= up)) for low, up in bands])
+    default, percentile = np.mean(covered, axis=0)
+    assert default > 0.9 and default > percentile + 0.03
+    assert_allclose(bands[1], np.quantile(fits.curves, [0.025, 0.975], axis=0))

@@ -27,8 +27,7 @@ from sklearn_qtf import (
 )
 
 N, TAU, LAM = 120, 0.23, 11.3
-RNG = np.random.default_rng(0)
-Y = 3 + np.sin(np.arange(N) / 12) + 0.3 * RNG.normal(size=N)
+Y = 3 + np.sin(np.arange(N) / 12) + 0.3 * np.random.default_rng(0).normal(size=N)
 TREND_MODELS = {
     "whole": QuantileTrendFilter(TAU, lam=LAM),
     "windowed": WindowedQuantileTrendFilter(TAU, lam=LAM, window_size=80, overlap=40),
@@ -64,7 +63,7 @@ def assert_optimal(model, fitted, problem):
 
 
 def test_falling_or_shuffled_positions_give_the_sorted_fit(model):
-    x = np.cumsum(RNG.uniform(0.5, 2, N))
+    x = np.cumsum(np.random.default_rng(2).uniform(0.5, 2, N))
     expected = trend(model, Y, positions=x)
     for order in np.arange(N)[::-1], np.random.default_rng(1).permutation(N):
         assert_array_equal(trend(model, Y[order], positions=x[order]), expected[order])

@@ -3,9 +3,11 @@
 import os
 import threading
 import time
+import weakref
 
 import dask.array as da
 import dask.dataframe as dd
+import numpy as np
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
@@ -121,8 +123,8 @@ def test_blocks_of_spectra_match_exactly(client, model):
 
 
 def test_chunks_too_short_for_lam_warn():
-    lazy = detrend(da.from_array(Y[:900], chunks=300), BaselineDetrender(lam=1e6))
-    with pytest.warns(UserWarning, match="halo of 300 rows is too short"):
+    lazy = detrend(da.from_array(Y[:900], chunks=100), BaselineDetrender(lam=1e6))
+    with pytest.warns(UserWarning, match="halo of 200 rows holds too few"):
         lazy.compute(scheduler="sync")
 
 
@@ -142,3 +144,65 @@ def test_chunks_too_short_for_lam_warn():
 def test_bad_requests_are_refused_at_once(data, model, message):
     with pytest.raises((TypeError, ValueError), match=message):
         detrend(data, model)
+
+
+def logger_that_slows_down(fast):
+    seconds = np.r_[np.arange(fast), fast + 30 * np.arange(3000)]
+    plume = 5 * np.exp(-0.5 * ((seconds - fast - 45_000) / 120) ** 2)
+    y = plume + 0.05 * np.random.default_rng(0).normal(size=len(seconds))
+    return pd.DataFrame({"a": y}, pd.to_datetime(seconds, unit="s"))
+
+
+@pytest.mark.parametrize("fast", [1000, 6000])
+@pytest.mark.parametrize("fitted", [True, False])
+def test_chunks_with_other_steps_share_the_penalty_of_the_whole(fast, fitted):
+    frame, model = logger_that_slows_down(fast), BaselineDetrender(lam=300)
+    expected = clone(model).fit_transform(frame)
+    lazy = detrend(dd.from_pandas(frame, 3), model.fit(frame) if fitted else model)
+    assert_allclose(lazy.compute(scheduler="sync"), expected, atol=0.01)
+
+
+def test_a_column_of_parquet_files(tmp_path):
+    frame, model = (
+        make_sensor_network(random_state=0).readings,
+        BaselineDetrender(lam=50),
+    )
+    dd.from_pandas(frame, 6).to_parquet(tmp_path)
+    result = detrend(dd.read_parquet(tmp_path)["a"], model).compute(scheduler="sync")
+    assert_allclose(result, model.fit_transform(frame[["a"]])[:, 0], atol=1e-3)
+
+
+def test_an_empty_middle_partition():
+    frame, model = pd.DataFrame({"a": Y[:6000]}), BaselineDetrender(lam=500)
+    lazy = dd.from_pandas(frame, 3).map_partitions(lambda p: p[p.index // 2000 != 1])
+    expected = model.fit_transform(frame[frame.index // 2000 != 1])
+    result = detrend(lazy, clone(model)).compute(scheduler="sync")
+    assert_allclose(result, expected, atol=1e-3)
+
+
+def test_an_outage_across_a_seam():
+    y, model = Y[:9000].copy(), QuantileTrendFilter(lam=100)
+    y[2300:3700] = float("nan")
+    result = detrend(da.from_array(y, chunks=3000), model).compute(scheduler="sync")
+    assert_allclose(result, model.fit_transform(y[:, None])[:, 0], atol=1e-2)
+
+
+def test_a_doubtful_axis_is_warned_of_as_in_memory():
+    with pytest.warns(UserWarning, match="600 rows and 42 columns"):
+        detrend(da.zeros((600, 42), chunks=(20, 42)), BaselineDetrender())
+
+
+def test_chunks_are_not_held_while_the_step_is_measured():
+    held, most = set(), []
+
+    def load(i):
+        index = pd.to_datetime(1000 * i + np.arange(1000), unit="s")
+        frame = pd.DataFrame({"a": Y[:1000]}, index)
+        weakref.finalize(frame, held.discard, id(frame))
+        held.add(id(frame))
+        most.append(len(held))
+        return frame
+
+    lazy = detrend(dd.from_map(load, range(40)), BaselineDetrender(lam=20))
+    lazy.sum().compute(scheduler="sync")
+    assert max(most) < 15

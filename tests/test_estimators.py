@@ -93,12 +93,6 @@ def test_column_labels_that_are_positions_may_repeat(unit):
     )
 
 
-def test_new_quantiles_need_a_new_fit():
-    model = QuantileTrendFilter(lam=1).fit(Y[:, None]).set_params(quantile=[0.1, 0.5])
-    with pytest.raises(ValueError, match="Fit again"):
-        model.transform(Y[:, None])
-
-
 @pytest.mark.parametrize(("rule", "threshold"), [("mad", 6), ("quantile", 0.9)])
 def test_rounding_on_flat_data_is_no_signal(rule, threshold):
     X = np.full((400, 2), 1.1)

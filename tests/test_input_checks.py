@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from sklearn.base import BaseEstimator
 
+from sklearn_qtf._estimators.features import check_table
 from sklearn_qtf._series.positions import resolve_positions, to_length
 from sklearn_qtf._series.scalars import check_number, check_option
 from sklearn_qtf._series.tables import (
     axis_labels,
-    check_table,
     check_vector,
     check_weights,
 )
@@ -26,7 +26,7 @@ CLOCK_CHANGE = pd.date_range("2024-10-27 01:00", periods=3, freq="h", tz="Europe
 
 
 def table_of(X):
-    return check_table(BaseEstimator(), X, reset=True)
+    return check_table(BaseEstimator(), X, reset=True).values
 
 
 @pytest.mark.parametrize(
@@ -158,13 +158,14 @@ def test_axis_labels():
         (["400", "401.5", "1e3"], [400, 401.5, 1000]),
         ([2**62, 2**62 + 1, 2**62 + 3], [0, 1, 3]),
         (np.array([1, 4, 2], dtype="uint8"), [0, 1, 2]),
-        ([1, 1, 2], [0, 1, 2]),
+        ([1, 1, 2], [1, 1, 2]),
+        ([7, 7, 7], [0, 1, 2]),
         ([1, np.nan, 4], [0, 1, 2]),
         (["1", "2", "x"], [0, 1, 2]),
         ([(1, 2), (3, 4), (5, 6)], [0, 1, 2]),
     ],
 )
-def test_labels_are_positions_only_when_strictly_monotonic(labels, expected):
+def test_labels_are_positions_only_when_monotonic(labels, expected):
     labels = pd.Index(labels)
     positions = resolve_positions(None, labels, 3)
     assert_array_equal(positions.values, np.array(expected, float), strict=True)

@@ -19,7 +19,7 @@ from sklearn.model_selection import PredefinedSplit
 from sklearn.utils.estimator_checks import check_estimator
 
 from sklearn_qtf import TrendCurve, TrendFilterRegressor, quantile_trend_filter
-from sklearn_qtf._series.tables import check_table
+from sklearn_qtf._estimators.features import check_table
 from sklearn_qtf.datasets import make_sharp_features
 
 RNG = np.random.default_rng(0)
@@ -307,9 +307,14 @@ def test_version_1_files_keep_their_meaning():
         (json.dumps({**VERSION_1, "version": 2}), "Upgrade"),
         (json.dumps({**VERSION_1, "breaks": [0, 5]}), "breaks must rise"),
         (json.dumps({**VERSION_1, "breaks": [0, 2, np.inf]}), "not finite"),
+        ("[" * 100_000, "Cannot read"),
+        (json.dumps({**VERSION_1, "breaks": [0, 2, 10**400]}), "too large"),
+        (json.dumps({**VERSION_1, "origin": "now"}), "origin must be"),
+        (json.dumps({**VERSION_1, "origin": ["P"]}), "origin must be"),
         ("{}", "lacks 'format'"),
         ('{"format": "sk', "Cannot read"),
     ],
+    ids=lambda value: value[:20],
 )
 def test_damaged_or_newer_files_are_refused(text, message):
     with pytest.raises(ValueError, match=message):
@@ -320,7 +325,7 @@ class OnFirstColumn(TrendFilterRegressor):
     """scikit-learn's checks pass several columns; this hands on only the first."""
 
     def _column(self, X, reset):
-        table = check_table(self, X, reset=reset)
+        table = check_table(self, X, reset=reset).values
         if np.isnan(table).any():
             raise ValueError("X contains NaN.")
         return TrendFilterRegressor()._column(table[:, :1], reset=True)

@@ -166,17 +166,22 @@ def test_near_ties_give_way_to_their_middle(values, n_knots, margin, expected):
     assert middle_of_valley(np.array(values), np.array(n_knots), margin) == expected
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_only_the_default_search_leaves_the_minimum(seed):
-    data = make_peaks(500, random_state=seed).y[:, None]
-    cases = ({}, 50), ({"standardize": False}, 0), ({"criterion": "bic"}, 0)
-    for settings, margin in cases:
+@pytest.mark.parametrize(
+    ("settings", "margin"),
+    [({}, 50), ({"standardize": False}, 0), ({"criterion": "bic"}, 0)],
+)
+def test_only_the_default_search_leaves_the_minimum(settings, margin):
+    excess = []
+    for seed in range(8):
+        data = make_peaks(500, random_state=seed).y[:, None]
         model = QuantileTrendFilter(0.05, **settings).fit(data)
         table = pd.DataFrame(model.selection_results_)
         chosen = table[table["selected"]]
-        assert chosen["criterion"].item() <= table["criterion"].min() + margin
+        excess.append(chosen["criterion"].item() - table["criterion"].min())
         refit = quantile_trend_filter(data[:, 0], 0.05, lam=chosen["lam"].item())
         np.testing.assert_array_equal(model.trend_[:, 0], refit.trend)
+    assert max(excess) <= margin
+    assert (max(excess) > 0) == (not settings)
 
 
 def test_the_default_search_ties_the_quantiles_only_in_its_last_fit(solves):

@@ -18,8 +18,7 @@ from oracles import (
     random_problem,
 )
 
-from sklearn_qtf._solver import Solver, interior_point, osqp_engine
-from sklearn_qtf._solver.scaled import rescale
+from sklearn_qtf._solver import Solver, interior_point
 from sklearn_qtf.datasets import make_peaks
 
 ENGINES = ["interior-point", "osqp"]
@@ -161,16 +160,6 @@ def test_pausing_for_interrupts_changes_nothing(monkeypatch):
     expected = Solver()(problem).trend
     monkeypatch.setattr(interior_point, "_WORK_BETWEEN_PAUSES", 1)
     np.testing.assert_array_equal(Solver()(problem).trend, expected)
-
-
-def test_osqp_alone_comes_within_1e_4_of_the_optimum():
-    problem = make_problem(make_peaks(1000, random_state=0).y, [0.05, 0.1], 500)
-    scaled, engine = rescale(problem), osqp_engine.OSQPEngine()
-    engine.load(scaled)
-    trend, jumps, _, _ = engine.iterate(8000)
-    loss = objective_of(problem.with_lam(0), trend * scaled.scale + scaled.centre)
-    objective = loss + 500 * scaled.scale * abs(jumps).sum()
-    assert objective == pytest.approx(Solver()(problem).objective, rel=1e-4)
 
 
 def test_osqp_keeps_its_factorisation_along_a_path(osqp_setups):

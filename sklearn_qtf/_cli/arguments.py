@@ -81,7 +81,10 @@ DETRENDER: dict[str, dict[str, Any]] = {
         "help": "solve in windows: a count, a duration like 2h, or 'auto'",
     },
     "overlap": {"type": _number_or_text, "help": "of the windows (default: auto)"},
-    "solver": {"choices": ["auto", "interior-point", "osqp"], "help": "default: auto"},
+    "solver": {
+        "choices": ["auto", "interior-point", "osqp", "osqp-only"],
+        "help": "default: auto",
+    },
     "tol": {"type": float, "help": "the relative gap to reach (default: 1e-9)"},
     "max_iter": {"type": int, "metavar": "N", "help": "the solver's limit"},
     "n_jobs": {"type": int, "metavar": "N", "help": "cores to use (default: all)"},

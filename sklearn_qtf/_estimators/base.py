@@ -1,7 +1,6 @@
-"""What every transformer of series shares: axes, positions, names and tags."""
+"""What every transformer of series shares: its record, its output and its tags."""
 
-import copy
-import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -12,28 +11,28 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._fitting.parallel import Runner
-from .._series.positions import is_time_index
-from .._series.scalars import check_option
-from .._series.series_set import SeriesSet, gather_series, has_labels
-from .._series.settings import check_runner
-from .._series.tables import axis_labels, check_table
-
-_MOST_SENSORS = 32
+from .._series.axes import choose_axis
+from .._series.batch import Batch
+from .._series.learning import Learned, learn, pose
+from .._series.record import Record
+from .._series.settings import Settings, check_runner
+from .._series.tables import axis_labels
+from .features import check_table
+from .pickles import restore_transformer
 
 
 class SeriesTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     """Base of the transformers whose columns, or rows, are series.
 
-    A subclass supplies `_check_length`, `_fit`, `_trends` and `_output`. Trends travel
-    as an array of shape (n_series, length, n_trends).
+    A subclass supplies `_check_arguments`. `fit` turns the arguments into a `Record`;
+    of the arguments, later calls read only `n_jobs` and `verbose`.
     """
 
     axis: int | str
     n_jobs: int | None
     verbose: bool
-    _columns: Any
-    _positions: pd.Index | ndarray | None
+    _record: Record
+    _unreported: tuple[str, ...] = ()
 
     def fit(
         self, X: Any, y: Any = None, positions: Any = None, weights: Any = None
@@ -48,7 +47,7 @@ class SeriesTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             Ignored.
         positions : array-like of shape (length,), optional
             Numbers or times, in any order and possibly repeated. By default the labels
-            along the series if they are times or strictly monotonic numbers, else
+            along the series if they are times or monotonic numbers, else
             0, 1, 2, ... When rows are series, these serve every later call too.
         weights : array-like of shape (length,) or that of X, optional
             Multiply the loss of each reading. Zero leaves a reading out.
@@ -58,7 +57,7 @@ class SeriesTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self
             The fitted estimator.
         """
-        self._fit(self._read(X, positions, weights, reset=True), all_series=False)
+        self._fit(X, positions, weights)
         return self
 
     def transform(self, X: Any, positions: Any = None, weights: Any = None) -> Any:
@@ -69,15 +68,16 @@ class SeriesTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         X : array-like of shape (n_rows, n_columns)
             Series with the columns seen in `fit`, and any number of rows.
         positions, weights : array-like, optional
-            As in `fit`.
+            As in `fit`. They default to those given there if X is the same data, or if
+            they describe the columns of a stack.
 
         Returns
         -------
         ndarray, or the frame asked for with `set_output`
             One row for each row of X.
         """
-        series = self._read(X, positions, weights)
-        return as_table(self._output(series, self._trends(series)), series.axis)
+        batch = batch_for(self, X, positions, weights)
+        return batch.output(batch.trends())
 
     def fit_transform(
         self, X: Any, y: Any = None, positions: Any = None, weights: Any = None
@@ -98,9 +98,8 @@ class SeriesTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         ndarray, or the frame asked for with `set_output`
             As from `transform`.
         """
-        series = self._read(X, positions, weights, reset=True)
-        trends = self._fit(series, all_series=True)
-        return as_table(self._output(series, trends), series.axis)
+        learned, trends = self._fit(X, positions, weights)
+        return learned.batch.output(learned.trends() if trends is None else trends)
 
     def get_feature_names_out(self, input_features: Any = None) -> ndarray:
         """Return the names of the output's columns.
@@ -116,16 +115,16 @@ class SeriesTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             The input's own labels, also if they are numbers such as wavelengths;
             each followed by its quantile if there are several.
         """
-        names = super().get_feature_names_out(input_features)
-        if input_features is None and self._columns is not None:
-            wanted = getattr(self, "_sklearn_output_config", {}).get("transform")
-            wanted = wanted or get_config()["transform_output"]
-            names = self._columns.to_numpy(dtype=object, copy=True)
-            if wanted == "polars":
+        names, record = super().get_feature_names_out(input_features), record_of(self)
+        if input_features is None and record.columns is not None:
+            names = record.columns.to_numpy(dtype=object, copy=True)
+            if self._container() == "polars":
                 names = np.array([str(name) for name in names], object)
-            elif wanted == "pandas" and not hasattr(self, "feature_names_in_"):
-                names = self._columns  # an array would lose their type and levels
-        return self._output_names(names)
+            elif self._container() == "pandas" and not hasattr(
+                self, "feature_names_in_"
+            ):
+                names = record.columns  # an array would lose their type and levels
+        return record.settings.output_names(names)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -133,83 +132,83 @@ class SeriesTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return tags
 
     def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "n_iter_")
+        return hasattr(self, "_record")
 
-    def _check_length(self, length: int) -> None:
-        """Check the arguments, and refuse series too long to solve."""
+    def __getstate__(self) -> dict[str, Any]:
+        state = dict(super().__getstate__())
+        if "_record" in state:
+            state["_record"] = self._record.as_plain()
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        defaults = type(self)().get_params()
+        super().__setstate__(
+            restore_transformer(state, defaults, self._check_arguments)
+        )
+
+    @classmethod
+    def _check_arguments(cls, arguments: Mapping[str, Any]) -> Settings:
         raise NotImplementedError
 
-    def _fit(self, series: SeriesSet, all_series: bool) -> ndarray:
-        """Set the fitted attributes; the trends returned are whole if `all_series`."""
-        raise NotImplementedError
+    def _fit(
+        self, X: Any, positions: Any, weights: Any
+    ) -> tuple[Learned, ndarray | None]:
+        """Set the fitted state; also return the trends, if that took them all."""
+        for name in "_record", "trend_":  # a refit that fails leaves it unfitted
+            self.__dict__.pop(name, None)
+        settings = settings_of(self)
+        shape: Any = getattr(X, "shape", ())
+        if len(shape) == 2:  # before anything is copied
+            axis = choose_axis(self.axis, axis_labels(X, 0), shape[1])
+            settings.check_length(shape[axis])
+        table = check_table(self, X, reset=True)
+        runner = check_runner(self.n_jobs, self.verbose)
+        batch = pose(table, settings, runner, positions, weights)
+        learned, trends = learn(table, batch, positions is not None), None
+        for name, value in learned.report().items():
+            if name not in self._unreported:
+                setattr(self, name, value)
+        if learned.record.axis == 0:
+            trends = learned.trends()
+            self.trend_ = batch.series.as_table(trends)
+        self._record = learned.record
+        return learned, trends
 
-    def _trends(self, series: SeriesSet) -> ndarray:
-        raise NotImplementedError
+    def _container(self) -> str:
+        wanted = getattr(self, "_sklearn_output_config", {}).get("transform")
+        return wanted or get_config()["transform_output"]
 
-    def _output(self, series: SeriesSet, trends: ndarray) -> ndarray:
-        raise NotImplementedError
 
-    def _output_names(self, names: ndarray) -> ndarray:
-        return names
+class TrendEstimator(SeriesTransformer):
+    """Base of the estimators that choose lam and fit quantile trends."""
 
-    def _runner(self) -> Runner:
-        return check_runner(self.n_jobs, self.verbose)
+    def score(
+        self, X: Any, y: Any = None, positions: Any = None, weights: Any = None
+    ) -> float:
+        """Return minus the eBIC of X at `lam_`, summed over series and quantiles.
 
-    def _read(
-        self, X: Any, positions: Any, weights: Any, reset: bool = False
-    ) -> SeriesSet:
-        if reset:
-            self.__dict__.pop("n_iter_", None)  # a refit that fails leaves it unfitted
-            check_option(self.axis, "axis", ("auto", 0, 1))
-        else:
-            check_is_fitted(self)
-        if len(shape := getattr(X, "shape", ())) == 2:  # before anything is copied
-            self._check_length(shape[self._axis_for(X, shape) if reset else self.axis_])
-        table = check_table(self, X, reset=reset)
-        if reset:
-            self._settle_axis(X, table.shape)
-        else:
-            self._check_columns(axis_labels(X, 1))
-            positions = self._positions if positions is None else positions
-        self._check_length(table.shape[self.axis_])
-        series = gather_series(X, table, self.axis_, positions, weights)
-        if reset:
-            self._columns = axis_labels(X, 1)
-            self._positions = _to_keep(series) if self.axis_ == 1 else None
-        return series
+        Each trend is charged for its polynomial as well as its knots, so that scores
+        of different orders compare fairly.
 
-    def _check_columns(self, columns: pd.Index | None) -> None:
-        """Compare labels that are not strings, which scikit-learn passes over."""
-        both = columns, self._columns
-        if all(map(has_labels, both)) and not self._columns.equals(columns):
-            raise ValueError(
-                "The columns of X differ from those seen in fit. Put them in the same "
-                "order, resample the spectra to the same positions, or fit again."
-            )
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_columns)
+            Series with the columns seen in `fit`, and any number of rows.
+        y : None
+            Ignored.
+        positions, weights : array-like, optional
+            As in `transform`.
 
-    def _axis_for(self, X: Any, shape: tuple[int, ...]) -> int:
-        if self.axis != "auto":
-            return int(self.axis)
-        return int(shape[1] > _MOST_SENSORS and not is_time_index(axis_labels(X, 0)))
-
-    def _settle_axis(self, X: Any, shape: tuple[int, ...]) -> None:
-        self.axis_: int = self._axis_for(X, shape)
-        axis, (n_rows, n_columns) = self.axis_, shape
-        # Down so few rows the trend is the data, and nothing would be left of it.
-        doubtful = n_rows > n_columns if axis else n_rows <= 4 and n_columns >= 12
-        if self.axis == "auto" and doubtful:
-            warnings.warn(
-                f"X has {n_rows} rows and {n_columns} columns, and each "
-                f"{('column', 'row')[axis]} is taken as a series. Pass axis={axis} to "
-                f"confirm, or else axis={1 - axis}.",
-                stacklevel=5,
-            )
+        Returns
+        -------
+        float
+            Greater is better.
+        """
+        return -batch_for(self, X, positions, weights).criterion("ebic")
 
 
 class Detrender(SeriesTransformer):
     """A transformer that takes a baseline out of each series."""
-
-    _give_baseline = False
 
     def baseline(self, X: Any, positions: Any = None, weights: Any = None) -> Any:
         """Return the baseline that `transform` would take out of X.
@@ -219,35 +218,49 @@ class Detrender(SeriesTransformer):
         X : array-like of shape (n_rows, n_columns)
             Series with the columns seen in `fit`, and any number of rows.
         positions, weights : array-like, optional
-            As in `fit`.
+            As in `transform`.
 
         Returns
         -------
         ndarray, or the frame asked for with `set_output`
             Of the shape of X, and filled in where readings are missing.
         """
-        twin = copy.copy(self)  # `set_output` dresses nothing but `transform`
-        twin._give_baseline = True
-        return twin.transform(X, positions=positions, weights=weights)
-
-    def _output(self, series: SeriesSet, trends: ndarray) -> ndarray:
-        if self._give_baseline:
-            return trends
-        return self._remove(series, trends[..., 0])[..., None]
-
-    def _remove(self, series: SeriesSet, baselines: ndarray) -> ndarray:
-        return series.values - baselines
+        batch = batch_for(self, X, positions, weights)
+        baselines = batch.series.as_table(batch.trends())
+        return in_container(
+            baselines, X, self.get_feature_names_out(), self._container()
+        )
 
 
-def as_table(trends: ndarray, axis: int) -> ndarray:
-    """Lay trends out like X, with those of one column side by side."""
-    by_row = trends if axis else trends.swapaxes(0, 1)
-    return by_row.reshape(len(by_row), -1)
+def in_container(values: ndarray, X: Any, names: Any, container: str) -> Any:
+    """Dress an output as `set_output` does, which itself serves only `transform`."""
+    if container == "polars":
+        import polars
+
+        return polars.DataFrame(values, schema=list(names), orient="row")
+    if container == "pandas":
+        return pd.DataFrame(values, axis_labels(X, 0), names, copy=False)
+    return values
 
 
-def _to_keep(series: SeriesSet) -> pd.Index | ndarray:
-    """Return positions that will resolve again to those of `series`."""
-    located = series.positions
-    if located is None:
-        return pd.RangeIndex(series.values.shape[1])
-    return located.labels.copy(deep=True) if located.is_time else located.values.copy()
+def settings_of(estimator: SeriesTransformer) -> Settings:
+    """Return the settings of the fit, or else those that a fit would have."""
+    if estimator.__sklearn_is_fitted__():
+        return estimator._record.settings
+    return estimator._check_arguments(estimator.get_params())
+
+
+def record_of(estimator: SeriesTransformer) -> Record:
+    check_is_fitted(estimator)
+    return estimator._record
+
+
+def batch_for(
+    estimator: SeriesTransformer, X: Any, positions: Any, weights: Any
+) -> Batch:
+    """Pose the series of X as the fit's record says, for any later call."""
+    record = record_of(estimator)
+    if len(shape := getattr(X, "shape", ())) == 2:  # before anything is copied
+        record.settings.check_length(shape[record.axis])
+    series = record.gather(check_table(estimator, X, reset=False), positions, weights)
+    return record.batch(series, check_runner(estimator.n_jobs, estimator.verbose))

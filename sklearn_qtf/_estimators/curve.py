@@ -1,6 +1,7 @@
 """A fitted curve in compact form: its knots and the polynomial between them."""
 
 import json
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -11,7 +12,7 @@ from numpy import ndarray
 from numpy.polynomial import polynomial
 from numpy.typing import ArrayLike
 
-from .._series.positions import as_times, resolve_positions
+from .._series.positions import measure_from
 from .._series.scalars import check_number
 
 _FORMAT, _VERSION = "sklearn_qtf.TrendCurve", 1
@@ -87,14 +88,18 @@ class TrendCurve:
                     f"it is {content['format']!r} version {content['version']}, and "
                     f"this release reads version {_VERSION}. Upgrade sklearn_qtf"
                 )
-            origin = content["origin"]
-            if origin is not None:
-                origin = (pd.Timedelta if "P" in origin else pd.Timestamp)(origin)
+            origin = _read_origin(content["origin"])
             arrays = [
                 np.array(content[key], float) for key in ("breaks", "coefficients")
             ]
             _check_pieces(*arrays)
-        except (KeyError, TypeError, ValueError) as error:
+        except (
+            KeyError,
+            TypeError,
+            ValueError,
+            OverflowError,
+            RecursionError,
+        ) as error:
             reason = f"it lacks {error}" if isinstance(error, KeyError) else error
             raise ValueError(f"Cannot read this as a TrendCurve: {reason}.") from error
         return cls(arrays[0], arrays[1], origin)
@@ -132,16 +137,15 @@ def curve_through(
     return TrendCurve(breaks, table, origin)
 
 
-def measure_from(origin: Any, positions: Any) -> ndarray:
-    """Return positions as numbers: for times, the seconds since `origin`."""
-    positions = [positions] if np.ndim(positions) == 0 else positions
-    located = resolve_positions(positions, None, len(positions))
-    if located.is_time != (origin is not None):
-        kind = "numbers" if origin is None else "times"
-        raise ValueError(f"The positions must be {kind}, as those of the fit were.")
-    if origin is None:
-        return np.asarray(located.labels, float)
-    return np.asarray((as_times(located.labels) - origin) / pd.Timedelta(seconds=1))
+def _read_origin(text: Any) -> Any:
+    if text is None:
+        return None
+    # pandas would also take "now", "today" or "NaT".
+    if isinstance(text, str) and re.match(r"-?P-?\d", text):
+        return pd.Timedelta(text)
+    if isinstance(text, str) and re.match(r"-?\d{4,}-\d\d-\d\d", text):
+        return pd.Timestamp(text)
+    raise ValueError("its origin must be null, or an ISO time or duration")
 
 
 def _check_pieces(breaks: ndarray, coefficients: ndarray) -> None:

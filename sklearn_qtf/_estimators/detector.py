@@ -11,10 +11,12 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._series.events import find_events, make_timeline
+from .._series.events import find_events
 from .._series.positions import resolve_positions, to_length
 from .._series.scalars import check_number, check_option
-from .._series.tables import axis_labels, check_table, describe_column
+from .._series.tables import axis_labels, describe_column
+from .._solver import find_wild
+from .features import check_table
 
 _RULES = ("quantile", "mad", "std", "absolute")
 
@@ -83,7 +85,7 @@ class SignalDetector(BaseEstimator):
             The fitted detector.
         """
         threshold = self._checked_threshold()
-        table = check_table(self, X, reset=True)
+        table = check_table(self, X, reset=True).values
         self.threshold_ = np.array(
             [_level(series, self.rule, threshold) for series in table.T]
         )
@@ -109,7 +111,7 @@ class SignalDetector(BaseEstimator):
             True for signal; False for noise and for missing readings.
         """
         check_is_fitted(self)
-        return check_table(self, X, reset=False) > self.threshold_
+        return check_table(self, X, reset=False).values > self.threshold_
 
     def fit_predict(self, X: ArrayLike, y: Any = None) -> NDArray[np.bool_]:
         """Learn the thresholds from X and flag its readings.
@@ -138,6 +140,7 @@ class SignalDetector(BaseEstimator):
         """List the unbroken runs of signal.
 
         A run ends at a position with no flagged reading, or at a gap in the positions.
+        Given `max_gap`, missing readings count as a gap, like rows that are not there.
 
         Parameters
         ----------
@@ -145,7 +148,7 @@ class SignalDetector(BaseEstimator):
             Detrended series, of any length.
         positions : array-like of shape (n_readings,), optional
             Numbers or times, in any order and possibly repeated. By default the index
-            of X if it holds times or strictly monotonic numbers, else 0, 1, 2, ...
+            of X if it holds times or monotonic numbers, else 0, 1, 2, ...
         max_gap : float, str or Timedelta, optional
             The longest step between positions that an event may span, in their units
             or as a duration such as "5min". By default ten times the median step.
@@ -168,14 +171,13 @@ class SignalDetector(BaseEstimator):
         ``pipeline.set_output(transform="pandas")`` keeps the index and the names.
         """
         check_is_fitted(self)
-        table = check_table(self, X, reset=False)
+        table = check_table(self, X, reset=False).values
         located = resolve_positions(positions, axis_labels(X, 0), len(table))
         gap = (
             None if max_gap is None else to_length(max_gap, located.is_time, "max_gap")
         )
-        timeline = make_timeline(located, gap)
         by_series = [
-            find_events(series, level, timeline)
+            find_events(series, level, located, gap)
             for series, level in zip(table.T, self.threshold_, strict=True)
         ]
         names = axis_labels(X, 1)
@@ -206,10 +208,23 @@ def _level(series: NDArray[np.float64], rule: str, threshold: float) -> float:
     observed = series[~np.isnan(series)]
     if len(observed) == 0:
         return np.nan
-    level, median = _estimate(observed, rule, threshold), np.median(observed)
+    wild = find_wild(observed)
+    ordinary = observed if wild is None else observed[~wild.flags]
+    counted = ordinary if wild is None or rule == "std" else wild.tame(observed)
+    level, median = _estimate(counted, rule, threshold), np.median(counted)
     # On flat or quantised data most of what a detrender leaves is its rounding.
-    rounding = 1e-8 * np.ptp(observed)
+    is_noise = wild is not None and _is_rough(ordinary)
+    rounding = 1e-8 * np.ptp(ordinary if is_noise else observed)
     return float(median + rounding) if abs(level - median) < rounding else level
+
+
+def _is_rough(values: NDArray[np.float64]) -> bool:
+    """Tell noise from the solver's rounding, which is smooth."""
+    steps, deviations = abs(np.diff(values)), abs(values - np.median(values))
+    return bool(
+        np.median(steps) > 0.2 * np.median(deviations)
+        or steps.mean() > 0.1 * deviations.mean()
+    )
 
 
 def _estimate(observed: NDArray[np.float64], rule: str, threshold: float) -> float:

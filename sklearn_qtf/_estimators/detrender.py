@@ -1,20 +1,17 @@
 """Take a quantile trend out of each series."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy import ndarray
 from numpy.typing import ArrayLike
 
 from .._docstrings import with_shared_passages
-from .._fitting.recentring import noise_centre
 from .._series.scalars import check_flag, check_option
-from .._series.series_set import SeriesSet
 from .._series.settings import Settings, as_list, check_quantile, check_settings
 from .._series.window_settings import Windowing
-from .._solver import Problem
-from .base import Detrender
-from .trend_base import TrendEstimator
+from .base import Detrender, TrendEstimator
 
 
 @with_shared_passages
@@ -107,47 +104,29 @@ class BaselineDetrender(Detrender, TrendEstimator):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _settings(self) -> Settings:
-        check_option(self.mode, "mode", ("subtract", "divide"))
-        check_flag(self.recenter, "recenter")
-        if np.ndim(self.quantile):
-            raise TypeError(
-                f"quantile must be one number; got {self.quantile!r}. Give the others "
-                "as support_quantiles, or use QuantileTrendFilter."
-            )
-        support = as_list(self.support_quantiles)
-        quantiles = [check_quantile(self.quantile)]
-        quantiles += [check_quantile(level, "support_quantiles") for level in support]
-        if len(set(quantiles)) < len(quantiles):
-            raise ValueError(
-                f"quantile and support_quantiles repeat a value: {quantiles}. Give "
-                "each one once."
-            )
-        return check_settings({**vars(self), "quantile": quantiles})
+    @classmethod
+    def _check_arguments(cls, arguments: Mapping[str, Any]) -> Settings:
+        size = arguments["window_size"]
+        return replace(
+            check_settings(arguments, _all_quantiles(arguments)),
+            windowing=None if size is None else Windowing(size, arguments["overlap"]),
+            mode=check_option(arguments["mode"], "mode", ("subtract", "divide")),
+            recenter=check_flag(arguments["recenter"], "recenter"),
+        )
 
-    def _windowing(self) -> Windowing | None:
-        whole = self.window_size is None
-        return None if whole else Windowing(self.window_size, self.overlap)
 
-    def _n_kept(self) -> int:
-        return 1
-
-    def _kept(self, problem: Problem, trends: ndarray) -> ndarray:
-        if not self.recenter:
-            return trends[:, :1]
-        residuals = problem.y - problem.at_readings(trends[:, 0])
-        return trends[:, :1] + noise_centre(residuals[problem.observed], self.quantile)
-
-    def _remove(self, series: SeriesSet, baselines: ndarray) -> ndarray:
-        if self.mode == "subtract":
-            return series.values - baselines
-        used = ~np.isnan(series.values + baselines)
-        low = baselines.min(axis=1, where=used, initial=np.inf)
-        high = baselines.max(axis=1, where=used, initial=-np.inf)
-        rounding = 1e-9 * abs(series.values).max(axis=1, where=used, initial=0)
-        if (at_zero := np.flatnonzero((low <= rounding) & (high >= -rounding))).size:
-            raise ValueError(
-                f"{series.describe(at_zero.tolist())} of X: the baseline reaches zero, "
-                "so mode='divide' cannot be used. Use mode='subtract'."
-            )
-        return series.values / baselines
+def _all_quantiles(arguments: Mapping[str, Any]) -> list[float]:
+    if np.ndim(quantile := arguments["quantile"]):
+        raise TypeError(
+            f"quantile must be one number; got {quantile!r}. Give the others as "
+            "support_quantiles, or use QuantileTrendFilter."
+        )
+    support = as_list(arguments["support_quantiles"])
+    quantiles = [check_quantile(quantile)]
+    quantiles += [check_quantile(level, "support_quantiles") for level in support]
+    if len(set(quantiles)) < len(quantiles):
+        raise ValueError(
+            f"quantile and support_quantiles repeat a value: {quantiles}. Give each "
+            "one once."
+        )
+    return quantiles

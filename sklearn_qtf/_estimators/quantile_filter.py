@@ -1,17 +1,16 @@
 """Estimators that return quantile trends."""
 
+from collections.abc import Mapping
+from dataclasses import fields, replace
 from typing import Any
 
-import numpy as np
-from numpy import ndarray
 from numpy.typing import ArrayLike
 
 from .._docstrings import with_shared_passages
 from .._fitting.windows.consensus import Rule
-from .._series.series_set import SeriesSet
-from .._series.settings import check_quantiles
+from .._series.settings import Settings, check_settings
 from .._series.window_settings import Windowing
-from .trend_base import TrendEstimator
+from .base import TrendEstimator
 
 
 @with_shared_passages
@@ -88,16 +87,9 @@ class QuantileTrendFilter(TrendEstimator):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _output_names(self, names: ndarray) -> ndarray:
-        quantiles = check_quantiles(self.quantile)
-        if len(quantiles) == 1:
-            return names
-        return np.array(
-            [f"{name}_q{q:.12g}" for name in names for q in quantiles], object
-        )
-
-    def _output(self, series: SeriesSet, trends: ndarray) -> ndarray:
-        return trends
+    @classmethod
+    def _check_arguments(cls, arguments: Mapping[str, Any]) -> Settings:
+        return check_settings(arguments)
 
 
 @with_shared_passages
@@ -193,7 +185,7 @@ class WindowedQuantileTrendFilter(QuantileTrendFilter):
         self.eps_abs = eps_abs
         self.eps_rel = eps_rel
 
-    def _windowing(self) -> Windowing:
-        return Windowing(
-            self.window_size, self.overlap, self.gamma, self.eps_abs, self.eps_rel
-        )
+    @classmethod
+    def _check_arguments(cls, arguments: Mapping[str, Any]) -> Settings:
+        given = {field.name: arguments[field.name] for field in fields(Windowing)}
+        return replace(check_settings(arguments), windowing=Windowing(**given))

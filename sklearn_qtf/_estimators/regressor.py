@@ -1,6 +1,6 @@
 """Trend filtering as a regressor on one column of positions."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 from numbers import Real
 from typing import Any, Self
 
@@ -10,44 +10,27 @@ from numpy import ndarray
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.model_selection import check_cv
-from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
+from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._docstrings import with_shared_passages
-from .._fitting.layout import lay_out
 from .._fitting.noise import noise_level
 from .._fitting.selection.regression import Tuner, interleaved_splits, relaxed_fit
 from .._fitting.selection.search import Search, Selection
 from .._series import settings
-from .._series.batch import selection_table, warn_about
+from .._series.curve_fits import CurveRecord, Sample
+from .._series.learning import selection_table
+from .._series.messages import warn_about, warn_unconverged
 from .._series.positions import as_times
+from .._series.reference import Reference
 from .._series.scalars import check_flag, check_number, check_option
-from .._series.series_set import warn_unconverged
 from .._series.tables import (
-    as_floats,
     axis_labels,
-    check_table,
-    check_vector,
-    check_weights,
 )
-from .._solver import Problem, Solution, Solver
-from .curve import TrendCurve, curve_through, measure_from
+from .._solver import Solution, Solver, tamed
+from .curve import TrendCurve, curve_through
+from .features import check_table
 
 _LOSSES = ("squared_error", "quantile")
-
-
-@dataclass(frozen=True, eq=False)
-class Sample:
-    """The readings that count, posed as a problem, and their distinct positions."""
-
-    problem: Problem
-    positions: ndarray  # in the caller's units, or seconds from `origin`
-    origin: Any
-    rows: ndarray  # the row of X of each reading
-
-    def curve(self, fit: Solution) -> TrendCurve:
-        # Short of convergence, the jumps off the knots are not yet zero.
-        knots = fit.knots[:, 0] | (not fit.converged)
-        return curve_through(self.positions, fit.trend[:, 0], knots, self.origin)
 
 
 @with_shared_passages
@@ -182,30 +165,40 @@ class TrendFilterRegressor(RegressorMixin, BaseEstimator):
         self
             The fitted regressor.
         """
-        criterion, relax = self._criterion(), self._relax()
-        sample = self._sample(X, y, sample_weight, reset=True)
-        problem, solver = sample.problem, self._solver()
+        self.__dict__.pop("_record", None)
+        criterion, relax, record = self._criterion(), self._relax(), self._draft()
+        solver = Solver(*record.solver)
+        settings.check_memory(getattr(X, "shape", [0])[0], 1, record.order, solver)
+        sample = record.sample(self._column(X, reset=True), y, sample_weight)
+        problem = sample.problem
         known_noise = check_flag(self.inverse_variance, "inverse_variance")
         if known_noise and sample_weight is None:
             raise ValueError("inverse_variance=True needs sample_weight in fit.")
-        self.noise_ = 1.0 if known_noise else noise_level(problem)
+        self.noise_ = 1.0 if known_noise else noise_level(tamed(problem))
         splits = (
             self._splits(sample, X, y) if criterion == "cv" or relax is None else []
         )
         runner = settings.check_runner(self.n_jobs, self.verbose)
-        tuner, selections = Tuner(problem, solver, runner, self.noise_, splits), {}
+        tuner, selections = (
+            Tuner(tamed(problem), solver, runner, self.noise_, splits),
+            {},
+        )
         if np.isnan(problem.lam[0]):
             selections[0] = self._select(tuner, criterion)
             problem = problem.with_lam(selections[0].lam)
-        self.relax_ = tuner.choose_relax(problem) if relax is None else relax
+        self.relax_ = tuner.choose_relax(tamed(problem)) if relax is None else relax
         fit = relaxed_fit(problem, solver.fresh(), self.relax_)
         if not fit.converged:
             warn_unconverged("The fit", fit)
-        self.lam_, self.curve_ = float(problem.lam[0]), sample.curve(fit)
+        self.lam_, self.curve_ = (
+            float(problem.lam[0]),
+            curve_of(sample, fit, solver.is_exact),
+        )
         self.knots_ = self.curve_.knots
         self.df_ = min(int(fit.n_knots[0]) + problem.order + 1, problem.n)
         self.selection_results_ = selection_table(selections, problem.quantiles, [0])
         self.dual_gap_, self.n_iter_ = fit.gap, fit.n_iter
+        self._record = self._completed(record, sample.reference)
         return self
 
     def predict(self, X: Any, derivative: int = 0) -> ndarray:
@@ -223,11 +216,39 @@ class TrendFilterRegressor(RegressorMixin, BaseEstimator):
         ndarray of shape (n,)
             The values.
         """
-        check_is_fitted(self, "curve_")
+        check_is_fitted(self, "_record")
         return self.curve_(self._column(X, reset=False), derivative)
 
-    def _solver(self) -> Solver:
-        return settings.check_solver(self.solver, self.tol, self.max_iter)
+    def __getstate__(self) -> dict[str, Any]:
+        state = dict(super().__getstate__())
+        if "_record" in state:
+            state["_record"] = self._record.as_plain()
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "_record" in state:
+            self._record = CurveRecord.from_plain(state["_record"])
+        elif "curve_" in state:  # release 0.1.0, which kept neither step nor weights
+            self._record = self._completed(self._draft(), Reference())
+
+    def _draft(self) -> CurveRecord:
+        solver = settings.check_solver(self.solver, self.tol, self.max_iter)
+        return CurveRecord(
+            quantile=settings.check_quantile(self.quantile),
+            squared=self.loss == "squared_error",
+            order=settings.check_order(self.order),
+            solver=(solver.engine, solver.tol, solver.max_iter),
+            lam=settings.check_lam(self.lam, 1)[0],
+        )
+
+    def _completed(self, draft: CurveRecord, reference: Reference) -> CurveRecord:
+        found: dict[str, Any] = {
+            "lam": self.lam_,
+            "relax": self.relax_,
+            "noise": self.noise_,
+        }
+        return replace(draft, reference=reference, **found)
 
     def _criterion(self) -> str:
         squared = check_option(self.loss, "loss", _LOSSES) == "squared_error"
@@ -281,7 +302,7 @@ class TrendFilterRegressor(RegressorMixin, BaseEstimator):
             named = pd.DataFrame([[0]], columns=names) if names is not None else [[0]]
             validate_data(self, named, reset=reset, skip_check_array=True)
             return times
-        table = check_table(self, X, reset=reset)
+        table = check_table(self, X, reset=reset).values
         if table.shape[1] != 1:
             raise ValueError(
                 f"X must be one column of positions; got {table.shape[1]} columns. "
@@ -291,33 +312,20 @@ class TrendFilterRegressor(RegressorMixin, BaseEstimator):
             raise ValueError("X contains NaN. Drop the rows whose position is unknown.")
         return table[:, 0]
 
-    def _sample(self, X: Any, y: Any, weights: Any, reset: bool) -> Sample:
-        order, solver = settings.check_order(self.order), self._solver()
-        settings.check_memory(getattr(X, "shape", [0])[0], 1, order, solver)
-        column = self._column(X, reset)
-        if y is None:
-            raise ValueError("fit requires y to be passed, but the target y is None.")
-        y = check_vector(column_or_1d(as_floats(y, "y"), warn=True), "y", len(column))
-        weights = check_weights(weights, y.shape, "sample_weight")
-        counted = ~np.isnan(y) if weights is None else ~np.isnan(y) & (weights > 0)
-        if not counted.any():
-            raise ValueError("y has no readings: each is NaN or has zero weight.")
-        origin = column.min() if isinstance(column, pd.Index) else None
-        x = measure_from(origin, column)[counted]
-        layout = lay_out(x)
-        problem = Problem(
-            layout.arrange(y[counted]),
-            np.array([settings.check_quantile(self.quantile)]),
-            settings.check_lam(self.lam, 1),
-            order,
-            x=layout.x,
-            node=layout.node,
-            weights=None if weights is None else layout.arrange(weights[counted]),
-            squared=self.loss == "squared_error",
-        )
-        return Sample(
-            problem, np.unique(x), origin, layout.arrange(np.flatnonzero(counted))
-        )
+
+def curve_of(sample: Sample, fit: Solution, exact: bool) -> TrendCurve:
+    # Short of the exact optimum, the jumps off the knots are not yet zero.
+    assert fit.jumps is not None
+    bends = fit.knots[:, 0] if fit.converged and exact else fit.jumps[:, 0] != 0
+    return curve_through(sample.positions, fit.trend[:, 0], bends, sample.origin)
+
+
+def recall(
+    model: TrendFilterRegressor, X: Any, y: Any, weights: Any
+) -> tuple[CurveRecord, Any, Sample]:
+    """Return the record of a fit, the column of X, and the data posed as it was."""
+    column = model._column(X, reset=False)
+    return model._record, column, model._record.sample(column, y, weights)
 
 
 def _times(X: Any) -> pd.Index | None:

@@ -1,19 +1,14 @@
 """Baseline removal by selective iteratively reweighted quantile regression."""
 
-import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy import ndarray
-from sklearn.exceptions import ConvergenceWarning
 
 from .._docstrings import with_shared_passages
-from .._fitting.reweighting import sirqr
 from .._series.scalars import check_number
-from .._series.series_set import SeriesSet
-from .._series.settings import check_memory, check_quantile, check_solver
-from .._solver import Solution
-from .base import Detrender, as_table
+from .._series.settings import Settings, check_quantile, check_solver
+from .base import Detrender
 
 
 @with_shared_passages
@@ -57,6 +52,8 @@ class SirQRDetrender(Detrender):
     50
     """
 
+    _unreported = "lam_", "n_knots_", "selection_results_", "dual_gap_"
+
     def __init__(
         self,
         quantile: float = 0.03,
@@ -78,49 +75,21 @@ class SirQRDetrender(Detrender):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _check_length(self, length: int) -> None:
-        check_quantile(self.quantile)
-        check_number(self.lam, "lam", low=0)
-        check_number(self.threshold, "threshold", low=0, closed="neither")
-        check_number(self.max_iter, "max_iter", low=1, integer=True)
-        check_memory(length, 1, 0, check_solver(self.solver))
-
-    def _fit(self, series: SeriesSet, all_series: bool) -> ndarray:
-        usable = series.usable()
-        # Nothing is learned from rows, so one is enough to report on.
-        wanted = usable if all_series or series.axis == 0 else usable[:1]
-        trends, n_iter = self._solve(series, wanted)
-        self.__dict__.pop("trend_", None)
-        if series.axis == 0:
-            self.trend_ = as_table(trends, 0)
-        self.n_iter_ = n_iter
-        return trends
-
-    def _trends(self, series: SeriesSet) -> ndarray:
-        return self._solve(series, series.usable())[0]
-
-    def _solve(self, series: SeriesSet, indices: list[int]) -> tuple[ndarray, int]:
-        def arguments(i: int) -> tuple[Any, ...]:
+    @classmethod
+    def _check_arguments(cls, arguments: Mapping[str, Any]) -> Settings:
+        return Settings(
+            arguments=dict(arguments),
+            quantiles=np.array([check_quantile(arguments["quantile"])]),
+            ranks=np.zeros(1, int),
             # The paper's check loss of lam * difference averages half its size.
-            levels, lam = np.array([self.quantile], float), np.array([self.lam / 2])
-            problem = series.problem(i, quantiles=levels, lam=lam, order=0)
-            return problem, check_solver(self.solver), self.threshold, self.max_iter
-
-        trends, n_iter = np.full((*series.values.shape, 1), np.nan), 1
-        failed: dict[int, Solution] = {}
-        for i, fit in series.each(sirqr, indices, arguments, self._runner()):
-            trends[i], n_iter = (
-                series.layout.restore(fit.trend),
-                max(n_iter, fit.n_iter),
-            )
-            if not fit.converged:
-                failed[i] = fit
-        if failed:
-            warnings.warn(
-                f"{series.describe(list(failed))} did not converge in {n_iter} fits: a "
-                f"relative gap of {max(fit.gap for fit in failed.values()):.2g} "
-                "remains between the baseline and readings under it. Raise max_iter.",
-                ConvergenceWarning,
-                stacklevel=4,
-            )
-        return trends, n_iter
+            lam=np.array([check_number(arguments["lam"], "lam", low=0) / 2]),
+            order=0,
+            solver=check_solver(arguments["solver"]),
+            reweighting=(
+                check_number(
+                    arguments["threshold"], "threshold", low=0, closed="neither"
+                ),
+                check_number(arguments["max_iter"], "max_iter", low=1, integer=True),
+            ),
+            mode="subtract",
+        )

@@ -1,40 +1,54 @@
 """SirQR: selective iteratively reweighted quantile regression (Liu et al., 2014)."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._solver import Problem, Solution, Solver
+from .._solver import Problem, Solution, Solver, solve_tamed
 
 _PENALTY_WEIGHT = 1e-4  # the first weight of every row, which the penalty's rows keep
 _STOP = 1e-5
 _LARGEST_EXPONENT = 10.0
 
 
-def sirqr(
-    problem: Problem, solver: Solver, threshold: float, max_rounds: int
-) -> Solution:
-    """Refit to the readings at or under the last fit, until none lies under it.
+@dataclass(frozen=True, eq=False)
+class ReweightedSolution(Solution):
+    """`n_iter` counts the fits, and `gap` is the mean depth of the readings under the
+    last one, relative to the spread of the series."""
 
-    `problem` is of order 0. `n_iter` counts the fits, and `gap` is the mean depth of
-    the readings under the last one, relative to the spread of the series.
-    """
-    observed = problem.observed
-    prior = observed * (1.0 if problem.weights is None else problem.weights)
-    spread = _spread(problem.y[observed])
-    later = problem.with_lam(problem.lam * _PENALTY_WEIGHT)
-    for t in range(1, max_rounds + 1):
-        fit = _bridged(problem, solver(problem))
-        residual = (problem.y - problem.at_readings(fit.trend[:, 0])) / spread
-        low = observed & (residual < threshold)
-        depth = abs(residual[low].sum())
-        gap = depth / observed.sum()
-        if gap < _STOP:
-            break
-        boost = np.exp(np.minimum(t * abs(residual) / depth, _LARGEST_EXPONENT))
-        # The paper's 1e-10 for the other readings is below any solver's tolerance.
-        problem = replace(later, weights=np.where(low, prior * boost, 0.0))
-    return replace(fit, n_iter=t, gap=gap, converged=fit.converged and gap < _STOP)
+
+@dataclass(frozen=True, eq=False)
+class SirQR:
+    """Refits order 0 to the readings at or under the last fit, until none is under."""
+
+    solver: Solver
+    threshold: float
+    max_rounds: int
+
+    def fresh(self) -> "SirQR":
+        return replace(self, solver=self.solver.fresh())
+
+    def __call__(self, problem: Problem) -> Solution:
+        return solve_tamed(self._reweight, problem)
+
+    def _reweight(self, problem: Problem) -> Solution:
+        observed = problem.observed
+        prior = observed * (1.0 if problem.weights is None else problem.weights)
+        spread = _spread(problem.y[observed])
+        later = problem.with_lam(problem.lam * _PENALTY_WEIGHT)
+        for t in range(1, self.max_rounds + 1):
+            fit = _bridged(problem, self.solver(problem))
+            residual = (problem.y - problem.at_readings(fit.trend[:, 0])) / spread
+            low = observed & (residual < self.threshold)
+            depth = abs(residual[low].sum())
+            gap = depth / observed.sum()
+            if gap < _STOP:
+                break
+            boost = np.exp(np.minimum(t * abs(residual) / depth, _LARGEST_EXPONENT))
+            # The paper's 1e-10 for the other readings is below any solver's tolerance.
+            problem = replace(later, weights=np.where(low, prior * boost, 0.0))
+        fit = replace(fit, n_iter=t, gap=gap, converged=fit.converged and gap < _STOP)
+        return ReweightedSolution(**vars(fit))
 
 
 def _spread(y: np.ndarray) -> float:

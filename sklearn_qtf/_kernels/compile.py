@@ -1,6 +1,7 @@
 """How kernels are compiled: cached, and free of the GIL."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numba
@@ -11,10 +12,13 @@ FLAGS = ("contract", "nsz", "nnan")
 def kernel(function: Callable, **options: Any) -> Any:
     """Compile on first use, keeping the machine code on disk where that is possible."""
     options = {"nogil": True, "error_model": "numpy", **options}
-    try:
-        return numba.njit(function, cache=True, **options)
-    except RuntimeError:  # neither the installation nor the home folder is writable
-        return numba.njit(function, **options)
+    compiled: Any = numba.njit(function, **options)
+    # If no folder is writable, or numba's cache has changed, each process compiles.
+    with suppress(RuntimeError, ImportError, AttributeError, TypeError):
+        from .cache import KernelCache
+
+        compiled._cache = KernelCache(function)
+    return compiled
 
 
 def brief(function: Callable) -> Any:

@@ -22,8 +22,10 @@ class Timeline:
     joined: NDArray[np.bool_]  # whether each step is short enough to lie in one event
 
 
-def make_timeline(positions: Positions, max_gap: float | None) -> Timeline:
-    order = np.argsort(positions.values, kind="stable")
+def _timeline(
+    positions: Positions, kept: NDArray[np.intp], max_gap: float | None
+) -> Timeline:
+    order = kept[np.argsort(positions.values[kept], kind="stable")]
     distinct, firsts = np.unique(positions.values[order], return_index=True)
     steps = np.diff(distinct)
     usual_step = float(np.median(steps)) if len(steps) else 1.0
@@ -35,9 +37,15 @@ def make_timeline(positions: Positions, max_gap: float | None) -> Timeline:
 
 
 def find_events(
-    readings: NDArray[np.float64], threshold: float, timeline: Timeline
+    readings: NDArray[np.float64],
+    threshold: float,
+    positions: Positions,
+    max_gap: float | None,
 ) -> pd.DataFrame:
     """Tabulate the runs of positions that have a reading above the threshold."""
+    missing = np.isnan(readings)
+    dropped = missing & (max_gap is not None and not missing.all())
+    timeline = _timeline(positions, np.flatnonzero(~dropped), max_gap)
     highest, mean = _merge_repeats(readings, timeline)
     above = highest > threshold
     continues = np.r_[False, above[:-1] & timeline.joined]

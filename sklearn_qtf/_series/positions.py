@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .scalars import check_number
+from .tables import as_numpy_masked
 
 _LARGEST_EXACT_INTEGER = 2**53
 _TICKS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
@@ -34,24 +35,37 @@ class Positions:
     values: NDArray[np.float64]
     is_time: bool
     labels: pd.Index
+    is_count: bool = False  # nothing gave positions, so `values` are 0, 1, 2, ...
 
 
 def resolve_positions(positions: Any, labels: pd.Index | None, n: int) -> Positions:
     """Take n positions from `positions`, else from `labels`, else 0, 1, 2, ...
 
-    Labels serve if they are times, or strictly monotonic numbers.
+    Labels serve if they are times, or numbers that never turn back.
     """
     if positions is not None:
         return _from_argument(_as_index(positions), n)
     if labels is None:
-        return Positions(np.arange(n, dtype=np.float64), False, pd.RangeIndex(n))
+        return Positions(np.arange(n, dtype=np.float64), False, pd.RangeIndex(n), True)
     _check_length(labels, n, "The axis labels")
     if (times := as_times(labels)) is not None:
         return Positions(_seconds(times, "the time index"), True, labels)
-    numbers = _as_numbers(labels)
-    if numbers is None or not _is_strictly_monotonic(numbers):
-        numbers = np.arange(n, dtype=np.float64)
+    numbers = as_numbers(labels)
+    if numbers is None or not _run_one_way(numbers):
+        return Positions(np.arange(n, dtype=np.float64), False, labels, True)
     return Positions(numbers, False, labels)
+
+
+def measure_from(origin: Any, positions: Any) -> NDArray[np.float64]:
+    """Return positions as numbers: for times, the seconds since `origin`."""
+    positions = [positions] if np.ndim(positions) == 0 else positions
+    located = resolve_positions(positions, None, len(positions))
+    if located.is_time != (origin is not None):
+        kind = "numbers" if origin is None else "times"
+        raise ValueError(f"The positions must be {kind}, as those of the fit were.")
+    if origin is None:
+        return np.asarray(located.labels, float)
+    return np.asarray((as_times(located.labels) - origin) / pd.Timedelta(seconds=1))
 
 
 def is_time_index(labels: pd.Index | None) -> bool:
@@ -80,7 +94,7 @@ def _from_argument(labels: pd.Index, n: int) -> Positions:
     _check_length(labels, n, "positions")
     if (times := as_times(labels)) is not None:
         return Positions(_seconds(times, "positions"), True, labels)
-    numbers = _as_numbers(labels)
+    numbers = as_numbers(labels)
     if numbers is None:
         raise ValueError(
             "positions must be numbers or times. Convert text with pandas.to_numeric "
@@ -96,6 +110,7 @@ def _as_index(positions: Any) -> pd.Index:
             "positions must be one-dimensional, with one entry per reading; got shape "
             f"{np.shape(positions)}."
         )
+    positions = as_numpy_masked(positions)
     if np.ma.isMaskedArray(positions):
         _refuse_unknown(np.ma.getmaskarray(positions), "a masked value", "positions")
     if isinstance(positions, pd.Index | pd.Series | list | tuple):
@@ -124,7 +139,7 @@ def as_times(labels: pd.Index) -> pd.DatetimeIndex | pd.TimedeltaIndex | None:
     return None
 
 
-def _as_numbers(labels: pd.Index) -> NDArray[np.float64] | None:
+def as_numbers(labels: pd.Index) -> NDArray[np.float64] | None:
     """Read labels as numbers, also from text, as in the header of a CSV of spectra."""
     if isinstance(labels, pd.MultiIndex):
         return None
@@ -156,11 +171,13 @@ def _from_smallest(integers: NDArray[np.integer]) -> NDArray[np.float64]:
     return (unsigned - unsigned[integers.argmin()]).astype(np.float64)
 
 
-def _is_strictly_monotonic(numbers: NDArray[np.float64]) -> bool:
+def _run_one_way(numbers: NDArray[np.float64]) -> bool:
     if not np.isfinite(numbers).all():
         return False
     steps = np.diff(numbers)
-    return bool((steps > 0).all() or (steps < 0).all())
+    # A few labels that each repeat many times are ids, not places along an axis.
+    many = (np.count_nonzero(steps) + 1) ** 2 >= len(numbers)
+    return bool(many and ((steps >= 0).all() or (steps <= 0).all()))
 
 
 def _duration_in_seconds(value: Any) -> float:

@@ -1,24 +1,18 @@
 """The caller's data as a set of series on shared positions."""
 
-import warnings
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any, TypeVar
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy import ndarray
-from sklearn.exceptions import ConvergenceWarning
 
 from .._fitting.layout import Layout, lay_out
-from .._fitting.parallel import Runner
-from .._fitting.windows.solver import WindowedSolution
-from .._solver import Problem, Solution
+from .._solver import Problem
+from .messages import warn
 from .positions import Positions, resolve_positions, to_length
-from .tables import axis_labels, check_weights
-
-_Result = TypeVar("_Result")
-_READINGS_PER_BATCH = 30_000  # enough work to hide what joblib spends on each task
+from .tables import Table, check_weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +29,18 @@ class SeriesSet:
     def __len__(self) -> int:
         return len(self.values)
 
+    @property
+    def is_time(self) -> bool:
+        return self.positions is not None and self.positions.is_time
+
+    @property
+    def step(self) -> float | None:
+        """The median step, if there are positions to measure it in."""
+        located = self.positions
+        if located is None or located.is_count or not np.ptp(located.values):
+            return None
+        return self.layout.step
+
     def problem(self, i: int, **fields: Any) -> Problem:
         """Pose series `i` with the given quantiles, lam, order and so on."""
         layout, weights = self.layout, self.weights
@@ -48,8 +54,7 @@ class SeriesSet:
 
     def in_steps(self, length: Any, name: str) -> float:
         """Convert a length in the units of the positions, or a duration."""
-        is_time = self.positions is not None and self.positions.is_time
-        return to_length(length, is_time, name) / self.layout.step
+        return to_length(length, self.is_time, name) / self.layout.step
 
     def usable(self) -> list[int]:
         """List the series that have readings, and warn about the others."""
@@ -58,10 +63,9 @@ class SeriesSet:
             counted &= self.weights > 0
         usable = counted.any(axis=1)
         if not usable.all():
-            warnings.warn(
+            warn(
                 f"{self.describe(np.flatnonzero(~usable).tolist())} of X: no readings, "
-                "so the result there is NaN.",
-                stacklevel=4,
+                "so the result there is NaN."
             )
         return np.flatnonzero(usable).tolist()
 
@@ -71,30 +75,24 @@ class SeriesSet:
         more = f" and {len(indices) - 5} more" if len(indices) > 5 else ""
         return f"{('Column', 'Row')[self.axis]}{'s' * (len(indices) > 1)} {shown}{more}"
 
-    def each(
-        self,
-        task: Callable[..., _Result],
-        indices: Sequence[int],
-        arguments: Callable[[int], tuple],
-        runner: Runner,
-    ) -> Iterator[tuple[int, _Result]]:
-        """Yield each index with the result of its task."""
-        batch = min(_READINGS_PER_BATCH // self.values.shape[1], len(indices) // 8) + 1
-        results = runner.map(
-            task, map(arguments, indices), len(indices), "Series", batch
-        )
-        return zip(indices, results, strict=True)
+    def one(self, i: int) -> "SeriesSet":
+        weights = None if self.weights is None else self.weights[[i]]
+        values, names = self.values[[i]], self.names[[i]]
+        return replace(self, values=values, weights=weights, names=names)
+
+    def as_table(self, trends: ndarray) -> ndarray:
+        """Lay (series, length, trends) out like X, a column's trends side by side."""
+        by_row = trends if self.axis else trends.swapaxes(0, 1)
+        return by_row.reshape(len(by_row), -1)
 
 
-def gather_series(
-    X: Any, table: ndarray, axis: int, positions: Any, weights: Any
-) -> SeriesSet:
-    """Cut `table`, the checked form of X, into the series that run along `axis`."""
-    values = table if axis else table.T
-    weights = check_weights(weights, table.shape, axis=axis)
+def gather_series(table: Table, axis: int, positions: Any, weights: Any) -> SeriesSet:
+    """Cut a table into the series that run along `axis`."""
+    values = table.values if axis else table.values.T
+    weights = check_weights(weights, table.values.shape, axis=axis)
     if weights is not None:
         weights = np.broadcast_to(weights if axis else weights.T, values.shape)
-    labels, names = axis_labels(X, axis), axis_labels(X, 1 - axis)
+    labels, names = table.labels(axis), table.labels(1 - axis)
     located, layout = None, Layout()
     if positions is not None or has_labels(labels):
         located = resolve_positions(positions, labels, values.shape[1])
@@ -108,22 +106,3 @@ def has_labels(labels: pd.Index | None) -> bool:
     if isinstance(labels, pd.RangeIndex):
         return (labels.start, labels.step) != (0, 1)
     return labels is not None
-
-
-def warn_unconverged(subject: str, fit: Solution) -> None:
-    """Say how far `fit` fell short, and what to change."""
-    detail, remedy = f"{fit.n_iter} iterations", "tol"
-    if isinstance(fit, WindowedSolution) and len(fit.residuals):
-        primal, dual = fit.residuals[-1]
-        detail = (
-            f"{fit.n_iter} rounds, with primal residual {primal:.2g}, dual residual "
-            f"{dual:.2g}"
-        )
-        remedy = "overlap, eps_abs or eps_rel"
-    warnings.warn(
-        f"{subject} did not converge: it stopped after {detail} and a relative gap of "
-        f"{fit.gap:.2g}. This is the best trend found. Raise max_iter, or raise "
-        f"{remedy}.",
-        ConvergenceWarning,
-        stacklevel=4,
-    )

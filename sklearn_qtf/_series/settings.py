@@ -1,5 +1,6 @@
 """Check the arguments that the function and the estimators share."""
 
+import copy
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,39 +10,76 @@ import numpy as np
 from numpy import ndarray
 
 from .._fitting.parallel import Runner
+from .._fitting.reweighting import SirQR
 from .._fitting.selection.criteria import CRITERIA
+from .._fitting.selection.search import AnySolver
 from .._solver import ENGINES, Solver, bytes_needed
 from .scalars import check_flag, check_number, check_option
+from .series_set import SeriesSet
+from .window_settings import Windowing
 
 MAX_ORDER = 3
 MAX_QUANTILES = 32
 _OSQP_MEMORY_FACTOR = 12
+_BYTES_PER_RESULT = 40  # a trend, its jumps and its knots, apart and then joined
 
 
 @dataclass(frozen=True, eq=False)
 class Settings:
     """Checked arguments, with the quantiles in rising order."""
 
+    arguments: Mapping[str, Any]  # a copy of them as given
     quantiles: ndarray
     ranks: ndarray  # where each quantile, as given, stands among the sorted ones
     lam: ndarray  # NaN where it is to be chosen
     order: int
-    non_crossing: bool
-    criterion: str
-    standardize: bool
-    lam_grid: ndarray | None
-    peak_width: Any  # its units depend on the positions
     solver: Solver
+    non_crossing: bool = True
+    criterion: str = "ebic"
+    standardize: bool = True
+    lam_grid: ndarray | None = None
+    peak_width: Any = None  # its units depend on the positions
+    windowing: Windowing | None = None
+    reweighting: tuple[float, int] | None = None  # SirQR's threshold and most rounds
+    mode: str | None = None  # how the first trend is taken out; None reports them all
+    recenter: bool = False
 
-    def sort(self, by_quantile: ndarray) -> ndarray:
-        """Reorder values from the caller's quantiles to the rising ones."""
-        return by_quantile[np.argsort(self.ranks)]
+    @property
+    def kept(self) -> ndarray:
+        """The ranks of the trends that are reported."""
+        return self.ranks if self.mode is None else self.ranks[:1]
+
+    def output_names(self, names: Any) -> Any:
+        if len(self.kept) == 1:
+            return names
+        given = self.quantiles[self.ranks]
+        return np.array([f"{name}_q{q:.12g}" for name in names for q in given], object)
+
+    def check_length(self, length: int) -> None:
+        """Refuse series too long to solve whole."""
+        if self.windowing is None:
+            self._check_memory(length)
+
+    def solver_for(self, series: SeriesSet) -> AnySolver:
+        if self.reweighting is not None:
+            return SirQR(self.solver, *self.reweighting)
+        if self.windowing is None:
+            return self.solver
+        solver = self.windowing.solver(series, self.solver, self.order)
+        self._check_memory(min(solver.size or 0, series.values.shape[1]))
+        return solver
+
+    def _check_memory(self, n: int) -> None:
+        J = len(self.quantiles)
+        check_memory(n, J, self.order, self.solver, joint=self.non_crossing)
 
 
-def check_settings(arguments: Mapping[str, Any]) -> Settings:
-    quantiles = check_quantiles(arguments["quantile"])
+def check_settings(arguments: Mapping[str, Any], quantile: Any = None) -> Settings:
+    """Check a filter's arguments; `quantile` stands in for theirs if it is given."""
+    quantiles = check_quantiles(arguments["quantile"] if quantile is None else quantile)
     sorter = np.argsort(quantiles)
     return Settings(
+        arguments=copy.deepcopy(dict(arguments)),
         quantiles=quantiles[sorter],
         ranks=np.argsort(sorter),
         lam=check_lam(arguments["lam"], len(quantiles))[sorter],
@@ -118,10 +156,13 @@ def check_runner(n_jobs: Any, verbose: Any) -> Runner:
     return Runner(n_jobs, bool(verbose))
 
 
-def check_memory(n: int, n_quantiles: int, order: int, solver: Solver) -> None:
+def check_memory(
+    n: int, n_quantiles: int, order: int, solver: Solver, joint: bool = True
+) -> None:
     """Refuse a solve that could not fit in this computer's memory."""
-    needed = bytes_needed(n, n_quantiles, order)
-    needed *= _OSQP_MEMORY_FACTOR if solver.engine == "osqp" else 1
+    needed = bytes_needed(n, n_quantiles if joint else 1, order)
+    needed *= _OSQP_MEMORY_FACTOR if solver.engine.startswith("osqp") else 1
+    needed += 0 if joint else _BYTES_PER_RESULT * n * n_quantiles
     if needed > (installed := _installed_memory()):
         raise ValueError(
             f"Solving {n:,} readings at once needs about {needed / 1e9:.0f} GB of "

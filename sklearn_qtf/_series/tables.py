@@ -4,14 +4,14 @@ The results may share memory with the input and may be read-only: never write to
 """
 
 import datetime
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
-from sklearn.base import BaseEstimator
-from sklearn.utils.validation import check_array, validate_data
+from sklearn.utils.validation import check_array
 
 _REAL_KINDS = "biuf"
 _TEXT_TYPES = (str, bytes)
@@ -25,27 +25,24 @@ _TIME_TYPES = (
 )
 
 
-def check_table(
-    estimator: BaseEstimator, X: Any, *, reset: bool
-) -> NDArray[np.float64]:
-    """Return X as a 2-D array with NaN for every kind of missing value.
+@dataclass(frozen=True, eq=False)
+class Table:
+    """X as a 2-D array with NaN for every kind of missing value, and its labels."""
 
-    `reset` records the names and number of the columns on the estimator; otherwise
-    they are compared with that record.
-    """
-    table = check_array(
-        as_floats(X, "X"), ensure_all_finite=False, estimator=estimator, input_name="X"
-    )
-    # scikit-learn 1.6 cannot read the names of a recent polars frame by itself, and
-    # later releases refuse repeated labels even if they are positions, not names.
-    names = axis_labels(X, 1)
-    unnamed = names is None or names.dtype.kind in "iufmM"
-    named = table if unnamed else pd.DataFrame(table[:1], columns=names)
-    validate_data(estimator, named, reset=reset, skip_check_array=True)
-    infinite = np.isinf(table).any(axis=0)
+    values: NDArray[np.float64]
+    index: pd.Index | None
+    columns: pd.Index | None
+
+    def labels(self, axis: int) -> pd.Index | None:
+        return self.columns if axis else self.index
+
+
+def read_table(X: Any) -> Table:
+    values = check_array(as_floats(X, "X"), ensure_all_finite=False, input_name="X")
+    infinite = np.isinf(values).any(axis=0)
     if infinite.any():
         raise _infinity_error(describe_column(X, int(infinite.argmax())))
-    return table
+    return Table(values, axis_labels(X, 0), axis_labels(X, 1))
 
 
 def check_vector(values: Any, name: str, n: int | None = None) -> NDArray[np.float64]:
@@ -123,6 +120,13 @@ def as_floats(values: Any, name: str) -> NDArray[np.float64]:
     return _array_as_floats(array, name)
 
 
+def as_numpy_masked(values: Any) -> Any:
+    """Turn astropy's masked arrays, whose mask NumPy would drop, into NumPy's own."""
+    if isinstance(values, np.ndarray) and hasattr(values, "unmasked"):
+        return np.ma.array(np.asarray(values.unmasked), mask=values.mask)  # type: ignore[attr-defined]
+    return values
+
+
 def _is_frame(X: Any) -> bool:
     return (
         not isinstance(X, pd.Series) and hasattr(X, "columns") and hasattr(X, "dtypes")
@@ -160,13 +164,16 @@ def _columns_as_floats(
 
 def _as_array(values: Any, subject: str) -> NDArray[Any]:
     """Make a plain array in which masked entries are NaN or None."""
+    values = as_numpy_masked(values)
     if isinstance(values, np.ma.MaskedArray):
         if values.dtype.kind in "mM":
             return values.data  # to be refused: filling would turn times into integers
         filler = np.nan if values.dtype.kind in _REAL_KINDS else np.array(None)
         return np.where(np.ma.getmaskarray(values), filler, values.data)
     is_list = isinstance(values, list | tuple)
-    if is_list and any(isinstance(item, np.ma.MaskedArray) for item in values):
+    if is_list and any(
+        isinstance(item, np.ndarray) and hasattr(item, "mask") for item in values
+    ):
         values = [_as_array(item, subject) for item in values]
     try:
         array = np.asarray(values)

@@ -8,9 +8,9 @@ import numpy as np
 
 from .._fitting.windows.consensus import Rule
 from .._fitting.windows.solver import WindowedSolver
+from .._solver import Solver
 from .scalars import check_number
 from .series_set import SeriesSet
-from .settings import Settings, check_memory
 
 
 @dataclass(frozen=True)
@@ -23,15 +23,10 @@ class Windowing:
     eps_abs: Any = Rule.eps_abs
     eps_rel: Any = Rule.eps_rel
 
-    def solver(self, series: SeriesSet, settings: Settings) -> WindowedSolver:
+    def solver(self, series: SeriesSet, solver: Solver, order: int) -> WindowedSolver:
         size = _count(self.window_size, "window_size", series)
         overlap = _count(self.overlap, "overlap", series)
-        _check_geometry(size, overlap, settings.order)
-        if size is not None:
-            longest = min(size, series.values.shape[1])
-            check_memory(
-                longest, len(settings.quantiles), settings.order, settings.solver
-            )
+        _check_geometry(size, overlap, order)
         gamma = None
         if not _is_auto(self.gamma):
             gamma = check_number(self.gamma, "gamma", low=0, closed="neither")
@@ -39,9 +34,9 @@ class Windowing:
             gamma,
             check_number(self.eps_abs, "eps_abs", low=0),
             check_number(self.eps_rel, "eps_rel", low=0),
-            settings.solver.max_iter or Rule.max_rounds,
+            solver.max_iter or Rule.max_rounds,
         )
-        return WindowedSolver(settings.solver, size, overlap, rule)
+        return WindowedSolver(solver, size, overlap, rule)
 
     @staticmethod
     def report(fits: list[Any]) -> dict[str, Any]:

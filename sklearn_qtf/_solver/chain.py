@@ -7,6 +7,8 @@ fastest when multiplied by ``length**(order + 0.5)``.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy import ndarray
@@ -16,6 +18,16 @@ from .scaled import Scaled
 
 # Keeps OSQP's residuals, which are relative to the largest cost, meaningful.
 _LARGEST_COST = 1e6
+
+
+class Point(NamedTuple):
+    """An iterate of the programme, with a row for each trend."""
+
+    trend: ndarray
+    jumps: ndarray
+    duals: ndarray  # of the jumps, as fractions of their bounds
+    readings: ndarray  # their duals, between (quantile - 1) and quantile times weight
+    crossing: ndarray  # the push of the neighbouring trends
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +46,7 @@ class Chain:
     def matrices(self) -> tuple[sparse.csc_matrix, sparse.csc_matrix]:
         """Return P and A, which depend on neither the readings nor lam."""
         n, J = len(self.problem.x), len(self.lengths)
-        blocks = [self._block(length) for length in self.lengths]
+        blocks = self._blocks
         trend = sparse.eye(n, blocks[0].shape[1])
         crossing = sparse.kron(_difference(J), trend)
         A = sparse.vstack([sparse.block_diag(blocks), crossing])
@@ -48,12 +60,12 @@ class Chain:
         """Return q, l and u."""
         problem = self.problem
         n, m, J = len(problem.x), len(problem.weights), len(self.lengths)
-        at_positions = np.bincount(self._nodes(), problem.weights, n)
+        at_positions = np.bincount(self.nodes(), problem.weights, n)
         cost = np.zeros((J, self._n_differences))
         cost[:, :n] = -np.outer(problem.quantiles, at_positions)
         if problem.pull is not None:
             cost[:, :n] -= problem.pull * problem.anchor
-        per_jump = self._jump_costs()
+        per_jump = self.jump_costs()
         cost = np.hstack([cost, per_jump, per_jump, np.tile(problem.weights, (J, 1))])
         n_equations = self._n_differences - problem.order - 1
         lower = np.zeros((J, n_equations + 2 * problem.n_jumps + 2 * m))
@@ -63,33 +75,48 @@ class Chain:
         room = np.zeros((J - 1) * n)
         return cost.ravel(), np.append(lower, room), np.append(upper, room + np.inf)
 
-    def read(self, primal: ndarray, dual: ndarray) -> tuple[ndarray, ndarray, ndarray]:
-        """Return the trends, the jumps, and their duals as fractions of the bound."""
+    def read(self, primal: ndarray, dual: ndarray) -> Point:
         problem, J = self.problem, len(self.lengths)
         n, n_jumps, start = len(problem.x), problem.n_jumps, self._n_differences
         variables = primal.reshape(J, -1)
         rising, falling = np.hsplit(variables[:, start : start + 2 * n_jumps], 2)
-        jumps = (rising - falling) * self._jump_units()
         start -= problem.order + 1
-        multipliers = dual[: len(dual) - (J - 1) * n].reshape(J, -1)
+        multipliers, room = np.split(dual, [len(dual) - (J - 1) * n])
+        multipliers = multipliers.reshape(J, -1)
         up, down = np.hsplit(multipliers[:, start : start + 2 * n_jumps], 2)
-        duals = (up - down) / (2 * self._jump_costs())
-        return variables[:, :n].T, jumps.T, duals.T
+        above = multipliers[:, multipliers.shape[1] - len(problem.weights) :]
+        apart = np.pad(np.maximum(-room, 0).reshape(J - 1, n), [(1, 1), (0, 0)])
+        return Point(
+            trend=variables[:, :n],
+            jumps=(rising - falling) * self.jump_units(),
+            duals=(up - down) / (2 * self.jump_costs()),
+            readings=np.outer(problem.quantiles, problem.weights) + above,
+            crossing=apart[:-1] - apart[1:],
+        )
+
+    def equations(self, j: int) -> sparse.spmatrix:
+        """Return the chain's equations, on trend j's differences and rising jumps."""
+        n_rows = self._n_differences - self.problem.order - 1
+        return self._blocks[j][:n_rows, : self._n_differences + self.problem.n_jumps]
+
+    @cached_property
+    def _blocks(self) -> list[sparse.csr_matrix]:
+        return [self._block(length).tocsr() for length in self.lengths]
 
     @property
     def _n_differences(self) -> int:
         return sum(len(self.problem.x) - a for a in range(self.problem.order + 1))
 
-    def _nodes(self) -> ndarray:
+    def nodes(self) -> ndarray:
         node = self.problem.node
         return np.arange(len(self.problem.weights)) if node is None else node
 
-    def _jump_units(self) -> ndarray:
+    def jump_units(self) -> ndarray:
         return self.lengths[:, None] ** -(self.problem.order + 0.5)
 
-    def _jump_costs(self) -> ndarray:
+    def jump_costs(self) -> ndarray:
         problem = self.problem
-        costs = problem.weighted(problem.lam[:, None] * self._jump_units())
+        costs = problem.weighted(problem.lam[:, None] * self.jump_units())
         costs = np.minimum(costs, _LARGEST_COST)
         return np.broadcast_to(costs, (len(self.lengths), problem.n_jumps))
 
@@ -106,7 +133,7 @@ class Chain:
         grid[K - 1][K], grid[K - 1][K + 1] = -jumps / length**0.5, jumps / length**0.5
         grid[K][K] = grid[K + 1][K + 1] = jumps
         grid[K + 2][K + 2] = grid[K + 3][K + 2] = above
-        grid[K + 3][0] = -sparse.eye(n, format="csr")[self._nodes()]
+        grid[K + 3][0] = -sparse.eye(n, format="csr")[self.nodes()]
         return sparse.bmat(grid)
 
 

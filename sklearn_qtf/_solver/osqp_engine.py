@@ -1,4 +1,4 @@
-"""The OSQP engine: first-order iterations in chain form, finished on their support."""
+"""The OSQP engine: first-order iterations in chain form, with or without a finish."""
 
 from dataclasses import replace
 from typing import Any
@@ -8,13 +8,16 @@ import osqp
 from numpy import ndarray
 
 from . import interior_point
-from .chain import Chain
+from .certificate import NEAR_BOUND, certify
+from .chain import Chain, Point
+from .interrupts import handler_kept
 from .scaled import Iterate, Scaled
 
 _DEFAULT_TOL = 1e-6
+_DEFAULT_TOL_ALONE = 1e-3
 _DEFAULT_MAX_ITER = 20_000
+_DEFAULT_MAX_ITER_ALONE = 100_000
 _BURST = 1000  # iterations between attempts to finish
-_NEAR_BOUND = 0.98
 _BARRED = 1e3  # multiplies lam off the support
 _SETTINGS = {
     "verbose": False,
@@ -56,14 +59,32 @@ class OSQPEngine:
         support = np.zeros((problem.n_jumps, len(problem.quantiles)), bool)
         n_iter = 0
         while True:
-            _, _, duals, used = self.iterate(min(_BURST, max_iter - n_iter))
+            point, used = self.iterate(min(_BURST, max_iter - n_iter))
             n_iter += max(used, 1)
-            support |= abs(duals) > _NEAR_BOUND
+            support |= abs(point.duals.T) > NEAR_BOUND
             result = _finish(problem, support, tol if tol < 1e-9 else None)
             converged = result.converged and result.gap <= tol
             if converged or n_iter >= max_iter:
                 return replace(result, n_iter=n_iter, converged=converged)
-            support |= abs(result.duals) > _NEAR_BOUND
+            support |= abs(result.duals) > NEAR_BOUND
+
+    def solve_alone(
+        self, problem: Scaled, tol: float | None, max_iter: int | None
+    ) -> Iterate:
+        """Iterate until OSQP's own answer is proved to be within `tol` of optimal."""
+        tol, max_iter = tol or _DEFAULT_TOL_ALONE, max_iter or _DEFAULT_MAX_ITER_ALONE
+        self.load(problem)
+        assert self._chain is not None
+        self._osqp.update_settings(eps_abs=1e-14, eps_rel=1e-14)  # the gap decides
+        n_iter, best = 0, None
+        while True:
+            burst = min(max(_BURST, n_iter // 4), max_iter - n_iter)
+            point, used = self.iterate(burst)
+            n_iter += max(used, 1)
+            result = certify(self._chain, point)
+            best = result if best is None or result.gap <= best.gap else best
+            if best.gap <= tol or n_iter >= max_iter or used < burst:
+                return replace(best, n_iter=n_iter, converged=best.gap <= tol)
 
     def load(self, problem: Scaled) -> None:
         """Make `problem` the one to iterate on."""
@@ -81,17 +102,18 @@ class OSQPEngine:
         else:
             self._osqp.update(q=q, l=lower, u=upper)
 
-    def iterate(self, max_iter: int) -> tuple[ndarray, ndarray, ndarray, int]:
-        """Run OSQP alone; return its trends, jumps, duals and iterations."""
+    def iterate(self, max_iter: int) -> tuple[Point, int]:
+        """Run OSQP alone; return its iterate and the iterations taken."""
         assert self._chain is not None
         if self._start is not None:
             self._osqp.warm_start(*self._start)
         self._osqp.update_settings(max_iter=max_iter)
-        result = self._osqp.solve(raise_error=False)
+        with handler_kept():
+            result = self._osqp.solve(raise_error=False)
         if result.info.status_val == osqp.SolverStatus.OSQP_SIGINT:
             raise KeyboardInterrupt
         self._start = np.nan_to_num(result.x), np.nan_to_num(result.y)
-        return *self._chain.read(*self._start), int(result.info.iter)
+        return self._chain.read(*self._start), int(result.info.iter)
 
 
 def _serves(chain: Chain, problem: Scaled, lengths: ndarray) -> bool:

@@ -104,6 +104,7 @@ class Solution:
     n_iter: int
     converged: bool
     jumps: ndarray | None = None  # (n_jumps, J); not kept for a windowed series
+    swamped: bool = False  # by wild readings that the trend follows
 
     @property
     def objective(self) -> float:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy import ndarray
@@ -10,11 +10,12 @@ from numpy import ndarray
 from . import interior_point
 from .problem import Problem, Solution, jumps_of, total_loss
 from .scaled import Iterate, Scaled, rescale
+from .wild import solve_tamed
 
 if TYPE_CHECKING:
     from .osqp_engine import OSQPEngine
 
-ENGINES = ("auto", "interior-point", "osqp")
+ENGINES = ("auto", "interior-point", "osqp", "osqp-only")
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,10 +31,18 @@ class Solver:
     max_iter: int | None = None
     _memory: dict[tuple, "OSQPEngine"] = field(default_factory=dict, init=False)
 
+    @property
+    def is_exact(self) -> bool:
+        """Whether a converged trend bends at its knots and nowhere else."""
+        return self.engine != "osqp-only"
+
     def fresh(self) -> "Solver":
         return replace(self)
 
     def __call__(self, problem: Problem) -> Solution:
+        return solve_tamed(self._solve, problem)
+
+    def _solve(self, problem: Problem) -> Solution:
         n_supported = int(np.count_nonzero(problem.supported))
         if n_supported <= problem.order + 1:
             return self._through_the_data(problem, n_supported)
@@ -65,11 +74,12 @@ class Solver:
 
     def _jointly(self, problem: Problem) -> Solution:
         scaled = rescale(problem)
-        if self.engine == "osqp":
+        if self.engine.startswith("osqp"):
             from .osqp_engine import OSQPEngine  # importing OSQP is slow
 
             engine = self._memory.setdefault(tuple(problem.quantiles), OSQPEngine())
-            result = engine.solve(scaled, self.tol, self.max_iter)
+            solve = engine.solve if self.engine == "osqp" else engine.solve_alone
+            result = solve(scaled, self.tol, self.max_iter)
         else:
             result = interior_point.solve(scaled, self.tol, self.max_iter)
         return _in_original_units(problem, scaled, result)
@@ -103,7 +113,7 @@ class Solver:
 
 def _side_by_side(parts: list[Solution]) -> Solution:
     """Join the solutions for successive quantiles."""
-    joined = {
+    joined: dict[str, Any] = {
         name: np.concatenate([getattr(part, name) for part in parts], axis=-1)
         for name in ("trend", "jumps", "knots", "n_knots", "loss", "penalty")
     }

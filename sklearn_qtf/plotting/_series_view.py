@@ -1,6 +1,5 @@
 """Everything about the fit of one series, for drawing it."""
 
-from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
@@ -8,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray
 
-from .._estimators.base import Detrender, SeriesTransformer
-from .._estimators.trend_base import TrendEstimator
+from .._estimators.base import SeriesTransformer, batch_for
+from .._series.batch import Batch
 from .._series.positions import as_times
 from .._series.series_set import SeriesSet
 
@@ -22,26 +21,18 @@ def inspect_series(
         raise TypeError(
             f"estimator must be a detrender or a filter; got {estimator!r}."
         )
-    every = estimator._read(X, positions, weights)
-    i = locate(which, every.names)
-    one = replace(
-        every,
-        values=every.values[[i]],
-        weights=None if every.weights is None else every.weights[[i]],
-        names=every.names[[i]],
-    )
-    knots = None
-    if isinstance(estimator, TrendEstimator):
-        trends, knots = _with_knots(estimator, one, i if every.axis == 0 else 0)
-    else:
-        trends = estimator._trends(one)
+    every = batch_for(estimator, X, positions, weights)
+    batch = every.one(locate(which, every.series.names))
+    one, settings = batch.series, batch.settings
+    outcomes = list(batch.solve(one.usable()))
+    trends, knots = batch.trends(outcomes), None
+    if outcomes and settings.reweighting is None:
+        knots = _knots(batch, outcomes[0][1].fit.knots[:, settings.kept[0]])
     labels, detrended = ["baseline"], None
-    if isinstance(estimator, Detrender):
-        detrended = estimator._remove(one, trends[..., 0])[0]
+    if settings.mode is None:
+        labels = [f"quantile {q:g}" for q in settings.quantiles[settings.kept]]
     else:
-        labels = [
-            f"quantile {q:g}" for q in np.ravel(estimator.get_params()["quantile"])
-        ]
+        detrended = batch.output(trends).ravel()
     return {
         "positions": _shown_positions(one),
         "data": one.values[0],
@@ -63,19 +54,11 @@ def locate(which: Any, names: pd.Index) -> int:
     )
 
 
-def _with_knots(
-    model: TrendEstimator, one: SeriesSet, row: int
-) -> tuple[ndarray, ndarray]:
-    job = model._job(one)
-    outcomes = list(job.solve(one.usable(), model._sorted_lam(job)[row]))
-    knots = np.zeros(one.values.shape[1], bool)
-    for _, (_, fit, _) in outcomes:
-        at_positions, order = np.zeros(len(fit.trend), bool), job.settings.order
-        at_positions[order : order + len(fit.knots)] = fit.knots[
-            :, job.settings.ranks[0]
-        ]
-        knots = one.layout.restore(at_positions)
-    return model._collect(job, outcomes), knots
+def _knots(batch: Batch, flags: ndarray) -> ndarray:
+    """Flag the readings at which the flagged jumps lie."""
+    at_positions, order = np.zeros(batch.problem(0).n, bool), batch.settings.order
+    at_positions[order : order + len(flags)] = flags
+    return batch.series.layout.restore(at_positions)
 
 
 def _shown_positions(series: SeriesSet) -> pd.Index:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 from numpy.typing import ArrayLike
+from scipy.special import ndtri
 from sklearn.exceptions import ConvergenceWarning
 
 from .._fitting.resampling import METHODS, Resampler
@@ -28,18 +29,37 @@ class BootstrapEnsemble:
         The fit to the data itself.
     curves : ndarray of shape (n_resamples, n_positions)
         The fits to the samples.
+    bias : ndarray of shape (n_positions,)
+        How far smoothing has moved the estimate, judged by a fit at a quarter of lam.
     """
 
     positions: Any
     estimate: ndarray
     curves: ndarray
+    bias: Any = 0.0
 
-    def band(self, level: float = 0.95) -> tuple[ndarray, ndarray]:
-        """Return the lower and upper edge of a pointwise percentile band.
+    def band(self, level: float = 0.95, kind: str = "rms") -> tuple[ndarray, ndarray]:
+        """Return the lower and upper edge of a pointwise band.
 
-        It shows how much the fit varies, not how far smoothing has biased it.
+        Parameters
+        ----------
+        level : float, default=0.95
+            The share of positions at which it should hold the true curve.
+        kind : {"rms", "percentile"}, default="rms"
+            "rms" is the estimate plus or minus a normal quantile times its root mean
+            square error, from the curves and `bias`. "percentile" holds that share of
+            the curves: it shows how much the fit varies, and covers less than it says.
+
+        Returns
+        -------
+        pair of ndarray of shape (n_positions,)
+            The edges.
         """
-        return _central(self.curves, level)
+        if check_option(kind, "kind", ("rms", "percentile")) == "percentile":
+            return _central(self.curves, level)
+        error = np.sqrt(np.mean((self.curves - self.estimate) ** 2, 0) + self.bias**2)
+        half = -ndtri(_tail(level)) * error
+        return self.estimate - half, self.estimate + half
 
     def distribution(self, statistic: Callable[[Any, ndarray], Any]) -> ndarray:
         """Return ``statistic(positions, curve)`` for each of the curves."""
@@ -87,7 +107,7 @@ def bootstrap(
     n_resamples : int, default=1000
         The number of refits.
     sample_weight : array-like of shape (n,), optional
-        The weights, as given to ``fit``.
+        The weights. By default those of the fit, if this is the data it was given.
     at : array-like of shape (n_positions,), optional
         Where to evaluate a regressor's curves. By default at X, in its order.
     block_size : int, optional
@@ -134,7 +154,9 @@ def bootstrap(
     if failures:
         message = f"{failures} of {count} refits did not converge. Raise max_iter."
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
-    return BootstrapEnsemble(refitter.positions, estimate, curves)
+    return BootstrapEnsemble(
+        refitter.positions, estimate, curves, estimate - refitter.undersmoothed()
+    )
 
 
 def _refit(refitter: Refitter, resampler: Resampler, seed: int) -> tuple[ndarray, bool]:
@@ -142,7 +164,11 @@ def _refit(refitter: Refitter, resampler: Resampler, seed: int) -> tuple[ndarray
     return curve, fit.converged
 
 
+def _tail(level: float) -> float:
+    return (1 - check_number(level, "level", low=0, high=1, closed="neither")) / 2
+
+
 def _central(values: ndarray, level: float) -> tuple[ndarray, ndarray]:
-    tail = (1 - check_number(level, "level", low=0, high=1, closed="neither")) / 2
+    tail = _tail(level)
     low, high = np.quantile(values, [tail, 1 - tail], axis=0)
     return low, high

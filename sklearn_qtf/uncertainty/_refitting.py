@@ -9,13 +9,14 @@ import pandas as pd
 from numpy import ndarray
 from sklearn.base import clone
 
-from .._estimators.regressor import TrendFilterRegressor
-from .._estimators.trend_base import TrendEstimator
+from .._estimators.base import TrendEstimator, batch_for
+from .._estimators.regressor import TrendFilterRegressor, curve_of, recall
 from .._fitting.noise import noise_level
+from .._fitting.parallel import Runner
 from .._fitting.resampling import Resampler
 from .._fitting.selection.regression import relaxed_fit
 from .._series.tables import check_vector
-from .._solver import Problem, Solution
+from .._solver import Problem, Solution, Solver, tamed
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +44,11 @@ class Refitter:
             block_size,
         )
         return self.report(problem, fit), resampler
+
+    def undersmoothed(self) -> ndarray:
+        """Return the curve of the data at a lam that leaves much less bias."""
+        problem = self.problem.with_lam(self.problem.lam / 4)
+        return self.report(problem, self.solve(problem))
 
     def refit(self, y: ndarray, weights: ndarray) -> tuple[ndarray, Solution]:
         """Fit new values of the readings that count."""
@@ -73,17 +79,16 @@ def make_refitter(estimator: Any, X: Any, y: Any, weights: Any, at: Any) -> Refi
 def _of_regressor(
     model: TrendFilterRegressor, X: Any, y: Any, weights: Any, at: Any
 ) -> Refitter:
-    sample, solver = model._sample(X, y, weights, reset=False), model._solver()
-    at = model._column(X, reset=False) if at is None else at
+    record, column, sample = recall(model, X, y, weights)
+    at = column if at is None else at
 
     def solve(problem: Problem) -> Solution:
-        return relaxed_fit(problem, solver.fresh(), model.relax_)
+        return relaxed_fit(problem, Solver(*record.solver), record.relax)
 
     def report(problem: Problem, fit: Solution) -> ndarray:
-        return sample.curve(fit)(at)
+        return curve_of(sample, fit, Solver(*record.solver).is_exact)(at)
 
-    problem = sample.problem.with_lam(model.lam_)
-    return Refitter(problem, solve, report, at, noise=model.noise_)
+    return Refitter(tamed(sample.problem), solve, report, at, noise=record.noise)
 
 
 def _of_filter(model: TrendEstimator, X: Any, y: Any, weights: Any) -> Refitter:
@@ -93,20 +98,22 @@ def _of_filter(model: TrendEstimator, X: Any, y: Any, weights: Any) -> Refitter:
         X = check_vector(y, "y")[:, None]
     if not hasattr(model, "lam_"):
         model = clone(model).fit(X, positions=positions, weights=weights)
-    series = model._read(X, positions, weights)
-    if len(series) > 1 or model._n_kept() > 1:
+    batch = batch_for(model, X, positions, weights)
+    series, recipe = batch.series, batch.recipe
+    if len(series) > 1 or len(recipe.kept) > 1:
         raise ValueError(
             "bootstrap takes one series and one quantile at a time. Select a single "
             "column of X, and give the estimator a single quantile."
         )
-    job = model._job(series)
-    layout, ranks = series.layout, job.settings.ranks
+
+    def solve(problem: Problem) -> Solution:
+        return recipe.solver.fresh()(problem)
 
     def report(problem: Problem, fit: Solution) -> ndarray:
-        return layout.restore(model._kept(problem, fit.trend[:, ranks])[:, 0])
+        return series.layout.restore(recipe.outcome(problem, fit).trends[:, 0])
 
-    problem = job.problem(0, model._sorted_lam(job)[0])
+    problem = tamed(recipe.fit(batch.problem(0), Runner()).problem)
     labels = (
         np.arange(problem.n) if series.positions is None else series.positions.labels
     )
-    return Refitter(problem, lambda p: job.solver.fresh()(p), report, labels, ranks[0])
+    return Refitter(problem, solve, report, labels, recipe.kept[0])

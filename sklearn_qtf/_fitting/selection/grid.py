@@ -43,6 +43,11 @@ def first_row(grid: ndarray, problem: Problem) -> int:
     return min(round(0.6 * (len(grid) - 1)), int(np.searchsorted(grid, stiffest)))
 
 
+def never_nan(values: ndarray) -> ndarray:
+    """Make a criterion that failed the worst there is: NaN would read as untried."""
+    return np.fmin(values, 1e300)
+
+
 def coarse_to_fine(values: ndarray, allowed: ndarray) -> Iterator[int]:
     """Name the rows of `values` (grid, J) to fill in, until each column has a minimum.
 

@@ -10,7 +10,7 @@ from numpy import ndarray
 from ..._solver import Problem, Solution, Solver, total_loss
 from ..parallel import Runner
 from .criteria import log_placements, mean_weight, only, rounded
-from .grid import coarse_to_fine, default_grid, powers_of_two
+from .grid import coarse_to_fine, default_grid, never_nan, powers_of_two
 from .search import Selection, at_grid_end
 
 _RELAXATIONS = np.linspace(1, 0, 11)
@@ -37,7 +37,7 @@ class Tuner:
             if np.isnan(values[row]):
                 problem = self.problem.with_lam(grid[row])
                 scores, fits = self._scores(criterion, problem)
-                values[row] = rounded(scores.mean())
+                values[row] = never_nan(rounded(scores.mean()))
                 errors[row] = scores.std() / np.sqrt(max(len(scores) - 1, 1))
                 n_knots[row] = np.mean([fit.n_knots for fit in fits])
                 flags.extend(fit.converged for fit in fits)

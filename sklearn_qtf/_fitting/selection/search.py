@@ -7,10 +7,17 @@ from typing import Protocol, Self
 import numpy as np
 from numpy import ndarray
 
-from ..._solver import Problem, Solution
+from ..._solver import Problem, Solution, tamed
 from ..parallel import Runner
 from .criteria import Criterion, bind_criterion
-from .grid import above_floor, coarse_to_fine, default_grid, first_row, middle_of_valley
+from .grid import (
+    above_floor,
+    coarse_to_fine,
+    default_grid,
+    first_row,
+    middle_of_valley,
+    never_nan,
+)
 from .peak_floor import peak_floor
 
 # The eBIC of two or three knots. On simulations, 40 to 90 do about equally well.
@@ -53,13 +60,15 @@ class Search:
 
         Also return their solutions at it, if the search came across them.
         """
+        given, problems = problems, [tamed(problem) for problem in problems]
+        untouched = given == problems
         grid, allowed = self.candidates(problems, solver)
         # Trends free to cross choose as well, at a fraction of a joint fit's cost.
         tied = problems[0].non_crossing and allowed.shape[1] > 1
         loosened = tied and self._is_default
         if loosened:
             problems = [replace(p, non_crossing=False) for p in problems]
-        reusable = self.criterion != "holdout" and not loosened
+        reusable = self.criterion != "holdout" and not loosened and untouched
         criteria = [
             bind_criterion(self.criterion, p, self.standardize) for p in problems
         ]
@@ -74,7 +83,7 @@ class Search:
             tasks = [(*pair, grid[row]) for pair in zip(criteria, solvers, strict=True)]
             results = runner.map(_try, tasks, len(tasks))
             scores, kept[row] = map(list, zip(*results, strict=True))
-            values[row] = np.sum(scores, axis=0)
+            values[row] = never_nan(np.sum(scores, axis=0))
             n_knots[row] = np.mean([fit.n_knots for fit in kept[row]], axis=0)
             converged &= all(fit.converged for fit in kept[row])
             winners = self._may_win(values, allowed) if reusable else ()

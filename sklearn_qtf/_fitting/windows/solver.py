@@ -6,7 +6,15 @@ from itertools import pairwise
 import numpy as np
 from numpy import ndarray
 
-from ..._solver import Problem, Solution, Solver, count_knots, jumps_of, total_loss
+from ..._solver import (
+    Problem,
+    Solution,
+    Solver,
+    count_knots,
+    jumps_of,
+    solve_tamed,
+    total_loss,
+)
 from ..parallel import Runner
 from ..selection.scale import Bulk, bulk_of
 from .consensus import Consensus, Rule
@@ -43,6 +51,9 @@ class WindowedSolver:
         return n > (self.size or AUTO_SIZE)
 
     def __call__(self, problem: Problem) -> WindowedSolution:
+        return solve_tamed(self._solve, problem)
+
+    def _solve(self, problem: Problem) -> WindowedSolution:
         """Solve in the windows asked for; double them if the trend is too stiff."""
         windows = plan_windows(problem, self.size, self.overlap)
         if len(windows) == 1 or not problem.lam.any():
@@ -56,7 +67,7 @@ class WindowedSolver:
                 return fit
             del fit
         size = None if self.size is None else 2 * self.size
-        return replace(self, size=size, overlap=2 * overlap)(problem)
+        return replace(self, size=size, overlap=2 * overlap)._solve(problem)
 
     def _whole(self, problem: Problem) -> WindowedSolution:
         fit = self.solver(problem)

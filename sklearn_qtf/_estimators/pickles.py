@@ -1,0 +1,50 @@
+"""Open the pickles of this and of earlier releases."""
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._series.record import Record
+from .._series.reference import Reference
+from .._series.settings import Settings
+
+_Check = Callable[[Mapping[str, Any]], Settings]
+
+
+def restore_transformer(
+    state: dict[str, Any], defaults: dict[str, Any], check: _Check
+) -> dict[str, Any]:
+    """Rebuild the record, and give arguments added since their defaults."""
+    state = defaults | state
+    if "_record" in state:
+        plain = state["_record"]
+        plain = plain | {"settings": defaults | plain["settings"]}
+        state["_record"] = Record.from_plain(plain, check)
+    elif "_columns" in state and "n_iter_" in state:
+        # Arguments spoiled after the fit made it unusable then too: it opens unfitted.
+        with suppress(ValueError, TypeError, IndexError):
+            settings = check({name: state[name] for name in defaults})
+            state["_record"] = _record_of_0_1(state, settings)
+    return state
+
+
+def _record_of_0_1(state: dict[str, Any], settings: Settings) -> Record:
+    """Release 0.1.0 kept no step, so its lam goes on counting the steps of any data."""
+    digest, positions, weights = state.pop("_training", None) or (None, None, None)
+    columns, kept = state.pop("_columns"), state.pop("_positions")
+    axis, unit_weights = state["axis_"], None
+    if weights is not None:
+        means = weights.mean(axis=None if axis else 0, where=weights > 0)
+        unit_weights = np.atleast_1d(means)
+    reference = Reference(
+        from_labels=positions is None,
+        positions=pd.Index(kept) if axis else positions,
+        weights=weights if weights is not None and np.ptp(weights) else None,
+        unit_weights=unit_weights,
+        digest=digest,
+    )
+    lam = state.get("lam_", settings.lam[None])[:, np.argsort(settings.ranks)]
+    return Record(settings, axis, columns, lam, reference)

@@ -1,0 +1,110 @@
+"""Fit a set of series: the record for later calls, and a report for the user."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from itertools import chain
+from typing import Any
+
+import numpy as np
+from numpy import ndarray
+
+from .._fitting.parallel import Runner
+from .._fitting.recipe import Outcome
+from .._fitting.selection.search import Selection
+from .axes import choose_axis, warn_if_doubtful
+from .batch import Batch
+from .record import Record
+from .reference import reference_of
+from .series_set import gather_series
+from .settings import Settings
+from .tables import Table
+
+
+@dataclass(frozen=True, eq=False)
+class Learned:
+    """A fit of every column, or of a sample of the rows."""
+
+    record: Record
+    batch: Batch  # with the lam chosen
+    outcomes: dict[int, Outcome]
+    unsolved: list[int]
+
+    def trends(self) -> ndarray:
+        """Return the trends of all the series, solving those that are left."""
+        rest = self.batch.solve(self.unsolved) if self.unsolved else ()
+        return self.batch.trends(chain(self.outcomes.items(), rest))
+
+    def report(self) -> dict[str, Any]:
+        """Return the public attributes of the fit, by name."""
+        settings, lam = self.record.settings, self.record.lam
+        n_knots, selections = np.zeros(lam.shape, int), {}
+        for row, group in _by_row(self.outcomes, self.record.axis).items():
+            n_knots[row] = np.median([one.fit.n_knots for one in group], axis=0)
+            if group[0].selection is not None:
+                selections[row] = group[0].selection
+        fits = [outcome.fit for outcome in self.outcomes.values()]
+        return {
+            "axis_": self.record.axis,
+            "lam_": lam[:, settings.ranks],
+            "n_knots_": n_knots[:, settings.ranks],
+            "selection_results_": selection_table(
+                selections, settings.quantiles, settings.ranks
+            ),
+            "dual_gap_": max((fit.gap for fit in fits), default=0.0),
+            "n_iter_": max((fit.n_iter for fit in fits), default=1),
+        } | (settings.windowing.report(fits) if settings.windowing else {})
+
+
+def pose(
+    table: Table, settings: Settings, runner: Runner, positions: Any, weights: Any
+) -> Batch:
+    """Settle the axis of training data, and cut it into series."""
+    given, shape = settings.arguments["axis"], table.values.shape
+    axis = choose_axis(given, table.index, shape[1])
+    if given == "auto":
+        warn_if_doubtful(axis, shape)
+    settings.check_length(shape[axis])
+    series = gather_series(table, axis, positions, weights)
+    return Batch(series, settings, settings.lam[None], runner)
+
+
+def learn(table: Table, batch: Batch, given_positions: bool) -> Learned:
+    series, settings = batch.series, batch.settings
+    usable = series.usable()
+    outcomes = batch.solve_sample(usable) if series.axis else dict(batch.solve(usable))
+    lam = np.tile(settings.lam, (1 if series.axis else len(series), 1))
+    for row, group in _by_row(outcomes, series.axis).items():
+        lam[row] = group[0].problem.lam
+    lam.flags.writeable = False
+    reference = reference_of(table, series, given_positions)
+    record = Record(settings, series.axis, table.columns, lam, reference)
+    unsolved = [i for i in usable if i not in outcomes]
+    return Learned(record, replace(batch, lam=lam), outcomes, unsolved)
+
+
+def _by_row(outcomes: dict[int, Outcome], axis: int) -> dict[int, list[Outcome]]:
+    """Group the outcomes by their row of lam: each column's own, or one for all."""
+    if axis == 0:
+        return {i: [outcome] for i, outcome in outcomes.items()}
+    return {0: list(outcomes.values())} if outcomes else {}
+
+
+def selection_table(
+    selections: dict[int, Selection], quantiles: ndarray, ranks: Iterable[int]
+) -> dict[str, ndarray]:
+    """Lay out the searches of several series as columns, like ``cv_results_``."""
+    rows = [
+        (
+            i,
+            quantiles[j],
+            lam,
+            found.n_knots[g, j],
+            found.values[g, j],
+            lam == found.lam[j],
+        )
+        for i, found in selections.items()
+        for j in ranks
+        for g, lam in enumerate(found.tried)
+    ]
+    names = "series", "quantile", "lam", "n_knots", "criterion", "selected"
+    return {name: np.array([row[c] for row in rows]) for c, name in enumerate(names)}

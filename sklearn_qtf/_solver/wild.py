@@ -1,0 +1,107 @@
+"""Readings so far from the rest, such as fill values, that they would swamp them.
+
+The check loss cares only on which side of the trend a reading lies. So a wild reading
+can be moved nearer without changing the optimum, as long as the trend stays clear.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from numpy import ndarray
+
+from .problem import Problem, Solution, total_loss
+
+_Fit = TypeVar("_Fit", bound=Solution)
+# Distances from the median, in typical deviations from it.
+WILD = 1e6
+_TAME = 1e3
+_SWAMPING = 1e6  # times as far as tame readings: a trend there leaves them no digits
+_GAP_IN_DECADES = 3
+_SAMPLE_SIZE = 255
+
+
+class Wildness(NamedTuple):
+    """The wild readings of a series, and how near they may be brought."""
+
+    flags: ndarray
+    centre: float
+    reach: float  # beyond every other reading
+    swamping: bool
+
+    def tame(self, y: ndarray) -> ndarray:
+        return y.clip(self.centre - self.reach, self.centre + self.reach)
+
+
+def find_wild(y: ndarray) -> Wildness | None:
+    """Return None for ordinary readings, at little cost. NaN is passed over."""
+    sample = np.sort(y[:: len(y) // _SAMPLE_SIZE + 1])
+    n = len(sample) - np.count_nonzero(np.isnan(sample))
+    if n >= 16:  # Python's floats overflow without a warning
+        span = float(np.fmax.reduce(y)) - float(np.fmin.reduce(y))
+        if span < WILD / 100 * (float(sample[n * 5 // 8]) - float(sample[n * 3 // 8])):
+            return None
+    known = y[~np.isnan(y)]
+    if len(known) < 3:
+        return None
+    centre = float(np.partition(known, len(known) // 2)[len(known) // 2])
+    with np.errstate(over="ignore"):
+        distance = abs(y - centre)
+    ordered = np.sort(distance[distance > 0])
+    rest = ordered[: _count_attached(ordered, len(known))]
+    # Where most readings are one value, the others may all be wild: it is the unit.
+    unit = float(np.median(rest)) if len(rest) else abs(centre) or np.inf
+    largest = float(rest.max(initial=0))
+    if not (flags := distance > max(WILD * unit, largest)).any():
+        return None
+    reach = max(_TAME * unit, 2 * float(distance[~flags & (distance >= 0)].max()))
+    return Wildness(flags, centre, reach, float(ordered[-1]) > _SWAMPING * reach)
+
+
+def _count_attached(distances: ndarray, n: int) -> int:
+    """Peel clusters off the top of rising distances, as long as wide gaps part them.
+
+    The tails of a noise-free peak have such gaps too, but only far below its top.
+    """
+    logs = np.r_[-np.inf, np.log10(np.minimum(distances, np.finfo(float).max))]
+    count = len(distances)
+    for below in np.flatnonzero(np.diff(logs) > _GAP_IN_DECADES)[::-1]:
+        wide = logs[count] - logs[below + 1] > 3 * _GAP_IN_DECADES
+        if wide or 2 * (len(distances) - below) > n:
+            break
+        count = below
+    return count
+
+
+def tame_values(y: ndarray) -> ndarray:
+    wild = find_wild(y)
+    return y if wild is None else wild.tame(y)
+
+
+def tamed(problem: Problem) -> Problem:
+    """Return the problem with any wild readings brought nearer; else itself."""
+    wild = _wild_in(problem)
+    return problem if wild is None else replace(problem, y=wild.tame(problem.y))
+
+
+def solve_tamed(solve: Callable[[Problem], _Fit], problem: Problem) -> _Fit:
+    """Solve exactly whatever the size of the wild readings, or flag the failure."""
+    wild = _wild_in(problem)
+    if wild is None:
+        return solve(problem)
+    fit = solve(replace(problem, y=wild.tame(problem.y)))
+    beside = problem.at_readings(fit.trend)[wild.flags & problem.observed]
+    if (abs(beside - wild.centre) < 0.9 * wild.reach).all():
+        with np.errstate(over="ignore", invalid="ignore"):
+            return replace(fit, loss=total_loss(problem, fit.trend))
+    if not wild.swamping:
+        return solve(problem)
+    return replace(fit, gap=1.0, converged=False, swamped=True)
+
+
+def _wild_in(problem: Problem) -> Wildness | None:
+    # A window is tamed with its series; at lam 0 no reading bears on another.
+    if problem.squared or problem.spread or not problem.lam.any():
+        return None
+    return find_wild(problem.y)
