@@ -213,18 +213,14 @@ def _level(series: NDArray[np.float64], rule: str, threshold: float) -> float:
     counted = ordinary if wild is None or rule == "std" else wild.tame(observed)
     level, median = _estimate(counted, rule, threshold), np.median(counted)
     # On flat or quantised data most of what a detrender leaves is its rounding.
-    is_noise = wild is not None and _is_rough(ordinary)
-    rounding = 1e-8 * np.ptp(ordinary if is_noise else observed)
+    rounding = 1e-8 * np.ptp(observed if _is_rounding(ordinary) else ordinary)
     return float(median + rounding) if abs(level - median) < rounding else level
 
 
-def _is_rough(values: NDArray[np.float64]) -> bool:
-    """Tell noise from the solver's rounding, which is smooth."""
-    steps, deviations = abs(np.diff(values)), abs(values - np.median(values))
-    return bool(
-        np.median(steps) > 0.2 * np.median(deviations)
-        or steps.mean() > 0.1 * deviations.mean()
-    )
+def _is_rounding(values: NDArray[np.float64]) -> bool:
+    """Tell what is left of nearly equal numbers, by being tiny with few digits."""
+    digits = np.ldexp(np.frexp(values)[0], 20)
+    return bool(abs(values).max() < 1e-4 and (digits == digits.round()).all())
 
 
 def _estimate(observed: NDArray[np.float64], rule: str, threshold: float) -> float:

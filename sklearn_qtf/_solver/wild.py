@@ -16,8 +16,8 @@ from .problem import Problem, Solution, total_loss
 _Fit = TypeVar("_Fit", bound=Solution)
 # Distances from the median, in typical deviations from it.
 WILD = 1e6
-_TAME = 1e3
-_SWAMPING = 1e6  # times as far as tame readings: a trend there leaves them no digits
+_TAME = 100
+_SWAMPING = 1e7  # times as far as tame readings: a trend there leaves them no digits
 _GAP_IN_DECADES = 3
 _SAMPLE_SIZE = 255
 
