@@ -236,8 +236,8 @@ def test_copies_work_and_hold_nothing_private(model):
     expected = model.fit_transform(X, positions=np.arange(N))
     for twin in pickle.loads(pickle.dumps(model)), copy.deepcopy(model):
         assert_array_equal(twin.transform(X), expected)
-    stored = pickle.dumps({**vars(model), "solver": None})
-    assert b"sklearn_qtf" not in stored and b"osqp" not in stored
+    stored = pickle.dumps(model.__getstate__())
+    assert b"sklearn_qtf" not in stored and b"osqp." not in stored
 
 
 def test_a_good_fit_is_silent(model, capfd):

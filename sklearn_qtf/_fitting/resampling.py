@@ -21,6 +21,7 @@ class Resampler:
     quantile: float | None  # None for a fit to the mean
     noise: float  # the standard deviation at weight 1
     block_size: int
+    n_parameters: int = 0  # of the fit
 
     def __call__(self, rng: np.random.Generator) -> tuple[ndarray, ndarray]:
         n = len(self.y)
@@ -47,4 +48,6 @@ class Resampler:
         n, root = len(self.y), np.sqrt(self.weights)
         starts = rng.integers(n, size=-(-n // self.block_size))
         picked = (starts[:, None] + np.arange(self.block_size)).ravel()[:n] % n
-        return ((self.y - self.fitted) * root)[picked] / root
+        # Each parameter of the fit has absorbed about one block's worth of the noise.
+        left = max(1 - self.n_parameters * self.block_size / n, 0.5)
+        return ((self.y - self.fitted) * root)[picked] / (root * np.sqrt(left))

@@ -30,7 +30,7 @@ class BootstrapEnsemble:
     curves : ndarray of shape (n_resamples, n_positions)
         The fits to the samples.
     bias : ndarray of shape (n_positions,)
-        How far smoothing has moved the estimate, judged by a fit at a quarter of lam.
+        How far smoothing has moved the estimate, judged by a fit at an eighth of lam.
     """
 
     positions: Any

@@ -34,6 +34,7 @@ class Refitter:
         """Return the curve of the data itself, and a resampler around it."""
         problem, seen = self.problem, self.problem.observed
         fit = self.solve(problem)
+        n_parameters = fit.n_knots[self.column] + problem.order + 1
         resampler = Resampler(
             method,
             problem.y[seen],
@@ -42,12 +43,13 @@ class Refitter:
             None if problem.squared else problem.quantiles[self.column],
             noise_level(problem) if self.noise is None else self.noise,
             block_size,
+            n_parameters,
         )
         return self.report(problem, fit), resampler
 
     def undersmoothed(self) -> ndarray:
         """Return the curve of the data at a lam that leaves much less bias."""
-        problem = self.problem.with_lam(self.problem.lam / 4)
+        problem = self.problem.with_lam(self.problem.lam / 8)
         return self.report(problem, self.solve(problem))
 
     def refit(self, y: ndarray, weights: ndarray) -> tuple[ndarray, Solution]:
