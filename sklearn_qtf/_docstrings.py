@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 _Documented = TypeVar("_Documented", bound=Any)
 
 _PASSAGES = {
-    "model": """\
+    "penalty": """\
 lam : "auto", float or array-like of float, default="auto"
     The weight of the penalty, for all quantiles or for each. Larger is smoother. It is
     set against the summed loss, with positions counted in median steps, so it depends
@@ -14,9 +14,15 @@ lam : "auto", float or array-like of float, default="auto"
 order : {0, 1, 2, 3}, default=2
     The degree of the polynomial pieces.
 non_crossing : bool, default=True
-    Keep the trend of a higher quantile from dipping under that of a lower one.
+    Keep the trend of a higher quantile from dipping under that of a lower one.""",
+    "criterion": """\
 criterion : {"ebic", "bic", "sic", "holdout"}, default="ebic"
-    What the automatic lam minimises. See :doc:`/choosing_lam`.
+    What the automatic lam minimises. See :doc:`/choosing_lam`.""",
+    "breaks": """\
+breaks : array-like, optional
+    Positions, as numbers or times, at which the trend may start afresh: each begins a
+    piece that owes nothing to the one before.""",
+    "search": """\
 lam_grid : array-like of float, optional
     The values to try, all of them. By default the powers of two from 1 to the lam that
     leaves a single polynomial, searched from coarse to fine; where their standardised
@@ -65,6 +71,7 @@ trend_ : ndarray of shape (n_rows, n_outputs)
 selection_results_ : dict of ndarray
     A table of the search, ready for ``pandas.DataFrame``, with columns ``series`` (the
     row of `lam_`), ``quantile``, ``lam``, ``n_knots``, ``criterion`` and ``selected``.
+    ``criterion="auto"`` adds ``height`` and ``depth``: see :doc:`/choosing_lam`.
 dual_gap_ : float
     The largest relative duality gap of the fits.""",
     "common_attributes": """\
@@ -77,6 +84,7 @@ n_features_in_ : int
 feature_names_in_ : ndarray of shape (n_columns,)
     Their names, if they are all strings.""",
 }
+_PASSAGES["model"] = "\n".join(_PASSAGES[k] for k in ("penalty", "criterion", "search"))
 
 
 def with_shared_passages(documented: _Documented) -> _Documented:

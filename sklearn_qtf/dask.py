@@ -105,10 +105,16 @@ def _checked_axis(data: Any, estimator: Any) -> int:
         axis = choose_axis(estimator.axis, axis_labels(data._meta, 0), data.shape[1])
         if estimator.axis == "auto" and isinstance(data, da.Array):
             warn_if_doubtful(axis, data.shape)
-    if axis == 0 and (settings.reweighting or settings.recenter):
+    if axis == 0 and settings.breaks is not None and isinstance(data, da.Array):
         raise ValueError(
-            "SirQR and recenter=True look at a whole series at once, so they cannot "
-            "work on its chunks. Use BaselineDetrender(recenter=False)."
+            "breaks are positions, which the chunks of a Dask array do not know. Use a "
+            "Dask DataFrame with an index, or detrend each piece by itself."
+        )
+    if axis == 0 and (settings.reweighting or settings.recenter == "constant"):
+        raise ValueError(
+            "SirQR, and recenter=True as fitted by release 0.1.0, look at a whole "
+            "series at once, so they cannot work on its chunks. Fit a "
+            "BaselineDetrender."
         )
     return axis
 

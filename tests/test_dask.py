@@ -136,7 +136,7 @@ def test_chunks_too_short_for_lam_warn():
         (da.from_array(Y), BaselineDetrender(quantile=2), "quantile must be"),
         (
             da.from_array(Y),
-            BaselineDetrender(recenter=True),
+            SirQRDetrender(),
             "cannot work on its chunks",
         ),
     ],
@@ -206,3 +206,10 @@ def test_chunks_are_not_held_while_the_step_is_measured():
     lazy = detrend(dd.from_map(load, range(40)), BaselineDetrender(lam=20))
     lazy.sum().compute(scheduler="sync")
     assert max(most) < 15
+
+
+def test_chunks_are_repaired_and_recentred_like_the_whole():
+    y = Y + 20 * (np.arange(len(Y)) > 7000)
+    model = BaselineDetrender(recenter=True).fit(y[:, None])
+    result = detrend(da.from_array(y, chunks=4000), model).compute(scheduler="sync")
+    assert (result - model.transform(y[:, None])[:, 0]).std() < 0.03

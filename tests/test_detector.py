@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
+from scipy.signal import lfilter
 from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
@@ -20,7 +21,7 @@ from sklearn_qtf._estimators.detector import SignalDetector
 from sklearn_qtf.datasets import make_sensor_network
 from sklearn_qtf.metrics import class_averaged_accuracy
 
-LEARNED_RULES = ["quantile", "mad", "std"]
+LEARNED_RULES = ["quantile", "mad", "std", "noise"]
 EVENT_COLUMNS = ["series", "start", "end", "peak_position", "height", "area"]
 
 
@@ -59,7 +60,9 @@ def test_rules_by_hand(rule, threshold, level):
 @pytest.mark.parametrize("rule", LEARNED_RULES)
 def test_each_series_has_its_own_scale(rule):
     y = np.random.default_rng(0).normal(size=200)
-    flags = SignalDetector(rule=rule).fit_predict(np.c_[y, y * 1e-9, y * 1e9, y + 1e9])
+    flags = SignalDetector(0.95, rule=rule).fit_predict(
+        np.c_[y, y * 1e-9, y * 1e9, y + 1e9]
+    )
     assert flags.any()
     assert (flags == flags[:, :1]).all()
 
@@ -74,7 +77,7 @@ def test_a_constant_series_has_no_signal(rule, n):
 def test_an_empty_series_is_named_and_spares_the_others(rule):
     X = pd.DataFrame({"good": [0, 0, 0, 9.0], "dead": np.nan})
     with pytest.warns(UserWarning, match="'dead'"):
-        detector = SignalDetector(rule=rule).fit(X)
+        detector = SignalDetector(0.95, rule=rule).fit(X)
     assert np.isnan(detector.threshold_).tolist() == [False, True]
     assert detector.events(X.fillna(99))["series"].tolist() == ["good"]
 
@@ -159,3 +162,49 @@ def test_bad_parameters_are_named(threshold, rule, name):
 def test_events_need_a_fit():
     with pytest.raises(NotFittedError):
         SignalDetector().events([[1.0]])
+
+
+@pytest.mark.parametrize(("rule", "most"), [("noise", 0), ("mad", 3), ("std", 40)])
+def test_each_default_threshold_leaves_pure_noise_alone(rule, most):
+    X = np.random.default_rng(0).normal(size=(5000, 4))
+    assert SignalDetector(rule=rule).fit_predict(X).sum() <= most
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("memory", [0, 0.9])
+def test_the_noise_rule_follows_the_noise(memory, seed):
+    x, white = np.arange(20_000), np.random.default_rng(seed).normal(size=20_000)
+    sd = np.exp(1.2 * np.sin(x / 2500))
+    plumes = 12 * np.exp(-0.5 * ((x % 4000 - 2000) / 15) ** 2)
+    X = (sd * (1.6 + plumes + lfilter([np.sqrt(1 - memory**2)], [1, -memory], white)))[
+        :, None
+    ]
+    events = SignalDetector(rule="noise").fit(X).events(X)
+    found = abs(events["peak_position"] % 4000 - 2000) < 15
+    assert found.sum() == 5 and len(events) <= 6
+    assert len(SignalDetector(rule="mad").fit(X).events(X)) > 30
+
+
+@pytest.mark.parametrize("rate", [0.05, 0.5, 3, 40])
+def test_the_noise_rule_is_sound_on_counts(rate):
+    X = np.random.default_rng(0).poisson(rate, (4000, 5)).astype(float)
+    X[2000] += 6 + 10 * np.sqrt(rate)
+    flags = SignalDetector(rule="noise").fit_predict(X)
+    assert flags[2000].all() and flags.sum() <= 7
+
+
+@pytest.mark.parametrize("rule", ["mad", "noise"])
+@pytest.mark.parametrize("noise", [0, 0.01])
+@pytest.mark.parametrize("width", [1, 8])
+def test_a_train_of_equal_peaks_is_not_rounding(rule, noise, width):
+    peaks = (np.arange(3000) % 100 - 50) // width == 0
+    X = (5 * peaks + noise * np.random.default_rng(0).normal(size=3000))[:, None]
+    assert_array_equal(SignalDetector(rule=rule).fit_predict(X)[:, 0], peaks)
+
+
+def test_a_few_new_readings_are_judged_by_the_usual_level():
+    detector = SignalDetector(rule="noise").fit(
+        np.random.default_rng(0).normal(size=(900, 1))
+    )
+    assert detector.threshold_ == pytest.approx(5, abs=0.4)
+    assert detector.predict([[4], [6]]).ravel().tolist() == [False, True]

@@ -120,9 +120,9 @@ def test_a_row_does_not_depend_on_its_neighbours():
 
 
 def test_each_column_has_its_own_lam_and_transform_takes_any_length():
-    X = np.column_stack([Y, np.random.default_rng(0).normal(size=600)])
+    X = np.column_stack([Y, Y + 5 * np.sin(np.arange(600) / 40)])
     model = BaselineDetrender().fit(X)
-    assert model.lam_[0] < model.lam_[1]
+    assert model.lam_[0] > model.lam_[1]
     expected = quantile_trend_filter(Y[:200], 0.05, lam=model.lam_[0]).trend
     assert_array_equal(model.baseline(X[:200])[:, 0], expected)
 

@@ -102,3 +102,14 @@ def test_bad_requests_are_refused():
         SelectionDisplay.from_estimator(model)
     with pytest.raises(ValueError, match="series must name or number"):
         BaselineDisplay.from_estimator(model, SENSORS, series="z")
+
+
+def test_repairs_are_shaded_and_the_reasons_for_lam_drawn():
+    X = SENSORS.copy()
+    X.iloc[700:, 0] += 5
+    X.iloc[200:220, 0] = -999
+    model = BaselineDetrender().fit(X)
+    top, _ = BaselineDisplay.from_estimator(model, X).axes_
+    assert [bars.get_label() for bars in top.collections] == ["dropout", "step"]
+    panels = SelectionDisplay.from_estimator(model).axes_
+    assert [ax.lines[1].get_xdata()[0] for ax in panels] == [model.lam_[0, 0]] * 4

@@ -61,7 +61,7 @@ def test_knots_of_a_sensor_are_steady(day, lam):
 def test_the_sensors_agree_after_default_detrending(day):
     detrended = BaselineDetrender().set_output(transform="pandas").fit_transform(day)
     rho = detrended.corr("spearman")
-    assert rho["a"]["b"] >= 0.35 and rho["a"]["c"] >= 0.73 and rho["b"]["c"] >= 0.41
+    assert rho["a"]["b"] >= 0.37 and rho["a"]["c"] >= 0.74 and rho["b"]["c"] >= 0.43
     pd.testing.assert_frame_equal(detrended.isna(), day.isna())
 
 

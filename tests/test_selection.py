@@ -192,7 +192,9 @@ def test_the_default_search_ties_the_quantiles_only_in_its_last_fit(solves):
 
 
 def test_the_default_search_takes_few_fits(solves):
-    BaselineDetrender().fit(make_peaks(10_000, random_state=0).y[:, None])
+    BaselineDetrender(criterion="ebic").fit(
+        make_peaks(10_000, random_state=0).y[:, None]
+    )
     assert len(solves) <= 8
 
 

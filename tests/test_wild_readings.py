@@ -46,7 +46,7 @@ def spiked(size, where=(300,)):
     ids=repr,
 )
 def test_a_wild_reading_is_as_a_modest_spike(model, size):
-    modest, model = clone(model).fit(spiked(1e3)), clone(model)
+    modest, model = clone(model).fit(spiked(50)), clone(model)
     output = model.fit_transform(spiked(size))
     assert_allclose(model.trend_, modest.trend_, atol=0.02)
     assert np.isfinite(output).all()

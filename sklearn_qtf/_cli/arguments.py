@@ -72,8 +72,21 @@ DETRENDER: dict[str, dict[str, Any]] = {
     "mode": {"choices": ["subtract", "divide"], "help": "default: subtract"},
     "recenter": {"action": "store_true", "help": "make peak-free stretches average 0"},
     "criterion": {
-        "choices": ["ebic", "bic", "sic", "holdout"],
-        "help": "default: ebic",
+        "choices": ["auto", "ebic", "bic", "sic", "holdout"],
+        "help": "how lam is chosen (default: auto)",
+    },
+    "robust": {
+        "type": _boolean,
+        "nargs": "?",
+        "const": True,
+        "metavar": "true|false",
+        "help": "fit around steps, dropouts and corners (default: if lam is chosen)",
+    },
+    "breaks": {
+        "type": _number_or_text,
+        "nargs": "+",
+        "metavar": "POSITION",
+        "help": "positions or times at which the baseline starts afresh",
     },
     "window_size": {
         "type": _number_or_text,
@@ -116,14 +129,13 @@ def make_parser() -> argparse.ArgumentParser:
     add("--events", type=Path, metavar="EVENTS.csv", help="list the peaks or dips")
     add(
         "--rule",
-        choices=["mad", "std", "quantile", "absolute"],
-        default="mad",
-        help="what --threshold counts (default: median absolute deviations)",
+        choices=["noise", "mad", "std", "quantile", "absolute"],
+        help="what --threshold counts (default: noise, or mad if --threshold is given)",
     )
     add(
         "--threshold",
         type=float,
-        help="default: 6 for mad, 3 for std, 0.95 for quantile",
+        help="default: 5 for noise, 6 for mad, 3 for std, 0.95 for quantile",
     )
     for title, options in ("the fit", DETRENDER), ("reading the file", READER):
         group = detrend.add_argument_group(title, argument_default=argparse.SUPPRESS)

@@ -15,7 +15,6 @@ from .arguments import DETRENDER, READER
 from .output import as_text, check_targets, write_all, write_table
 
 _MOST_PLOTTED = 6
-_THRESHOLDS = {"mad": 6.0, "std": 3.0, "quantile": 0.95}
 
 
 def run_detrend(args: Namespace) -> None:
@@ -34,6 +33,10 @@ def run_detrend(args: Namespace) -> None:
     for name, (lam,), (knots,) in zip(frame, model.lam_, model.n_knots_, strict=True):
         if frame[name].notna().any():
             print(f"  {name}: lam {lam:.10g}, {knots} knots")
+    for (name, kind), found in model.repairs_.groupby(["series", "kind"], sort=False):
+        print(
+            f"  {name}: {len(found)} {kind}(s), the first at {found['start'].iloc[0]}"
+        )
 
     table, events = detrended, None
     if args.with_baseline:
@@ -58,7 +61,7 @@ def _check_flags(args: Namespace) -> None:
             raise ValueError(f"{table} would hold CSV text. End its name in .csv.")
     if args.threshold is not None and not args.events:
         raise ValueError("--threshold needs --events.")
-    if args.threshold is None and args.rule not in _THRESHOLDS:
+    if args.threshold is None and args.rule == "absolute":
         raise ValueError(f"--rule {args.rule} needs --threshold.")
     if "overlap" in args and "window_size" not in args:
         raise ValueError("--overlap needs --window-size.")
@@ -90,8 +93,8 @@ def _find_events(args: Namespace, model: Any, detrended: pd.DataFrame) -> pd.Dat
     """Measure heights from the baseline, and downwards for dips."""
     heights = detrended - (model.mode == "divide")
     heights = (heights if model.quantile <= 0.5 else -heights).dropna(axis=1, how="all")
-    threshold = _THRESHOLDS[args.rule] if args.threshold is None else args.threshold
-    detector = SignalDetector(threshold, rule=args.rule)
+    rule = args.rule or ("noise" if args.threshold is None else "mad")
+    detector = SignalDetector(args.threshold, rule=rule)
     return detector.fit(heights).events(heights, positions=heights.index)
 
 

@@ -32,7 +32,7 @@ class SeriesTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     n_jobs: int | None
     verbose: bool
     _record: Record
-    _unreported: tuple[str, ...] = ()
+    _unreported: tuple[str, ...] = ("repairs_",)
 
     def fit(
         self, X: Any, y: Any = None, positions: Any = None, weights: Any = None

@@ -1,24 +1,24 @@
 """Tell signal from noise in detrended series."""
 
-import warnings
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
-from scipy.stats import median_abs_deviation
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._series.events import find_events
-from .._series.positions import resolve_positions, to_length
+from .._fitting.thresholds import Levels
+from .._series.events import find_events, levels_of, usual_level
+from .._series.messages import warn
+from .._series.positions import to_length
 from .._series.scalars import check_number, check_option
-from .._series.tables import axis_labels, describe_column
-from .._solver import find_wild
+from .._series.series_set import SeriesSet, gather_series
+from .._series.tables import describe_column
 from .features import check_table
 
-_RULES = ("quantile", "mad", "std", "absolute")
+THRESHOLDS = {"quantile": 0.95, "noise": 5.0, "mad": 6.0, "std": 3.0, "absolute": 0.95}
 
 
 class SignalDetector(BaseEstimator):
@@ -29,13 +29,17 @@ class SignalDetector(BaseEstimator):
 
     Parameters
     ----------
-    threshold : float, default=0.95
-        The setting of the `rule`. The higher it is, the fewer readings are flagged.
-    rule : {"quantile", "mad", "std", "absolute"}, default="quantile"
+    threshold : float, optional
+        The setting of the `rule`. The higher it is, the fewer readings are flagged. By
+        default 5 for "noise", 6 for "mad", 3 for "std", and otherwise 0.95.
+    rule : {"quantile", "noise", "mad", "std", "absolute"}, default="quantile"
         How `fit` sets the level above which a reading is signal:
 
         - "quantile": the `threshold` quantile of the series. This flags a fixed share
           of the training readings, whether or not they hold any signal.
+        - "noise": `threshold` standard deviations of the noise above its centre, both
+          measured around each reading of the data at hand. It allows for counts and
+          for rounded readings, and is the one to use for finding events.
         - "mad": the median plus `threshold` median absolute deviations. The deviation
           is not rescaled: for Gaussian noise, 4.45 of them are 3 standard deviations.
         - "std": the mean plus `threshold` sample standard deviations. Peaks inflate
@@ -46,7 +50,8 @@ class SignalDetector(BaseEstimator):
     ----------
     threshold_ : ndarray of shape (n_series,)
         The level of each series, in the units of the data. NaN for a series that had
-        no readings to learn it from.
+        no readings to learn it from. Under "noise" it is the median of the local
+        levels, and serves only for series too short to have their own.
     n_features_in_ : int
         Number of series seen in `fit`.
     feature_names_in_ : ndarray of shape (n_series,)
@@ -65,7 +70,9 @@ class SignalDetector(BaseEstimator):
     0      a      2    3              3     3.0   5.0
     """
 
-    def __init__(self, threshold: float = 0.95, *, rule: str = "quantile") -> None:
+    def __init__(
+        self, threshold: float | None = None, *, rule: str = "quantile"
+    ) -> None:
         self.threshold = threshold
         self.rule = rule
 
@@ -85,15 +92,15 @@ class SignalDetector(BaseEstimator):
             The fitted detector.
         """
         threshold = self._checked_threshold()
-        table = check_table(self, X, reset=True).values
+        series = self._read(X, reset=True)
+        self._local_threshold = threshold if self.rule == "noise" else None
         self.threshold_ = np.array(
-            [_level(series, self.rule, threshold) for series in table.T]
+            [usual_level(series, i, self.rule, threshold) for i in range(len(series))]
         )
         for column in np.flatnonzero(np.isnan(self.threshold_)):
-            warnings.warn(
+            warn(
                 f"{describe_column(X, int(column))} has no readings, so its threshold "
-                "is NaN and it will never be flagged.",
-                stacklevel=2,
+                "is NaN and it will never be flagged."
             )
         return self
 
@@ -110,8 +117,9 @@ class SignalDetector(BaseEstimator):
         ndarray of bool, of shape (n_readings, n_series)
             True for signal; False for noise and for missing readings.
         """
-        check_is_fitted(self)
-        return check_table(self, X, reset=False).values > self.threshold_
+        series = self._read(X)
+        levels = [self._levels(series, i).signal for i in range(len(series))]
+        return (series.values > levels).T
 
     def fit_predict(self, X: ArrayLike, y: Any = None) -> NDArray[np.bool_]:
         """Learn the thresholds from X and flag its readings.
@@ -141,6 +149,8 @@ class SignalDetector(BaseEstimator):
 
         A run ends at a position with no flagged reading, or at a gap in the positions.
         Given `max_gap`, missing readings count as a gap, like rows that are not there.
+        Under ``rule="noise"`` they always do, and an event goes on until the series is
+        back at the centre of the noise.
 
         Parameters
         ----------
@@ -170,19 +180,16 @@ class SignalDetector(BaseEstimator):
         After a Pipeline, call ``pipeline[-1].events(pipeline[:-1].transform(X))``.
         ``pipeline.set_output(transform="pandas")`` keeps the index and the names.
         """
-        check_is_fitted(self)
-        table = check_table(self, X, reset=False).values
-        located = resolve_positions(positions, axis_labels(X, 0), len(table))
-        gap = (
-            None if max_gap is None else to_length(max_gap, located.is_time, "max_gap")
-        )
+        series, length = self._read(X, positions), None
+        located = series.located()
+        if max_gap is not None:
+            length = to_length(max_gap, located.is_time, "max_gap")
+        bridged = max_gap is not None or self._local_threshold is not None
         by_series = [
-            find_events(series, level, located, gap)
-            for series, level in zip(table.T, self.threshold_, strict=True)
+            find_events(values, self._levels(series, i), located, length, bridged)
+            for i, values in enumerate(series.values)
         ]
-        names = axis_labels(X, 1)
-        if names is None:
-            names = pd.RangeIndex(table.shape[1])
+        names = series.names
         events = pd.concat(by_series, ignore_index=True)
         events.insert(0, "series", names.repeat([len(part) for part in by_series]))
         return events
@@ -192,44 +199,23 @@ class SignalDetector(BaseEstimator):
         tags.input_tags.allow_nan = True
         return tags
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "threshold_" in state:  # in release 0.1.0 no rule was local
+            self.__dict__.setdefault("_local_threshold", None)
+
     def _checked_threshold(self) -> float:
-        rule = check_option(self.rule, "rule", _RULES)
+        rule = check_option(self.rule, "rule", THRESHOLDS)
         name = f"threshold (with rule={rule!r})"
+        value = THRESHOLDS[rule] if self.threshold is None else self.threshold
         if rule == "quantile":
-            return check_number(self.threshold, name, low=0, high=1, closed="neither")
-        return check_number(
-            self.threshold, name, low=-np.inf if rule == "absolute" else 0
-        )
+            return check_number(value, name, low=0, high=1, closed="neither")
+        return check_number(value, name, low=-np.inf if rule == "absolute" else 0)
 
+    def _levels(self, series: SeriesSet, i: int) -> Levels:
+        return levels_of(series, i, self.threshold_[i], self._local_threshold)
 
-def _level(series: NDArray[np.float64], rule: str, threshold: float) -> float:
-    if rule == "absolute":
-        return threshold
-    observed = series[~np.isnan(series)]
-    if len(observed) == 0:
-        return np.nan
-    wild = find_wild(observed)
-    ordinary = observed if wild is None else observed[~wild.flags]
-    counted = ordinary if wild is None or rule == "std" else wild.tame(observed)
-    level, median = _estimate(counted, rule, threshold), np.median(counted)
-    # On flat or quantised data most of what a detrender leaves is its rounding.
-    rounding = 1e-8 * np.ptp(observed if _is_rounding(ordinary) else ordinary)
-    return float(median + rounding) if abs(level - median) < rounding else level
-
-
-def _is_rounding(values: NDArray[np.float64]) -> bool:
-    """Tell what is left of nearly equal numbers, by being tiny with few digits."""
-    digits = np.ldexp(np.frexp(values)[0], 20)
-    return bool(abs(values).max() < 1e-4 and (digits == digits.round()).all())
-
-
-def _estimate(observed: NDArray[np.float64], rule: str, threshold: float) -> float:
-    if rule == "quantile":
-        return float(np.quantile(observed, threshold))
-    median = np.median(observed)
-    if rule == "mad":
-        return float(median + threshold * median_abs_deviation(observed))
-    # Centring first keeps rounding from putting a constant series above its own mean.
-    centered = observed - median
-    sd = centered.std(ddof=1) if len(observed) > 1 else 0.0
-    return float(median + centered.mean() + threshold * sd)
+    def _read(self, X: Any, positions: Any = None, reset: bool = False) -> SeriesSet:
+        if not reset:
+            check_is_fitted(self)
+        return gather_series(check_table(self, X, reset=reset), 0, positions, None)

@@ -5,13 +5,17 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._docstrings import with_shared_passages
+from .._fitting.selection.criteria import CRITERIA
+from .._series.repairs import repairs_table
 from .._series.scalars import check_flag, check_option
 from .._series.settings import Settings, as_list, check_quantile, check_settings
 from .._series.window_settings import Windowing
-from .base import Detrender, TrendEstimator
+from .base import Detrender, TrendEstimator, batch_for
+from .pickles import RECENTRING
 
 
 @with_shared_passages
@@ -34,12 +38,21 @@ class BaselineDetrender(Detrender, TrendEstimator):
         How the baseline is taken out.
     recenter : bool, default=False
         Move the baseline from the edge of the noise to its middle, so that peak-free
-        stretches average 0 (or 1, when dividing).
+        stretches average 0 (or 1, when dividing), also where the noise varies.
+    robust : "auto" or bool, default="auto"
+        Find steps, dropouts, dead ends, steep ends and corners, and fit around them.
+        "auto" is True when ``criterion="auto"`` chooses lam. See :doc:`/repairs`.
+    %(breaks)s
     window_size : None, "auto", int, str or Timedelta, default=None
         Solve in windows of this many positions or this duration, as
         :class:`WindowedQuantileTrendFilter` does. None solves each series whole.
     %(overlap)s
-    %(model)s
+    %(penalty)s
+    criterion : {"auto", "ebic", "bic", "sic", "holdout"}, default="auto"
+        How the automatic lam is chosen. "auto" best separates peaks from drift; it
+        means the eBIC when `lam_grid` is given or `standardize` is False. See
+        :doc:`/choosing_lam`.
+    %(search)s
     %(axis)s
     %(solver)s
     %(stopping)s
@@ -48,6 +61,9 @@ class BaselineDetrender(Detrender, TrendEstimator):
     Attributes
     ----------
     %(selection_attributes)s
+    repairs_ : DataFrame
+        What `robust` found, in the columns or in that sample of the rows: the
+        ``series``, the ``kind``, and the positions of its ``start`` and ``end``.
     %(common_attributes)s
 
     Examples
@@ -61,6 +77,8 @@ class BaselineDetrender(Detrender, TrendEstimator):
     True
     """
 
+    _unreported = ()
+
     def __init__(
         self,
         quantile: float = 0.05,
@@ -68,12 +86,14 @@ class BaselineDetrender(Detrender, TrendEstimator):
         support_quantiles: ArrayLike = (),
         mode: str = "subtract",
         recenter: bool = False,
+        robust: bool | str = "auto",
+        breaks: ArrayLike | None = None,
         window_size: Any = None,
         overlap: Any = "auto",
         lam: ArrayLike = "auto",
         order: int = 2,
         non_crossing: bool = True,
-        criterion: str = "ebic",
+        criterion: str = "auto",
         lam_grid: ArrayLike | None = None,
         standardize: bool = True,
         peak_width: Any = None,
@@ -88,6 +108,8 @@ class BaselineDetrender(Detrender, TrendEstimator):
         self.support_quantiles = support_quantiles
         self.mode = mode
         self.recenter = recenter
+        self.robust = robust
+        self.breaks = breaks
         self.window_size = window_size
         self.overlap = overlap
         self.lam = lam
@@ -106,13 +128,46 @@ class BaselineDetrender(Detrender, TrendEstimator):
 
     @classmethod
     def _check_arguments(cls, arguments: Mapping[str, Any]) -> Settings:
-        size = arguments["window_size"]
+        size, quantiles = arguments["window_size"], _all_quantiles(arguments)
+        name = check_option(arguments["criterion"], "criterion", ("auto", *CRITERIA))
+        fallback = "ebic" if name == "auto" else name
+        settings = check_settings(arguments, quantile=quantiles, criterion=fallback)
+        learned = name == "auto" and settings.standardize and settings.lam_grid is None
+        robust = arguments["robust"]
+        if isinstance(robust, str):
+            check_option(robust, "robust", ("auto", True, False))
+            robust = learned and bool(np.isnan(settings.lam).any())
+        recenter = None
+        if check_flag(arguments["recenter"], "recenter"):
+            recenter = arguments.get(RECENTRING, "local")
         return replace(
-            check_settings(arguments, _all_quantiles(arguments)),
+            settings,
             windowing=None if size is None else Windowing(size, arguments["overlap"]),
             mode=check_option(arguments["mode"], "mode", ("subtract", "divide")),
-            recenter=check_flag(arguments["recenter"], "recenter"),
+            recenter=recenter,
+            learned=learned,
+            robust=check_flag(robust, "robust"),
         )
+
+    def repairs(
+        self, X: Any, positions: Any = None, weights: Any = None
+    ) -> pd.DataFrame:
+        """List what `robust` finds in X and fits the baseline around.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_columns)
+            Series with the columns seen in `fit`, and any number of rows.
+        positions, weights : array-like, optional
+            As in `transform`.
+
+        Returns
+        -------
+        DataFrame
+            As `repairs_`, for every series of X.
+        """
+        batch = batch_for(self, X, positions, weights)
+        return repairs_table(batch.series, batch.solve(batch.series.usable()))
 
 
 def _all_quantiles(arguments: Mapping[str, Any]) -> list[float]:

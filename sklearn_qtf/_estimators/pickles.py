@@ -11,6 +11,8 @@ from .._series.record import Record
 from .._series.reference import Reference
 from .._series.settings import Settings
 
+# Kept among the arguments of a 0.1.0 fit, so that it goes on recentring as it did.
+RECENTRING = "recentring"
 _Check = Callable[[Mapping[str, Any]], Settings]
 
 
@@ -26,7 +28,8 @@ def restore_transformer(
     elif "_columns" in state and "n_iter_" in state:
         # Arguments spoiled after the fit made it unusable then too: it opens unfitted.
         with suppress(ValueError, TypeError, IndexError):
-            settings = check({name: state[name] for name in defaults})
+            arguments = {name: state[name] for name in defaults}
+            settings = check(arguments | {RECENTRING: "constant"})
             state["_record"] = _record_of_0_1(state, settings)
     return state
 

@@ -29,6 +29,7 @@ class QuantileTrendFilter(TrendEstimator):
     quantile : float or array-like of float, default=0.5
         The quantiles to follow, strictly between 0 and 1; at most 32.
     %(model)s
+    %(breaks)s
     %(axis)s
     %(solver)s
     %(stopping)s
@@ -65,6 +66,7 @@ class QuantileTrendFilter(TrendEstimator):
         lam_grid: ArrayLike | None = None,
         standardize: bool = True,
         peak_width: Any = None,
+        breaks: ArrayLike | None = None,
         axis: int | str = "auto",
         solver: str = "auto",
         tol: float | None = None,
@@ -80,6 +82,7 @@ class QuantileTrendFilter(TrendEstimator):
         self.lam_grid = lam_grid
         self.standardize = standardize
         self.peak_width = peak_width
+        self.breaks = breaks
         self.axis = axis
         self.solver = solver
         self.tol = tol
@@ -115,6 +118,7 @@ class WindowedQuantileTrendFilter(QuantileTrendFilter):
     eps_abs, eps_rel : float, default=1e-3
         The absolute and relative tolerances on ADMM's residuals.
     %(model)s
+    %(breaks)s
     %(axis)s
     %(solver)s
     %(stopping)s
@@ -156,6 +160,7 @@ class WindowedQuantileTrendFilter(QuantileTrendFilter):
         lam_grid: ArrayLike | None = None,
         standardize: bool = True,
         peak_width: Any = None,
+        breaks: ArrayLike | None = None,
         axis: int | str = "auto",
         solver: str = "auto",
         tol: float | None = None,
@@ -172,6 +177,7 @@ class WindowedQuantileTrendFilter(QuantileTrendFilter):
             lam_grid=lam_grid,
             standardize=standardize,
             peak_width=peak_width,
+            breaks=breaks,
             axis=axis,
             solver=solver,
             tol=tol,

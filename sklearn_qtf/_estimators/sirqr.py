@@ -52,7 +52,7 @@ class SirQRDetrender(Detrender):
     50
     """
 
-    _unreported = "lam_", "n_knots_", "selection_results_", "dual_gap_"
+    _unreported = "lam_", "n_knots_", "selection_results_", "dual_gap_", "repairs_"
 
     def __init__(
         self,

@@ -22,6 +22,13 @@ class Layout:
         """Sort values given for each reading."""
         return values if self.sorter is None else values[self.sorter]
 
+    def readings_at(self, positions: ndarray) -> ndarray:
+        """Return the caller's index of the first reading at each distinct position."""
+        first = (
+            positions if self.node is None else np.searchsorted(self.node, positions)
+        )
+        return first if self.sorter is None else self.sorter[first]
+
     def restore(self, values: ndarray) -> ndarray:
         """Turn values at the distinct positions into one for each of the readings."""
         values = values if self.node is None else values[self.node]

@@ -6,9 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray
 
-from .._solver import Problem, Solution, tamed
+from .._solver import Problem, Solution, Solver, tamed
+from .faults.mend import Mended, Repair, mend, runs_of
+from .learned.bends import ease
+from .learned.choice import choose_lam, has_evidence
+from .local_noise import noise_centre
 from .parallel import Runner
-from .recentring import noise_centre
+from .recentring import centre_of_noise
 from .selection.criteria import bind_criterion
 from .selection.search import AnySolver, Search, Selection
 
@@ -16,53 +20,112 @@ from .selection.search import AnySolver, Search, Selection
 class Outcome(NamedTuple):
     """One series' fit. Quantiles rise, except in `trends`."""
 
-    problem: Problem  # as solved, with its lam
+    problem: Problem  # as solved: with its lam, and repaired
     fit: Solution
     trends: ndarray  # (n, kept): what the caller asked for
     selection: Selection | None
+    repairs: list[Repair]
 
 
 @dataclass(frozen=True, eq=False)
 class Recipe:
-    """How to get from a problem to its trends. It can be sent to another process."""
+    """How to get from problems to their trends. It can be sent to another process."""
 
     search: Search
     solver: AnySolver
     kept: ndarray  # which of the rising quantiles to report, in the caller's order
-    recenter: bool = False
+    recenter: str | None = None  # "local", or "constant" as release 0.1.0 did
+    ladder_solver: Solver | None = None  # for criterion="auto", before the search
+    robust: bool = False
+    follow_dead_ends: bool = True
 
-    def fit(self, problem: Problem, runner: Runner) -> Outcome:
-        """Solve at the problem's lam, or choose one if that is NaN."""
-        if np.isnan(problem.lam).any():
-            return self.fit_alike([problem], runner)[0]
-        return self.outcome(problem, self.solver.fresh()(problem))
+    def fit(self, problems: list[Problem], runner: Runner) -> list[Outcome]:
+        """Solve each problem at its lam, or choose it one if that is NaN."""
+        given = [one for one in problems if not np.isnan(one.lam[0])]
+        solved = iter(self._finish([self._mend(one) for one in given]))
+        return [
+            self.fit_alike([one], runner)[0] if np.isnan(one.lam[0]) else next(solved)
+            for one in problems
+        ]
 
     def fit_alike(self, problems: list[Problem], runner: Runner) -> list[Outcome]:
         """Choose one lam for all the problems, and solve them at it."""
-        selection, fits = self.search(problems, self.solver.fresh(), runner)
-        problems = [problem.with_lam(selection.lam) for problem in problems]
-        if fits is None:
-            tasks = [(self.solver.fresh(), problem) for problem in problems]
-            fits = list(runner.map(type(self.solver).__call__, tasks, len(tasks)))
-        pairs = zip(problems, fits, strict=True)
-        return [self.outcome(*pair, selection) for pair in pairs]
+        mended = [self._mend(problem) for problem in problems]
+        selection, fits = self._choose([one.problem for one in mended], runner)
+        mended = [m._replace(problem=m.problem.with_lam(selection.lam)) for m in mended]
+        return self._finish(mended, fits, selection)
 
-    def judge(self, name: str, problem: Problem) -> tuple[float, Solution]:
+    def judge(self, name: str, problems: list[Problem]) -> list[tuple[float, Solution]]:
         """Return a criterion summed over the quantiles, and the fit it judged."""
-        solver = self.solver.fresh()
-        if np.isnan(problem.lam).any():  # the series was empty during `fit`
-            problem = problem.with_lam(self.search([problem], solver, Runner())[0].lam)
-        criterion = bind_criterion(name, tamed(problem), self.search.standardize)
-        fit = solver(criterion.training)
-        return float((criterion(fit) + criterion.cost_of_order()).sum()), fit
+        criteria = []
+        for problem in problems:
+            if np.isnan(problem.lam[0]):  # the series was empty during `fit`
+                problem = problem.with_lam(self._choose([problem], Runner())[0].lam)
+            criteria.append(
+                bind_criterion(name, tamed(problem), self.search.standardize)
+            )
+        fits = self.solver.many([criterion.training for criterion in criteria])
+        return [
+            (float((criterion(fit) + criterion.cost_of_order()).sum()), fit)
+            for criterion, fit in zip(criteria, fits, strict=True)
+        ]
 
-    def outcome(
-        self, problem: Problem, fit: Solution, selection: Selection | None = None
-    ) -> Outcome:
-        every = np.array_equal(self.kept, np.arange(len(problem.quantiles)))
-        trends = fit.trend if every else fit.trend[:, self.kept]
-        if self.recenter:
+    def trends(self, problem: Problem, fit: Solution) -> ndarray:
+        """Return what is reported of a fit."""
+        every = self.kept.tolist() == list(range(len(problem.quantiles)))
+        trends, j = fit.trend if every else fit.trend[:, self.kept], self.kept[0]
+        if self.recenter == "local":
+            return centre_of_noise(tamed(problem), j, trends[:, 0])[:, None]
+        if self.recenter == "constant":
             residuals = tamed(problem).y - problem.at_readings(trends[:, 0])
-            quantile = problem.quantiles[self.kept[0]]
-            trends = trends + noise_centre(residuals[problem.observed], quantile)
-        return Outcome(problem, fit, trends, selection)
+            return trends + noise_centre(
+                residuals[problem.observed], problem.quantiles[j]
+            )
+        return trends
+
+    def _mend(self, problem: Problem) -> Mended:
+        if not self.robust:
+            return Mended(problem, None, [])
+        width = self.search.peak_width
+        return mend(problem, self.kept[0], width, self.follow_dead_ends)
+
+    def _choose(
+        self, problems: list[Problem], runner: Runner
+    ) -> tuple[Selection, list[Solution] | None]:
+        j, solver = self.kept[0], self.solver.fresh()
+        known = [tamed(one) for one in problems if has_evidence(one, j)]
+        if self.ladder_solver is None or not known:
+            return self.search(problems, solver, runner)
+        floor = self.search.floor(known, solver)
+        return choose_lam(known, j, floor, self.ladder_solver, runner), None
+
+    def _finish(
+        self,
+        mended: list[Mended],
+        fits: list[Solution] | None = None,
+        selection: Selection | None = None,
+    ) -> list[Outcome]:
+        problems, j = [one.problem for one in mended], self.kept[0]
+        fits = fits or self.solver.many(problems)
+        if self.robust and self.search.peak_width is None:  # else lam has a floor
+            profiles = [
+                m.profile if has_evidence(m.problem, j) else None for m in mended
+            ]
+            problems, fits = ease(problems, profiles, fits, j, self.solver.many)
+        return [
+            Outcome(
+                problem,
+                fit,
+                self.trends(problem, fit),
+                selection,
+                one.repairs + _bends(problem),
+            )
+            for problem, fit, one in zip(problems, fits, mended, strict=True)
+        ]
+
+
+def _bends(problem: Problem) -> list[Repair]:
+    if problem.jump_weights is None:
+        return []
+    runs = runs_of("bend", np.flatnonzero(problem.jump_weights < 1))
+    return [run._replace(last=run.last + problem.order + 1) for run in runs]

@@ -31,6 +31,9 @@ class SirQR:
     def __call__(self, problem: Problem) -> Solution:
         return solve_tamed(self._reweight, problem)
 
+    def many(self, problems: list[Problem]) -> list[Solution]:
+        return [self.fresh()(problem) for problem in problems]
+
     def _reweight(self, problem: Problem) -> Solution:
         observed = problem.observed
         prior = observed * (1.0 if problem.weights is None else problem.weights)

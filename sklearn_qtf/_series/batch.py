@@ -3,7 +3,8 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any, TypeVar
+from itertools import chain
+from typing import TypeVar
 
 import numpy as np
 from numpy import ndarray
@@ -13,7 +14,7 @@ from .._fitting.recipe import Outcome, Recipe
 from .._fitting.selection.search import Search
 from .._fitting.windows.solver import WindowedSolver
 from .._solver import Problem, Solution
-from .messages import warn_about, warn_unconverged
+from .messages import warn_about, warn_toss_up, warn_unconverged
 from .removal import remove
 from .series_set import SeriesSet
 from .settings import Settings
@@ -39,6 +40,7 @@ class Batch:
             lam=self.lam[i if len(self.lam) > 1 else 0],
             order=self.settings.order,
             non_crossing=self.settings.non_crossing,
+            breaks=self._breaks,
         )
 
     def one(self, i: int) -> "Batch":
@@ -57,19 +59,33 @@ class Batch:
         length = self.series.values.shape[1]
         if isinstance(solver, WindowedSolver) and solver.splits(length):
             solver = replace(solver, runner=self.runner)
-        return Recipe(search, solver, settings.kept, settings.recenter)
+        return Recipe(
+            search,
+            solver,
+            settings.kept,
+            settings.recenter,
+            ladder_solver=settings.solver if settings.learned else None,
+            robust=settings.robust,
+            follow_dead_ends=settings.mode != "divide",  # they are often zero
+        )
 
     def solve(self, indices: list[int]) -> Iterator[tuple[int, Outcome]]:
         """Fit each series at its lam, first choosing any that is NaN."""
         # Bars from several threads would draw over each other.
         inner = Runner(verbose=self.runner.verbose and self.runner.n_jobs in (None, 1))
         failed: dict[int, Solution] = {}
+        toss_ups: dict[int, float] = {}
         for i, outcome in self._each(partial(self.recipe.fit, runner=inner), indices):
             if outcome.selection is not None:
                 warn_about(outcome.selection, self.series.describe([i]))
+                if outcome.selection.rival_width is not None:
+                    toss_ups[i] = outcome.selection.rival_width
             if not outcome.fit.converged:
                 failed[i] = outcome.fit
             yield i, outcome
+        if toss_ups:
+            subject = self.series.describe(list(toss_ups))
+            warn_toss_up(subject, self.series.length_of(max(toss_ups.values())))
         self._warn_if_any(failed)
 
     def solve_sample(self, indices: list[int]) -> dict[int, Outcome]:
@@ -83,6 +99,8 @@ class Batch:
         outcomes = dict(zip(sample, fits, strict=True))
         assert fits[0].selection is not None
         warn_about(fits[0].selection, "The sample of rows")
+        if (width := fits[0].selection.rival_width) is not None:
+            warn_toss_up("The sample of rows", self.series.length_of(width))
         failed = {i: one.fit for i, one in outcomes.items() if not one.fit.converged}
         self._warn_if_any(failed)
         return outcomes
@@ -116,6 +134,11 @@ class Batch:
         self._warn_if_any(failed)
         return total if indices else np.nan
 
+    @cached_property
+    def _breaks(self) -> ndarray | None:
+        breaks = self.settings.breaks
+        return None if breaks is None else self.series.first_at_or_after(breaks)
+
     @property
     def _series_runner(self) -> Runner:
         """Where windows are shared out, the series take turns."""
@@ -123,13 +146,15 @@ class Batch:
         return replace(self.runner, n_jobs=1) if shared else self.runner
 
     def _each(
-        self, task: Callable[[Problem], _Result], indices: list[int]
+        self, task: Callable[[list[Problem]], list[_Result]], indices: list[int]
     ) -> Iterator[tuple[int, _Result]]:
-        length = self.series.values.shape[1]
+        """Yield each index with its result, from tasks of several problems each."""
+        length, runner = self.series.values.shape[1], self._series_runner
         size = min(_READINGS_PER_TASK // length, len(indices) // 8) + 1
-        problems: Iterable[Any] = ((self.problem(i),) for i in indices)
-        results = self._series_runner.map(task, problems, len(indices), "Series", size)
-        return zip(indices, results, strict=True)
+        groups = [indices[i : i + size] for i in range(0, len(indices), size)]
+        tasks = (([self.problem(i) for i in group],) for group in groups)
+        results = chain.from_iterable(runner.map(task, tasks, len(groups)))
+        return zip(indices, runner.show(results, len(indices), "Series"), strict=True)
 
     def _warn_if_any(self, failed: dict[int, Solution]) -> None:
         if failed:

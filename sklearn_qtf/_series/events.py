@@ -1,4 +1,4 @@
-"""Group the readings above a threshold into events."""
+"""Find each series' threshold, and group the readings above it into events."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .._fitting.thresholds import FEWEST_FOR_LOCAL, Levels, fixed_level, local_levels
 from .positions import Positions
+from .series_set import SeriesSet
 
 _DEFAULT_GAP_IN_STEPS = 10
 
@@ -36,20 +38,54 @@ def _timeline(
     return Timeline(order, firsts, positions.labels[order[firsts]], widths, joined)
 
 
+def usual_level(series: SeriesSet, i: int, rule: str, threshold: float) -> float:
+    """Return the one level of series i, or the median of its local ones."""
+    if rule == "absolute":
+        return threshold
+    y = series.values[i, _in_order(series, i)]
+    if rule == "noise" and len(y) >= FEWEST_FOR_LOCAL:
+        return float(np.median(local_levels(y, threshold).signal))
+    return fixed_level(y, rule, threshold) if len(y) else np.nan
+
+
+def levels_of(
+    series: SeriesSet, i: int, usual: float, local_threshold: float | None
+) -> Levels:
+    """Return the levels at each reading of series i, in the caller's order."""
+    levels = np.full((2, series.values.shape[1]), usual)
+    if (
+        local_threshold is not None
+        and len(rows := _in_order(series, i)) >= FEWEST_FOR_LOCAL
+    ):
+        levels[:, rows] = local_levels(series.values[i, rows], local_threshold)
+    return Levels(*levels)
+
+
+def _in_order(series: SeriesSet, i: int) -> NDArray[np.intp]:
+    rows = series.layout.arrange(np.arange(series.values.shape[1]))
+    return rows[~np.isnan(series.values[i, rows])]
+
+
 def find_events(
     readings: NDArray[np.float64],
-    threshold: float,
+    levels: Levels,
     positions: Positions,
     max_gap: float | None,
+    bridge_missing: bool,
 ) -> pd.DataFrame:
-    """Tabulate the runs of positions that have a reading above the threshold."""
+    """Tabulate the runs of positions that have a reading above the signal's level."""
     missing = np.isnan(readings)
-    dropped = missing & (max_gap is not None and not missing.all())
+    dropped = missing & (bridge_missing and not missing.all())
     timeline = _timeline(positions, np.flatnonzero(~dropped), max_gap)
     highest, mean = _merge_repeats(readings, timeline)
-    above = highest > threshold
-    continues = np.r_[False, above[:-1] & timeline.joined]
+    flagged, raised = (
+        np.logical_or.reduceat((readings > level)[timeline.order], timeline.firsts)
+        for level in levels
+    )
+    continues = np.r_[False, raised[:-1] & timeline.joined]
+    above = _between_flags(flagged, np.cumsum(~(continues & raised)))
     members = np.flatnonzero(above)
+    continues &= np.r_[False, above[:-1]]
     events = pd.DataFrame(
         {
             "place": members,
@@ -67,6 +103,15 @@ def find_events(
             "area": events["area"].sum().to_numpy(),
         }
     )
+
+
+def _between_flags(
+    flags: NDArray[np.bool_], runs: NDArray[np.intp]
+) -> NDArray[np.bool_]:
+    """Flag everything from the first to the last flag of each run."""
+    before = np.maximum.accumulate(np.where(flags, runs, -1))
+    after = np.minimum.accumulate(np.where(flags, runs, len(runs) + 1)[::-1])[::-1]
+    return (before == runs) & (after == runs)
 
 
 def _merge_repeats(

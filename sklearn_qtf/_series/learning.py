@@ -15,6 +15,7 @@ from .axes import choose_axis, warn_if_doubtful
 from .batch import Batch
 from .record import Record
 from .reference import reference_of
+from .repairs import repairs_table
 from .series_set import gather_series
 from .settings import Settings
 from .tables import Table
@@ -50,6 +51,7 @@ class Learned:
             "selection_results_": selection_table(
                 selections, settings.quantiles, settings.ranks
             ),
+            "repairs_": repairs_table(self.batch.series, self.outcomes.items()),
             "dual_gap_": max((fit.gap for fit in fits), default=0.0),
             "n_iter_": max((fit.n_iter for fit in fits), default=1),
         } | (settings.windowing.report(fits) if settings.windowing else {})
@@ -93,6 +95,9 @@ def selection_table(
     selections: dict[int, Selection], quantiles: ndarray, ranks: Iterable[int]
 ) -> dict[str, ndarray]:
     """Lay out the searches of several series as columns, like ``cv_results_``."""
+    further = next(
+        (list(found.evidence) for found in selections.values() if found.evidence), []
+    )
     rows = [
         (
             i,
@@ -101,10 +106,14 @@ def selection_table(
             found.n_knots[g, j],
             found.values[g, j],
             lam == found.lam[j],
+            *(
+                found.evidence[name][g] if found.evidence else np.nan
+                for name in further
+            ),
         )
         for i, found in selections.items()
         for j in ranks
-        for g, lam in enumerate(found.tried)
+        for g, lam in enumerate(found.tried_for(j))
     ]
-    names = "series", "quantile", "lam", "n_knots", "criterion", "selected"
+    names = "series", "quantile", "lam", "n_knots", "criterion", "selected", *further
     return {name: np.array([row[c] for row in rows]) for c, name in enumerate(names)}

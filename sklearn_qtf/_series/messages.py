@@ -1,9 +1,11 @@
 """Warnings, which only this layer and those above it give."""
 
 import inspect
+import os
 import warnings
 from pathlib import Path
 
+import sklearn
 from sklearn.exceptions import ConvergenceWarning
 
 from .._fitting.reweighting import ReweightedSolution
@@ -11,13 +13,17 @@ from .._fitting.selection.search import Selection
 from .._fitting.windows.solver import WindowedSolution
 from .._solver import Solution
 
-_PACKAGE = str(Path(__file__).parents[1])
+# scikit-learn wraps `transform`, and a Pipeline stands between it and its caller.
+_LIBRARIES = (
+    f"{Path(__file__).parents[1]}{os.sep}",
+    f"{Path(sklearn.__file__).parent}{os.sep}",
+)
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
-    """Warn, pointing at the line that called into this package."""
+    """Warn, pointing at the line of the caller's own code."""
     frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame is not None and frame.f_code.co_filename.startswith(_LIBRARIES):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 
@@ -64,3 +70,12 @@ def warn_about(selection: Selection, subject: str) -> None:
             "choice may be off. Raise max_iter, or raise tol.",
             ConvergenceWarning,
         )
+
+
+def warn_toss_up(subject: str, width: str) -> None:
+    warn(
+        f"{subject}: two very different baselines are about equally plausible, because "
+        "a broad hump may be a peak or may be drift. Look at a plot. To keep the hump, "
+        f"pass peak_width={width}, with order=1 if it spans much of the series; to "
+        "remove it, pass a smaller lam than lam_."
+    )

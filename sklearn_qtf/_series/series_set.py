@@ -11,7 +11,7 @@ from numpy import ndarray
 from .._fitting.layout import Layout, lay_out
 from .._solver import Problem
 from .messages import warn
-from .positions import Positions, resolve_positions, to_length
+from .positions import Positions, locate_breaks, resolve_positions, to_length
 from .tables import Table, check_weights
 
 
@@ -55,6 +55,21 @@ class SeriesSet:
     def in_steps(self, length: Any, name: str) -> float:
         """Convert a length in the units of the positions, or a duration."""
         return to_length(length, self.is_time, name) / self.layout.step
+
+    def located(self) -> Positions:
+        return self.positions or resolve_positions(None, None, self.values.shape[1])
+
+    def length_of(self, steps: float) -> str:
+        """Spell a number of steps as a user would pass it."""
+        length = float(f"{steps * self.layout.step:.2g}")
+        return f"'{length:g}s'" if self.is_time else f"{length:g}"
+
+    def first_at_or_after(self, breaks: pd.Index) -> ndarray:
+        """Return the distinct position, by number, at which each break takes effect."""
+        located = self.located()
+        return np.unique(
+            np.searchsorted(np.unique(located.values), locate_breaks(breaks, located))
+        )
 
     def usable(self) -> list[int]:
         """List the series that have readings, and warn about the others."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy import ndarray
 
 from .._fitting.parallel import Runner
@@ -42,7 +43,10 @@ class Settings:
     windowing: Windowing | None = None
     reweighting: tuple[float, int] | None = None  # SirQR's threshold and most rounds
     mode: str | None = None  # how the first trend is taken out; None reports them all
-    recenter: bool = False
+    recenter: str | None = None  # as in `Recipe`
+    learned: bool = False  # criterion="auto", with `criterion` where it has no evidence
+    robust: bool = False
+    breaks: pd.Index | None = None
 
     @property
     def kept(self) -> ndarray:
@@ -74,12 +78,13 @@ class Settings:
         check_memory(n, J, self.order, self.solver, joint=self.non_crossing)
 
 
-def check_settings(arguments: Mapping[str, Any], quantile: Any = None) -> Settings:
-    """Check a filter's arguments; `quantile` stands in for theirs if it is given."""
-    quantiles = check_quantiles(arguments["quantile"] if quantile is None else quantile)
+def check_settings(arguments: Mapping[str, Any], **instead: Any) -> Settings:
+    """Check a filter's arguments, or others that are to count `instead` of them."""
+    given, arguments = copy.deepcopy(dict(arguments)), {**arguments, **instead}
+    quantiles = check_quantiles(arguments["quantile"])
     sorter = np.argsort(quantiles)
     return Settings(
-        arguments=copy.deepcopy(dict(arguments)),
+        arguments=given,
         quantiles=quantiles[sorter],
         ranks=np.argsort(sorter),
         lam=check_lam(arguments["lam"], len(quantiles))[sorter],
@@ -89,6 +94,7 @@ def check_settings(arguments: Mapping[str, Any], quantile: Any = None) -> Settin
         standardize=check_flag(arguments["standardize"], "standardize"),
         lam_grid=check_grid(arguments["lam_grid"]),
         peak_width=arguments["peak_width"],
+        breaks=check_breaks(arguments.get("breaks")),
         solver=check_solver(
             arguments["solver"], arguments["tol"], arguments["max_iter"]
         ),
@@ -136,6 +142,15 @@ def check_grid(value: Any) -> ndarray | None:
             "lam_grid is empty. Give some values, or None for the default."
         )
     return np.array(grid)
+
+
+def check_breaks(value: Any) -> pd.Index | None:
+    if value is None or not np.size(value):
+        return None
+    breaks = pd.Index(value if np.ndim(value) else [value])
+    if breaks.hasnans:
+        raise ValueError("breaks must be positions; got a missing value.")
+    return breaks
 
 
 def check_order(value: Any) -> int:

@@ -1,6 +1,7 @@
 """The solver core: one sorted problem in, one solution out."""
 
 from .interior_point import bytes_needed
+from .pieces import end_to_end, piece, solve_in_pieces, spans_of
 from .problem import Problem, Solution, jumps_of, total_loss
 from .solver import ENGINES, Solver, count_knots
 from .wild import find_wild, solve_tamed, tame_values, tamed
@@ -12,9 +13,13 @@ __all__ = [
     "Solver",
     "bytes_needed",
     "count_knots",
+    "end_to_end",
     "find_wild",
     "jumps_of",
+    "piece",
+    "solve_in_pieces",
     "solve_tamed",
+    "spans_of",
     "tame_values",
     "tamed",
     "total_loss",

@@ -33,6 +33,7 @@ class Problem:
     jump_weights: ndarray | None = None  # (n - order - 1,) or that by J, positive
     pull: ndarray | None = None  # (n,)
     anchor: ndarray | None = None  # (n, J)
+    breaks: ndarray | None = None  # rising positions at which the trend starts afresh
     spread: float = (
         0.0  # of the series that this is a piece of, in case the piece is flat
     )

@@ -8,6 +8,7 @@ import numpy as np
 from numpy import ndarray
 
 from . import interior_point
+from .pieces import end_to_end, solve_in_pieces
 from .problem import Problem, Solution, jumps_of, total_loss
 from .scaled import Iterate, Scaled, rescale
 from .wild import solve_tamed
@@ -40,7 +41,13 @@ class Solver:
         return replace(self)
 
     def __call__(self, problem: Problem) -> Solution:
+        if problem.breaks is not None:
+            return end_to_end(problem, solve_in_pieces(self, problem))
         return solve_tamed(self._solve, problem)
+
+    def many(self, problems: list[Problem]) -> list[Solution]:
+        """Solve problems that have nothing to do with each other."""
+        return [self.fresh()(problem) for problem in problems]
 
     def _solve(self, problem: Problem) -> Solution:
         n_supported = int(np.count_nonzero(problem.supported))

@@ -11,6 +11,13 @@ from numpy import ndarray
 from ._series_view import inspect_series
 
 _BUCKETS = 4000  # more than a screen has pixels across
+_REPAIR_COLOURS = {
+    "step": "C4",
+    "dropout": "C5",
+    "dead end": "C7",
+    "flat top": "C8",
+    "bend": "C9",
+}
 
 
 class BaselineDisplay:
@@ -34,6 +41,8 @@ class BaselineDisplay:
         From :meth:`~sklearn_qtf.SignalDetector.events`; shaded in the last panel.
     band : pair of array-like of shape (n,), optional
         From :meth:`~sklearn_qtf.uncertainty.BootstrapEnsemble.band`.
+    repairs : DataFrame, optional
+        From :meth:`~sklearn_qtf.BaselineDetrender.repairs`; marked in the first panel.
     name : str, optional
         Labels the vertical axis.
 
@@ -55,6 +64,7 @@ class BaselineDisplay:
         knots: Any = None,
         events: pd.DataFrame | None = None,
         band: Any = None,
+        repairs: pd.DataFrame | None = None,
         name: Any = None,
     ) -> None:
         self.positions = positions
@@ -64,6 +74,7 @@ class BaselineDisplay:
         self.knots = knots
         self.events = events
         self.band = band
+        self.repairs = repairs
         self.name = name
 
     @classmethod
@@ -126,7 +137,7 @@ class BaselineDisplay:
             )
             self.axes_[1].set_ylabel("detrended")
         if self.events is not None and len(self.events):
-            self._draw_events(self.axes_[-1], self.events)
+            _shade(self.axes_[-1], self.events, color="C3", lw=0.5, label="events")
         self._label_positions(self.axes_[-1], index)
         return self
 
@@ -144,20 +155,11 @@ class BaselineDisplay:
             ax.fill_between(x[kept], low[kept], high[kept], label="band", **style)
         if self.knots is not None and (at := np.asarray(self.knots)[order]).any():
             ax.plot(x[at], baselines[0][at], "k.", ms=3, label="knots")
+        if self.repairs is not None:
+            for kind, spans in self.repairs.groupby("kind"):
+                _shade(ax, spans, color=_REPAIR_COLOURS[kind], lw=1, label=kind)
         ax.set_ylabel("" if self.name is None else str(self.name), parse_math=False)
-        ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=6, frameon=False)
-
-    def _draw_events(self, ax: Axes, events: pd.DataFrame) -> None:
-        start, end = (_drawable(pd.Index(events[edge])) for edge in ("start", "end"))
-        ax.broken_barh(
-            list(zip(start, end - start, strict=True)),
-            (0, 1),
-            transform=ax.get_xaxis_transform(),
-            color="C3",
-            alpha=0.25,
-            lw=0.5,
-            label="events",
-        )
+        ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=8, frameon=False)
 
     def _label_positions(self, ax: Axes, index: pd.Index) -> None:
         label = "" if index.name is None else str(index.name)
@@ -170,6 +172,14 @@ class BaselineDisplay:
         elif isinstance(index, pd.TimedeltaIndex):
             label += " (seconds)"
         ax.set_xlabel(label, parse_math=False)
+
+
+def _shade(ax: Axes, spans: pd.DataFrame, **style: Any) -> None:
+    start, end = (_drawable(pd.Index(spans[edge])) for edge in ("start", "end"))
+    bars = list(zip(start, end - start, strict=True))
+    ax.broken_barh(
+        bars, (0, 1), transform=ax.get_xaxis_transform(), alpha=0.25, **style
+    )
 
 
 def _floats(values: Any) -> ndarray:

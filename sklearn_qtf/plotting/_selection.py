@@ -9,9 +9,20 @@ from sklearn.utils.validation import check_is_fitted
 
 from ._series_view import locate
 
+_PLAIN = {"criterion": "criterion", "n_knots": "knots"}
+_OF_AUTO = {
+    "criterion": "expected error,\nover the least",
+    "n_knots": "knots",
+    "height": "tallest peak left,\nin noise",
+    "depth": "deepest reading\nbelow, in noise",
+}
+
 
 class SelectionDisplay:
     """The criterion and the knots against lam, with the choice marked.
+
+    For ``criterion="auto"`` two more panels show what is at stake: too small a lam eats
+    the peaks, and too large a one leaves readings far under the baseline.
 
     Parameters
     ----------
@@ -20,8 +31,8 @@ class SelectionDisplay:
 
     Attributes
     ----------
-    axes_ : ndarray of two matplotlib Axes
-        Of the criterion and of the knots.
+    axes_ : ndarray of matplotlib Axes
+        One for each panel.
     figure_ : matplotlib Figure
         Their figure.
     """
@@ -39,7 +50,7 @@ class SelectionDisplay:
             With ``lam="auto"``. Give it a ``lam_grid`` to see a whole path.
         series : str or int, default=0
             The name or number of the column.
-        ax : pair of matplotlib Axes, optional
+        ax : array-like of matplotlib Axes, optional
             Where to draw.
 
         Returns
@@ -58,13 +69,20 @@ class SelectionDisplay:
         return cls(results=table).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
-        """Draw on a pair of axes, or in a new figure, and return the display."""
+        """Draw as many panels as `ax` holds, or a new figure; return the display."""
+        table = pd.DataFrame(self.results)
+        labels = (
+            _OF_AUTO if "height" in table and table["height"].notna().any() else _PLAIN
+        )
         if ax is None:
-            ax = pyplot.subplots(2, sharex=True, layout="constrained")[1]
+            size = (6.4, 1.2 + 1.8 * len(labels))
+            ax = pyplot.subplots(
+                len(labels), sharex=True, figsize=size, layout="constrained"
+            )[1]
         self.axes_ = np.ravel(ax)
         self.figure_ = self.axes_[0].figure
-        paths = pd.DataFrame(self.results).groupby("quantile")
-        for panel, column in zip(self.axes_, ("criterion", "n_knots"), strict=False):
+        paths = table.groupby("quantile")
+        for panel, column in zip(self.axes_, labels, strict=False):
             for k, (quantile, path) in enumerate(paths):
                 style = {"color": f"C{k}", "label": f"quantile {quantile:g}"}
                 panel.semilogx(path["lam"], path[column], ".-", **style)
@@ -72,7 +90,9 @@ class SelectionDisplay:
                 panel.plot(
                     chosen["lam"], chosen[column], "o", mfc="none", ms=11, c=f"C{k}"
                 )
-            panel.set_ylabel("knots" if column == "n_knots" else column)
+            panel.set_ylabel(labels[column])
+            if labels is _OF_AUTO and column != "height":
+                panel.set_yscale("log" if column == "criterion" else "symlog")
         self.axes_[-1].set_xlabel("lam")
         if len(paths) > 1:
             self.axes_[0].legend()

@@ -1,5 +1,6 @@
 """Everything about the fit of one series, for drawing it."""
 
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
@@ -10,6 +11,7 @@ from numpy import ndarray
 from .._estimators.base import SeriesTransformer, batch_for
 from .._series.batch import Batch
 from .._series.positions import as_times
+from .._series.repairs import repairs_table
 from .._series.series_set import SeriesSet
 
 
@@ -33,12 +35,14 @@ def inspect_series(
         labels = [f"quantile {q:g}" for q in settings.quantiles[settings.kept]]
     else:
         detrended = batch.output(trends).ravel()
+    shown = replace(one.located(), labels=_shown_positions(one))
     return {
-        "positions": _shown_positions(one),
+        "positions": shown.labels,
         "data": one.values[0],
         "baselines": dict(zip(labels, trends[0].T, strict=True)),
         "detrended": detrended,
         "knots": knots,
+        "repairs": repairs_table(replace(one, positions=shown), outcomes),
         "name": one.names[0],
     }
 

@@ -112,9 +112,9 @@ def _of_filter(model: TrendEstimator, X: Any, y: Any, weights: Any) -> Refitter:
         return recipe.solver.fresh()(problem)
 
     def report(problem: Problem, fit: Solution) -> ndarray:
-        return series.layout.restore(recipe.outcome(problem, fit).trends[:, 0])
+        return series.layout.restore(recipe.trends(problem, fit)[:, 0])
 
-    problem = tamed(recipe.fit(batch.problem(0), Runner()).problem)
+    problem = tamed(recipe.fit([batch.problem(0)], Runner())[0].problem)
     labels = (
         np.arange(problem.n) if series.positions is None else series.positions.labels
     )

@@ -6,6 +6,7 @@ a peak depends on its width and shape alone.
 
 from bisect import bisect_left
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy import ndarray
@@ -20,13 +21,18 @@ _GAUSSIAN = (1.3, 0.68, 0.30, 0.16)
 _REACH = 5  # of a peak's tails, in widths
 
 
+def lam_for_width(width: Any, tails: Any, order: int) -> Any:
+    """Return the lam that keeps a Gaussian peak among single readings of weight 1."""
+    return _GAUSSIAN[order] * (1 + tails / 0.6) * tails * width ** (order + 1)
+
+
 def peak_floor(
     problem: Problem, width: float, solver: Callable[[Problem], Solution]
 ) -> ndarray:
     """Return the floor of each quantile, for peaks `width` steps wide."""
     k, tails = problem.order, problem.tails
     per_position = problem.observed.sum() / problem.supported.sum()
-    floor = _GAUSSIAN[k] * (1 + tails / 0.6) * tails * width ** (k + 1)
+    floor = lam_for_width(width, tails, k)
     floor *= per_position * mean_weight(problem)
     j = int(tails.argmin())
     outermost = problem.with_lam(floor).select(slice(j, j + 1))

@@ -1,6 +1,6 @@
 """Choose lam: a common grid, then the best for each quantile."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from typing import Protocol, Self
 
@@ -29,6 +29,8 @@ class AnySolver(Protocol):
 
     def __call__(self, problem: Problem) -> Solution: ...
 
+    def many(self, problems: list[Problem]) -> list[Solution]: ...
+
     def fresh(self) -> Self: ...
 
 
@@ -37,11 +39,18 @@ class Selection:
     """What a search tried and found. Tables are (values tried, J)."""
 
     lam: ndarray  # (J,)
-    tried: ndarray  # rising
+    tried: ndarray  # rising; a single column if the quantiles share it
     values: ndarray  # summed over the series
     n_knots: ndarray  # averaged over the series
     at_grid_end: ndarray  # (J,) whether a wider grid than the user's might do better
     converged: bool
+    evidence: dict[str, ndarray] = field(
+        default_factory=dict
+    )  # further columns, (tried,)
+    rival_width: float | None = None  # in steps: of a hump that may be peak or drift
+
+    def tried_for(self, j: int) -> ndarray:
+        return self.tried if self.tried.ndim == 1 else self.tried[:, j]
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,12 +129,16 @@ class Search:
     ) -> tuple[ndarray, ndarray]:
         """Return the rising grid, and which of its values each quantile may take."""
         grid = default_grid(problems[0]) if self.grid is None else np.unique(self.grid)
-        floor = np.zeros(len(problems[0].quantiles))
-        if self.peak_width is not None:
-            floors = [peak_floor(p, self.peak_width, solver.fresh()) for p in problems]
-            floor = np.median(floors, axis=0)
-            grid = above_floor(grid, floor)
+        floor = self.floor(problems, solver)
+        grid = grid if self.peak_width is None else above_floor(grid, floor)
         return grid, grid[:, None] >= floor
+
+    def floor(self, problems: list[Problem], solver: AnySolver) -> ndarray:
+        """Return the least lam of each quantile that `peak_width` allows."""
+        if self.peak_width is None:
+            return np.zeros(len(problems[0].quantiles))
+        floors = [peak_floor(p, self.peak_width, solver.fresh()) for p in problems]
+        return np.median(floors, axis=0)
 
 
 def at_grid_end(grid: ndarray | None, lam: ndarray, n_knots: ndarray) -> ndarray:

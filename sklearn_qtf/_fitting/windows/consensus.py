@@ -11,11 +11,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy import ndarray
 
-from ..._solver import Problem, Solution, Solver
+from ..._solver import Problem, Solution, Solver, piece
 from ..parallel import Runner
 from ..selection.criteria import mean_weight
 from ..selection.scale import Bulk
-from .plan import piece
 
 _DEFAULT_GAMMA = 1.0
 _OVER_RELAXATION = 1.5  # Boyd et al. (2011), section 3.4.3
@@ -144,7 +143,7 @@ class Consensus:
             shares[: fade.shape[1]] = fade[1]
         if w < len(self.sides):
             shares[-fade.shape[1] :] = fade[0]
-        return shares
+        return shares if part.jump_weights is None else shares * part.jump_weights
 
 
 def _solve_window(solver: Solver, problem: Problem) -> tuple[Solver, Solution]:

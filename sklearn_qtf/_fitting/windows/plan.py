@@ -1,6 +1,5 @@
 """Where the windows lie, and the piece of a problem that each one holds."""
 
-from dataclasses import replace
 from math import ceil
 
 import numpy as np
@@ -40,18 +39,3 @@ def knot_spacing(problem: Problem) -> float:
     mass = observed.sum() if weights is None else weights.sum(where=observed)
     reach = (problem.lam / problem.tails).max() * problem.n / mass
     return float(min(reach ** (1 / (problem.order + 1)), problem.n))
-
-
-def piece(problem: Problem, start: int, stop: int) -> Problem:
-    """Return the problem on positions `start` to `stop` alone."""
-    node, readings = problem.node, slice(start, stop)
-    if node is not None:
-        readings = slice(*np.searchsorted(node, [start, stop]))
-        node = node[readings] - start
-    return replace(
-        problem,
-        y=problem.y[readings],
-        x=None if problem.x is None else problem.x[start:stop] - problem.x[start],
-        node=node,
-        weights=None if problem.weights is None else problem.weights[readings],
-    )

@@ -5,9 +5,8 @@ from dataclasses import replace
 import numpy as np
 from numpy import ndarray
 
-from ..._solver import Problem, Solver
+from ..._solver import Problem, Solver, piece
 from ..parallel import Runner
-from .plan import piece
 
 
 def close_seams(

@@ -11,14 +11,18 @@ from ..._solver import (
     Solution,
     Solver,
     count_knots,
+    end_to_end,
     jumps_of,
+    piece,
+    solve_in_pieces,
     solve_tamed,
+    spans_of,
     total_loss,
 )
 from ..parallel import Runner
 from ..selection.scale import Bulk, bulk_of
 from .consensus import Consensus, Rule
-from .plan import AUTO_SIZE, knot_spacing, piece, plan_windows
+from .plan import AUTO_SIZE, knot_spacing, plan_windows
 from .seams import close_seams
 
 _LARGEST_GAP = 1e-3
@@ -51,7 +55,14 @@ class WindowedSolver:
         return n > (self.size or AUTO_SIZE)
 
     def __call__(self, problem: Problem) -> WindowedSolution:
-        return solve_tamed(self._solve, problem)
+        if problem.breaks is None:
+            return solve_tamed(self._solve, problem)
+        fits, spans = solve_in_pieces(self, problem), spans_of(problem)
+        windows = [fit.windows + span[0] for fit, span in zip(fits, spans, strict=True)]
+        return replace(end_to_end(problem, fits), windows=np.concatenate(windows))
+
+    def many(self, problems: list[Problem]) -> list[Solution]:
+        return [self.fresh()(problem) for problem in problems]
 
     def _solve(self, problem: Problem) -> WindowedSolution:
         """Solve in the windows asked for; double them if the trend is too stiff."""
@@ -123,8 +134,9 @@ def _costs(
         loss += total_loss(part, values)
         tame_loss += total_loss(replace(part, y=part.y.clip(*bulk.fences)), values)
         reach = min(stop + problem.order + 1, problem.n)
-        x = piece(problem, start, reach).positions()
-        jumps = abs(jumps_of(trend[start:reach], x, problem.order))
+        longer = piece(problem, start, reach)
+        jumps = abs(jumps_of(trend[start:reach], longer.positions(), problem.order))
         rounding = 2**problem.order * np.spacing(4 * abs(values).max())
-        variation += jumps.sum(axis=0, where=jumps > rounding)
+        prices = 1.0 if longer.jump_weights is None else longer.jump_weights[:, None]
+        variation += (prices * jumps).sum(axis=0, where=jumps > rounding)
     return loss, problem.lam * variation, tame_loss

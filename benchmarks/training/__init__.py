@@ -1,0 +1,1 @@
+"""Train the networks of ``criterion="auto"`` and ``robust``, on simulations only."""

@@ -1,0 +1,1 @@
+"""Abrupt faults of a record, which no smooth baseline can follow."""

@@ -1,0 +1,108 @@
+"""Sudden changes of level that last: a restart, a recalibration, an offset."""
+
+import numpy as np
+from numpy import ndarray
+from scipy.ndimage import median_filter
+
+from ..profile import jitter, running_mean
+
+_SPAN = 5  # readings within which a change is sudden, and whose median is a level
+_SIGNIFICANT = 5.0  # standard deviations
+_Edge = tuple[int, float]  # the first value after it, and its size
+LIKE = 2.5  # the largest ratio of a rise and a fall that make one flat-topped peak
+
+
+def find_steps(
+    y: ndarray, x: ndarray | None, noise: float, horizon: int
+) -> tuple[list[int], list[slice]]:
+    """Return the first value after each step, and the flat-topped peaks.
+
+    A new level must last for `horizon` values.
+    """
+    lone, boxes = _pair_off(_edges(y, x, noise), max(len(y) // 3, horizon))
+    boxes = [box for box in boxes if stands_clear(y, box)]
+    steps = []
+    for k, size in lone:
+        high = slice(k, len(y)) if size > 0 else slice(0, k)
+        if 2 * len(y[high]) < horizon:  # a peak that the record cuts short
+            boxes.append(high)
+        elif _lasts(y, k, size, horizon, lone):
+            steps.append(k)
+    return steps, boxes
+
+
+def stands_clear(y: ndarray, top: slice) -> bool:
+    """Tell whether a stretch stays well above the line between its two feet."""
+    feet = y[max(top.start - 2, 0)], y[min(top.stop + 1, len(y) - 1)]
+    heights = y[top] - np.linspace(*feet, top.stop - top.start)
+    rim = min(heights[:3].max(), heights[-3:].max())
+    return bool(np.quantile(heights, 0.05) > rim / 3)
+
+
+def _edges(y: ndarray, x: ndarray | None, noise: float) -> list[_Edge]:
+    """List sudden changes between stretches that are level, or alike in slope."""
+    steps = np.diff(y)
+    at = np.flatnonzero(abs(steps) > _SIGNIFICANT / 2 * noise)
+    at = at[(at >= 3) & (at < len(steps) - 3)]
+    sizes = abs(steps[(at[:, None] + np.arange(-2, 3))])
+    at = at[sizes.argmax(axis=1) == 2]
+    if not len(at):
+        return []
+    centres = at[:, None] + [-7, -2, 3, 8]
+    before, across, after = np.diff(_levels(y, centres)).T
+    size = across - (before + after) / 2
+    sudden = abs(size) > np.maximum(_SIGNIFICANT * noise, 3 * abs(before - after))
+    sudden &= (abs(size) > abs(before + after)) & (3 * steps[at] * size > size**2)
+    # Past the top of a narrow peak, the readings come back down.
+    beyond = np.diff(_levels(y, at[:, None] + [-10, -5, 6, 11])).T
+    sudden &= (
+        np.maximum(abs(beyond[0] - before), abs(beyond[2] - after)) < abs(size) / 3
+    )
+    sudden &= abs(across) > 0.9 * _SIGNIFICANT * noise
+    if x is not None:  # a long step along the axis may explain it
+        spans = np.diff(x[centres.clip(0, len(y) - 1)]).T
+        slope = (before + after) / (spans[0] + spans[2])
+        sudden &= abs(across - slope * spans[1]) > abs(size) / 2
+    pairs = zip(at[sudden] + 1, size[sudden], strict=True)
+    return [(k, one) for k, one in pairs if abs(one) > _SIGNIFICANT * jitter(y, k, k)]
+
+
+def _levels(y: ndarray, centres: ndarray) -> ndarray:
+    windows = (centres[..., None] + np.arange(_SPAN) - _SPAN // 2).clip(0, len(y) - 1)
+    return np.sort(y[windows])[..., _SPAN // 2]
+
+
+def _pair_off(edges: list[_Edge], widest: int) -> tuple[list[_Edge], list[slice]]:
+    """Set apart each rise that a like fall follows: together they are a peak."""
+    lone: list[_Edge] = []
+    boxes = []
+    for k, size in edges:
+        start, rise = lone[-1] if lone else (0, 0.0)
+        if rise / LIKE < -size < rise * LIKE and k - start <= widest:
+            boxes.append(slice(lone.pop()[0], k))
+        else:
+            lone.append((k, size))
+    return lone, boxes
+
+
+def _lasts(y: ndarray, k: int, size: float, horizon: int, edges: list[_Edge]) -> bool:
+    """Tell a step from a plume that rises at once and then dies away."""
+    start = max([0, *(other for other, _ in edges if other < k)])
+    stop = min([len(y), *(other for other, _ in edges if other > k)])
+    low, high = y[start:k][::-1], y[k:stop]
+    if size < 0:
+        low, high = high, low
+    if len(high) < _SPAN or len(low) < 4:
+        return False
+    # The low side tells the drift, by its lower edge so as to pass under any peaks.
+    low, high = low[:horizon], high[: 5 * horizon]
+    half, slope = len(low) // 2, 0.0
+    if 4 * half >= min(len(high), horizon):
+        slope = (np.quantile(low[:half], 0.25) - np.quantile(low[half:], 0.25)) / half
+    high = median_filter(high, _SPAN, mode="mirror")
+    near = high[:horizon] - slope * np.arange(len(high[:horizon]))
+    fallen = near[2] - running_mean(near, len(near) // 16).min()
+    # Further on drift may do anything, but a quick fall is the far side of a peak.
+    floor, lag = np.minimum.accumulate(high), horizon // 2
+    sudden = (floor[:-lag] - floor[lag:]).max(initial=0) + min(slope, 0) * lag
+    return bool(max(fallen, 0.8 * sudden) < abs(size) / 2)

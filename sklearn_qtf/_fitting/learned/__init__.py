@@ -1,0 +1,1 @@
+"""Two small networks trained on simulations: which lam, and where to ease it."""
