@@ -14,7 +14,7 @@ from sklearn_qtf.metrics import confusion_table, pairwise_variation_of_informati
 from sklearn_qtf.plotting import BaselineDisplay
 
 sensors = make_sensor_network(random_state=0).readings
-pipeline = make_pipeline(BaselineDetrender(), SignalDetector(7, rule="mad"))
+pipeline = make_pipeline(BaselineDetrender(), SignalDetector(rule="noise"))
 detrender, detector = pipeline.set_output(transform="pandas").fit(sensors)
 events = detector.events(detrender.transform(sensors))
 display = BaselineDisplay.from_estimator(detrender, sensors, series="a", events=events)

@@ -19,10 +19,13 @@ def peaks(centres, width):
     return np.exp(-2.77 * ((x[:, None] - centres) / width) ** 2).sum(axis=1)
 
 
-gradient = np.where(x < 2200, x / 700, 0)
+narrow = peaks([300, 700, 2400, 2700], 10)
 cases = {
-    "It climbs a broad peak": (20 * peaks([1500], 250) + x / 2000, {"peak_width": 250}),
-    "It cuts a sharp corner": (gradient + 30 * peaks([600, 1100], 8), {"lam": 100}),
+    "It climbs a hump that is signal": (
+        3 * peaks([1500], 700) + 4 * narrow + np.sin(x / 300) / 5,
+        {"peak_width": 700},
+    ),
+    "It misses a small step": (0.08 * (x > 1500) + 0.3 * narrow, {"breaks": 1501}),
     "The signal is dips": (
         np.sin(x / 400) - peaks(np.arange(50, 3000, 100), 12),
         {"quantile": 0.95},
@@ -37,5 +40,4 @@ for ax, (symptom, (signal, cure)) in zip(panels, cases.items(), strict=True):
     ax.plot(BaselineDetrender(**cure).fit(X).trend_, "C0", label=label)
     ax.set_title(symptom)
     ax.legend(loc="upper right")
-panels[1].set_ylim(-0.5, 6)
 pyplot.show()
