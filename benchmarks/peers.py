@@ -84,10 +84,6 @@ def with_quantreg(y: ndarray, quantiles: list[float], lam: float) -> SelfTimed:
     return SelfTimed((numbers[0], numbers[1:, None]))
 
 
-def with_script(path: Path, y: ndarray, quantiles: list[float], lam: float) -> ndarray:
-    return _solve_in(path)(y, quantiles, [lam] * len(quantiles))[0]
-
-
 @cache
 def _solve_in(path: Path) -> Callable:
     return runpy.run_path(str(path))["solve"]

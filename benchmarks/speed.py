@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from llvmlite.binding import get_host_cpu_features
 from matplotlib.figure import Figure
 from numpy import ndarray
 from pybaselines import Baseline
@@ -24,19 +25,20 @@ from .measure import best_time, best_times, isolated, traced
 from .passes import profile
 from .report import figure_row, hardware, make_parser, read_day, save_table
 
+_DEFAULT = "BaselineDetrender().fit_transform(y[:, None])"
 _FIRST_FIT = """
 from time import perf_counter as now
 start = now()
-from sklearn_qtf import quantile_trend_filter
+from sklearn_qtf import BaselineDetrender, quantile_trend_filter
+from sklearn_qtf.datasets import make_peaks
+y = make_peaks(1000, random_state=0).y
 imported = now()
-quantile_trend_filter([1, 3, 2] * 333, {})
+{}
 print(imported - start, now() - imported)
 """
 
 
-def against_peers(
-    day: pd.DataFrame | None, script: Path | None, limit: float
-) -> Iterator:
+def against_peers(day: pd.DataFrame | None, limit: float) -> Iterator:
     cases = {
         "10,000 x 1": (peaks(10_000), ONE, 2000),
         "10,000 x 3": (peaks(10_000), THREE, 2000),
@@ -45,8 +47,6 @@ def against_peers(
     if day is not None:
         cases["sensor day"] = (day["c"].to_numpy(), ONE, float(np.exp(12.5)))
     solvers: dict[str, Callable] = {"sklearn_qtf": peers.ours}
-    if script is not None:
-        solvers[script.stem] = partial(peers.with_script, script)
     solvers |= {"quantreg": peers.with_quantreg} if peers.has_quantreg() else {}
     solvers |= {"PIQP": peers.with_piqp, "HiGHS": peers.with_highs}
     solvers |= {
@@ -116,18 +116,46 @@ def scaling(out: Path) -> Iterator[dict]:
 
 
 def stacks() -> Iterator[dict]:
-    X = make_spectra(1000, n_points=2000, random_state=0).spectra
-    runs = [BaselineDetrender(lam=400, n_jobs=jobs).fit_transform for jobs in (1, 2)]
-    one, two = best_times([partial(run, X) for run in runs], rounds=5, budget=0.1)
-    yield figure_row("1,000 spectra of 2,000 points, one thread", one)
-    yield figure_row("the same on two threads", two, f"{one / two:.2f} times as fast")
-    for name in "irsqr", "arpls":
-        method = getattr(Baseline(np.arange(2000)), name)
-        method(X[0])
-        seconds = best_time(lambda method=method: [method(row) for row in X])[0]
-        yield figure_row(
-            f"pybaselines {name}", seconds, f"{seconds / one:.2f} times ours"
-        )
+    X, peer = make_spectra(1000, n_points=2000, random_state=0).spectra, Baseline()
+    settings = {
+        "1,000 spectra of 2,000 points at a given lam": {"lam": 400},
+        "the same on two threads": {"lam": 400, "n_jobs": 2},
+        "the same on all defaults": {},
+        "the same with recenter=True": {"recenter": True},
+    }
+    calls = [
+        partial(BaselineDetrender(**one).fit_transform, X) for one in settings.values()
+    ]
+    *ours, arpls = best_times([*calls, lambda: list(map(peer.arpls, X))], 5, 0.1)
+    for job, seconds in zip(settings, ours, strict=True):
+        note = f"{arpls / seconds:.2f} times as fast as arpls"
+        if "threads" in job:
+            note = f"{ours[0] / seconds:.2f} times as fast as on one"
+        yield figure_row(job, seconds, note)
+    yield figure_row("pybaselines arpls", arpls)
+
+
+def without_avx512() -> Iterator[dict]:
+    features = get_host_cpu_features().flatten().replace("+avx512", "-avx512")
+    script = "from benchmarks.speed import *; print(*next(stacks()).values(), sep='|')"
+    environment = os.environ | {"NUMBA_CPU_FEATURES": features, "OMP_NUM_THREADS": "1"}
+    printed = subprocess.check_output([sys.executable, "-c", script], env=environment)
+    _, seconds, note = printed.decode().strip().split("|")
+    yield figure_row("at a given lam, with AVX-512 turned off", float(seconds), note)
+
+
+def large_stack() -> Iterator[dict]:
+    spectra = make_spectra(1000, n_points=1000, random_state=0).spectra
+    run = isolated(_detrending, spectra, limit=600)
+    beyond = run.added_bytes - 100 * spectra.nbytes
+    note = f"{beyond / 1e6:.0f} MB beyond input and output"
+    yield figure_row("100,000 spectra of 1,000 points on defaults", run.seconds, note)
+
+
+def _detrending(spectra: ndarray) -> Callable:
+    X, model = np.tile(spectra, (100, 1)), BaselineDetrender(axis=1)
+    model.fit_transform(spectra)
+    return lambda: model.fit_transform(X).shape
 
 
 def searches(day: pd.DataFrame | None) -> Iterator[dict]:
@@ -137,27 +165,37 @@ def searches(day: pd.DataFrame | None) -> Iterator[dict]:
         search, result = best_time(partial(quantile_trend_filter, y, quantiles))
         fit = best_time(partial(quantile_trend_filter, y, quantiles, lam=result.lam))[0]
         yield figure_row(f"automatic lam, {case}", search, f"{search / fit:.1f} fits")
-    for jobs in (1, 2) if day is not None else ():
-        detrend = partial(BaselineDetrender(n_jobs=jobs).fit_transform, day)
-        seconds = best_time(detrend, 5)[0]
-        yield figure_row(f"the three-sensor day on defaults, n_jobs={jobs}", seconds)
+    if day is None:
+        return
+    # Forwards and backwards in turn, so that no step lies between the days.
+    ten = np.vstack([day.to_numpy()[:: (-1) ** k] for k in range(10)])
+    runs = [({}, day), ({"criterion": "ebic"}, day), ({}, ten)]
+    calls = [partial(BaselineDetrender(**one).fit_transform, X) for one, X in runs]
+    auto, ebic, long = best_times(calls, 2, 0.1)
+    yield figure_row(
+        "the three-sensor day on defaults", auto, f"{auto / ebic:.2f} times the eBIC's"
+    )
+    yield figure_row("ten such days", long, f"{long / auto:.1f} times one")
 
 
 def start_up() -> Iterator[dict]:
     with tempfile.TemporaryDirectory() as cache:
-        for what, quantiles, repeats in (
-            ("after installing", ONE, 1),
-            ("once compiled", ONE, 5),
-            ("of three quantiles, after that", THREE, 1),
+        for what, call, repeats in (
+            ("after installing", _DEFAULT, 1),
+            ("once compiled", _DEFAULT, 5),
+            ("of three quantiles, after that", f"quantile_trend_filter(y, {THREE})", 1),
         ):
-            runs = [_in_a_new_process(quantiles, cache) for _ in range(repeats)]
+            runs = [_in_a_new_process(call, cache) for _ in range(repeats)]
             importing, fitting = min(runs, key=sum)
             job, note = f"import and first fit {what}", f"{fitting:.2g} s to fit"
             yield figure_row(job, importing + fitting, note)
+    command = [sys.executable, "-m", "sklearn_qtf", "--help"]
+    seconds = best_time(partial(subprocess.check_output, command), 1)[0]
+    yield figure_row("sklearn-qtf --help", seconds)
 
 
-def _in_a_new_process(quantiles: list[float], cache: str) -> list[float]:
-    command = [sys.executable, "-c", _FIRST_FIT.format(quantiles)]
+def _in_a_new_process(call: str, cache: str) -> list[float]:
+    command = [sys.executable, "-c", _FIRST_FIT.format(call)]
     environment = {**os.environ, "NUMBA_CACHE_DIR": cache}
     return list(map(float, subprocess.check_output(command, env=environment).split()))
 
@@ -174,11 +212,6 @@ def osqp_alone() -> Iterator[dict]:
 def main() -> None:
     parser = make_parser(__doc__, data=True)
     parser.add_argument("--limit", type=float, default=35, help="seconds for a peer")
-    parser.add_argument(
-        "--peer-script",
-        type=Path,
-        help="a further peer: a file with solve(y, quantiles, lams) -> (trends, ...)",
-    )
     parts = ["peers", "scaling", "jobs", "profile"]
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     args = parser.parse_args()
@@ -186,9 +219,16 @@ def main() -> None:
     print(hardware())
     args.out.mkdir(parents=True, exist_ok=True)
     tables = {
-        "peers": lambda: against_peers(day, args.peer_script, args.limit),
+        "peers": lambda: against_peers(day, args.limit),
         "scaling": lambda: scaling(args.out),
-        "jobs": lambda: [*stacks(), *searches(day), *start_up(), *osqp_alone()],
+        "jobs": lambda: [
+            *stacks(),
+            *without_avx512(),
+            *large_stack(),
+            *searches(day),
+            *start_up(),
+            *osqp_alone(),
+        ],
         "profile": profile,
     }
     with threadpool_limits(1):

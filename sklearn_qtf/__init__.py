@@ -1,15 +1,19 @@
 """Baseline removal by quantile trend filtering, for scikit-learn."""
 
-from ._estimators.curve import TrendCurve
-from ._estimators.detector import SignalDetector
-from ._estimators.detrender import BaselineDetrender
-from ._estimators.quantile_filter import (
-    QuantileTrendFilter,
-    WindowedQuantileTrendFilter,
-)
-from ._estimators.regressor import TrendFilterRegressor
-from ._estimators.sirqr import SirQRDetrender
-from ._one_series import TrendResult, quantile_trend_filter
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ._estimators.curve import TrendCurve
+    from ._estimators.detector import SignalDetector
+    from ._estimators.detrender import BaselineDetrender
+    from ._estimators.quantile_filter import (
+        QuantileTrendFilter,
+        WindowedQuantileTrendFilter,
+    )
+    from ._estimators.regressor import TrendFilterRegressor
+    from ._estimators.sirqr import SirQRDetrender
+    from ._one_series import TrendResult, quantile_trend_filter
 
 __version__ = "0.2.0"
 
@@ -24,3 +28,27 @@ __all__ = [
     "WindowedQuantileTrendFilter",
     "quantile_trend_filter",
 ]
+
+# Imported on first use, so that the command line can answer --help without waiting.
+_HOMES = {
+    "BaselineDetrender": "_estimators.detrender",
+    "QuantileTrendFilter": "_estimators.quantile_filter",
+    "SignalDetector": "_estimators.detector",
+    "SirQRDetrender": "_estimators.sirqr",
+    "TrendCurve": "_estimators.curve",
+    "TrendFilterRegressor": "_estimators.regressor",
+    "TrendResult": "_one_series",
+    "WindowedQuantileTrendFilter": "_estimators.quantile_filter",
+    "quantile_trend_filter": "_one_series",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    globals()[name] = getattr(import_module(f".{_HOMES[name]}", __name__), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -4,7 +4,7 @@ import osqp
 import pytest
 from hypothesis import settings
 
-from sklearn_qtf._solver import Solver
+from sklearn_qtf._solver import Solver, stack
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40)
 settings.load_profile("seeded")
@@ -36,6 +36,7 @@ def osqp_setups(monkeypatch):
 def solves(monkeypatch):
     """A list of the problems that reach a solver."""
     problems, solve = [], Solver.__call__
+    monkeypatch.setattr(stack, "solve_many", lambda many, *_: [None] * len(many))
 
     def counted(self, problem):
         problems.append(problem)

@@ -1,5 +1,6 @@
 """The command line, as a user would run it."""
 
+import os
 import subprocess
 import sys
 
@@ -143,3 +144,24 @@ def test_steps_are_reported_and_breaks_can_be_given(folder, capsys):
     assert run(f"in.csv -o given.csv {flags}") == 0
     assert "step" not in capsys.readouterr().out
     assert_allclose(pd.read_csv("given.csv")["a"], pd.read_csv("found.csv")["a"])
+
+
+def test_help_imports_nothing_slow():
+    command = [sys.executable, "-X", "importtime", "-m", "sklearn_qtf", "--help"]
+    run = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "detrend" in run.stdout and "numpy" not in run.stderr
+
+
+def test_it_says_when_it_is_compiling(folder):
+    command = [
+        sys.executable,
+        "-m",
+        "sklearn_qtf",
+        "detrend",
+        "in.csv",
+        "-o",
+        "out.csv",
+    ]
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache")}
+    runs = [subprocess.check_output(command, env=environment) for _ in range(2)]
+    assert [printed.count(b"Compiling") for printed in runs] == [1, 0]

@@ -19,7 +19,7 @@ ROWS_ARE_TIME_STEPS = dict.fromkeys(
 MODELS = [
     QuantileTrendFilter(),
     QuantileTrendFilter([0.9, 0.1], lam=3, solver="osqp"),
-    WindowedQuantileTrendFilter(window_size=24, overlap=12),
+    WindowedQuantileTrendFilter(window_size=24, overlap=12, lam=0.3),
     BaselineDetrender(),
     SirQRDetrender(),
 ]

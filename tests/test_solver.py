@@ -158,7 +158,7 @@ def test_more_iterations_never_give_a_worse_trend():
 def test_pausing_for_interrupts_changes_nothing(monkeypatch):
     problem = random_problem(2)
     expected = Solver()(problem).trend
-    monkeypatch.setattr(interior_point, "_WORK_BETWEEN_PAUSES", 1)
+    monkeypatch.setattr(interior_point, "WORK_BETWEEN_PAUSES", 1)
     np.testing.assert_array_equal(Solver()(problem).trend, expected)
 
 

@@ -7,7 +7,7 @@ from numpy import ndarray
 
 from sklearn_qtf._fitting.learned import bends, ladder
 from sklearn_qtf._fitting.profile import Profile, profile_of
-from sklearn_qtf._solver import Problem, Solution, Solver
+from sklearn_qtf._solver import Problem, Solution, Solver, expect
 
 from .simulator import simulate
 
@@ -42,6 +42,7 @@ def _cost(miss: ndarray) -> ndarray:
 
 
 def example(seed: int) -> Example:
+    expect(ladder.ORDER, 10**9)
     signal = simulate(seed)
     posed = ladder.ladder_problems(signal.y, None, np.ones(1))[0]
     found = profile_of(posed, ladder.QUANTILE)
@@ -107,7 +108,7 @@ def lam_examples(seed: int) -> tuple[ndarray, ndarray]:
     rest = slice(max(int(plain.argmin()) - 1, 0), None)
     problems, fits = one.problems[rest], one.fits[rest]
     profiles = [one.profile] * len(fits)
-    _, fits = bends.ease(problems, profiles, fits, 0, Solver().many)
+    _, fits = bends.ease(problems, profiles, fits, 0, Solver().many, screen=False)
     errors = plain.copy()
     errors[rest] += (1 - _PLAIN_SHARE) * (
         [one.error(fit) for fit in fits] - plain[rest]

@@ -13,7 +13,7 @@ def run_demo() -> None:
     network = make_sensor_network(random_state=0)
     readings = network.readings
     print(f"Simulated {readings.shape[1]} drifting sensors, {len(readings):,} s each.")
-    print("Detrending (the first run also compiles the solver) ...", flush=True)
+    print("Detrending ...", flush=True)
     detrender = BaselineDetrender(recenter=True, verbose=sys.stderr.isatty())
     start = time.perf_counter()
     detrended = detrender.set_output(transform="pandas").fit_transform(readings)

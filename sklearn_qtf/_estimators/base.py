@@ -99,7 +99,9 @@ class SeriesTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             As from `transform`.
         """
         learned, trends = self._fit(X, positions, weights)
-        return learned.batch.output(learned.trends() if trends is None else trends)
+        return learned.batch.output(
+            learned.trends() if trends is None else trends.copy()
+        )
 
     def get_feature_names_out(self, input_features: Any = None) -> ndarray:
         """Return the names of the output's columns.

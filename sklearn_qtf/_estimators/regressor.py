@@ -14,7 +14,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._docstrings import with_shared_passages
 from .._fitting.noise import noise_level
-from .._fitting.selection.regression import Tuner, interleaved_splits, relaxed_fit
+from .._fitting.selection.regression import Tuner, interleaved_splits, relaxed
 from .._fitting.selection.search import Search, Selection
 from .._series import settings
 from .._series.curve_fits import CurveRecord, Sample
@@ -187,7 +187,7 @@ class TrendFilterRegressor(RegressorMixin, BaseEstimator):
             selections[0] = self._select(tuner, criterion)
             problem = problem.with_lam(selections[0].lam)
         self.relax_ = tuner.choose_relax(tamed(problem)) if relax is None else relax
-        fit = relaxed_fit(problem, solver.fresh(), self.relax_)
+        fit = relaxed(problem, solver, solver.fresh()(problem), self.relax_)
         if not fit.converged:
             warn_unconverged("The fit", fit)
         self.lam_, self.curve_ = (

@@ -7,27 +7,28 @@ from scipy.ndimage import median_filter
 from .profile import middle, running_mean
 
 _BLOCK = 24  # readings, over which the noise is taken to be steady
+_SAMPLE = 1500  # readings, enough for a spread
 _PEAK, _FOOT = 3.7, 0.5  # standard deviations that a peak reaches, and starts from
 _WIDTH = 2.5 * 1.4826  # two and a half standard deviations, in median deviations
 
 
-def noise_centre(residuals: ndarray, quantile: float) -> float:
+def noise_centre(residuals: ndarray, quantile: float, tol: float = 1e-4) -> float:
     """Return the mean of the peak-free residuals, taking the noise to be symmetric.
 
     The noise is measured on the side away from the peaks, so peaks may cover most of
     the series.
     """
     if quantile > 0.5:
-        return -noise_centre(-residuals, 1 - quantile)
+        return -noise_centre(-residuals, 1 - quantile, tol)
     ordered = np.sort(residuals)
     centre = ordered[int(max(quantile, 0.2) * len(ordered))]
     for _ in range(100):
-        n_below = np.searchsorted(ordered, centre, side="right")
+        n_below = ordered.searchsorted(centre, side="right")
         reach = _WIDTH * (centre - ordered[n_below // 2])
-        start = np.searchsorted(ordered, centre - reach)
-        stop = np.searchsorted(ordered, centre + reach, side="right")
-        previous, centre = centre, ordered[start:stop].mean()
-        if abs(centre - previous) <= 1e-4 * reach or reach == 0:
+        start = ordered.searchsorted(centre - reach)
+        stop = ordered.searchsorted(centre + reach, side="right")
+        previous, centre = centre, ordered[start:stop].sum() / (stop - start)
+        if abs(centre - previous) <= tol * reach or reach == 0:
             break
     return float(centre)
 
@@ -59,6 +60,7 @@ def roughness(values: ndarray, usual: float) -> ndarray:
 
 def lower_spread(centred: ndarray) -> float:
     """Return the standard deviation of centred noise, from the side without peaks."""
+    centred = centred[:: len(centred) // _SAMPLE + 1]
     below = centred[centred < 0]
     return max(-1.4826 * middle(below), 1e-3) if len(below) else 1e-3
 
@@ -78,7 +80,9 @@ def peak_mask(standard: ndarray, half: int) -> ndarray:
     # Averaging uncovers low peaks. Their own noise tells how well that works.
     for width in sorted({max(half // 3, 1), half}):
         smooth = running_mean(values, width)
-        smooth -= np.clip(middle(smooth), 0, 0.5)  # in case the centre was set too low
+        smooth -= min(
+            max(middle(smooth[::width]), 0), 0.5
+        )  # in case the centre was set too low
         spread = max(lower_spread(smooth[~masked]), 0.8 / np.sqrt(2 * width + 1))
         masked |= runs_reaching(smooth > _FOOT * spread, smooth > _PEAK * spread)
         values = np.where(masked, 0.0, values)

@@ -69,12 +69,12 @@ def noise_of(y: ndarray, maybe_rounded: bool = True) -> float:
     """Return the standard deviation of the quick part of the noise; never zero."""
     bends = abs(y[4:] - 2 * y[2:-2] + y[:-4])  # neighbours often share their noise
     noise = 0.605 * middle(bends) if len(bends) else 0.0
-    steps = np.diff(y)
+    steps = y[1:] - y[:-1]
     # Readings rounded more coarsely than their noise mostly repeat, and flicker.
-    n_changes = np.count_nonzero(steps) if maybe_rounded else 0
+    n_changes = np.count_nonzero(steps != 0) if maybe_rounded else 0
     if 8 <= n_changes < 0.75 * len(steps) and (steps[1:] * steps[:-1] < 0).any():
         noise = max(noise, 0.3 * np.sort(abs(steps))[-n_changes:][n_changes // 4])
-    return float(max(noise, 1e-6 * np.ptp(y))) or 1.0
+    return float(max(noise, 1e-6 * (y.max() - y.min()))) or 1.0
 
 
 def jitter(y: ndarray, start: int, stop: int) -> float:
@@ -92,9 +92,11 @@ def jitter(y: ndarray, start: int, stop: int) -> float:
 
 def middle(values: ndarray) -> float:
     """Return the upper median, several times faster than NumPy's."""
-    return np.partition(values, len(values) // 2)[len(values) // 2]
+    values = values.copy()
+    values.partition(len(values) // 2)
+    return values[len(values) // 2]
 
 
 def running_mean(values: ndarray, half: int) -> ndarray:
     """Average `half` values to each side along the last axis."""
-    return uniform_filter1d(values, 2 * half + 1, mode="reflect")
+    return uniform_filter1d(values, 2 * half + 1, output=np.empty_like(values))

@@ -1,8 +1,10 @@
 """Move a baseline that runs along the edge of the noise to its middle."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy import ndarray
-from scipy.linalg import solveh_banded
+from scipy.linalg.lapack import dpbsv
 from scipy.ndimage import maximum_filter1d
 
 from .._solver import Problem, piece, spans_of
@@ -47,7 +49,7 @@ def _lift(
     """Mask the peaks, and smooth what is left by least squares."""
     residual = profile.y - edge
     shape = roughness(residual, profile.noise)
-    lift = shape * noise_centre(residual / shape, tail)
+    lift = shape * noise_centre(residual / shape, tail, 0.01)
     bins = _Bins(profile, length)
     for _ in range(_ROUNDS):
         standard = (residual - lift) / shape
@@ -95,11 +97,15 @@ class _Bins:
         return np.interp(self.x, self.centres, running_mean(largest, _BINS_PER_LENGTH))
 
     def _solve(self, totals: ndarray, weights: ndarray) -> ndarray:
-        system = self.penalty.copy()
+        system = self.penalty.copy("F")
         system[0] += weights + 1e-9
-        return solveh_banded(system, totals, lower=True, check_finite=False)
+        _, curve, failed = dpbsv(system, totals, lower=1, overwrite_ab=1)
+        if failed:
+            raise np.linalg.LinAlgError("Recentring failed. Pass recenter=False.")
+        return curve
 
 
+@lru_cache(8)
 def _third_differences(n: int) -> ndarray:
     """Return the lower bands of D'D."""
     stencil, rows = np.array([-1.0, 3, -3, 1]), np.ones(n - 3)

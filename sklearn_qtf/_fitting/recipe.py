@@ -1,5 +1,6 @@
 """Everything that is done to one series: choose lam, solve, and finish the trend."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -27,6 +28,13 @@ class Outcome(NamedTuple):
     repairs: list[Repair]
 
 
+class _Posed(NamedTuple):
+    problem: Problem  # with its lam
+    mended: Mended
+    selection: Selection | None
+    fit: Solution | None  # if the search came across it
+
+
 @dataclass(frozen=True, eq=False)
 class Recipe:
     """How to get from problems to their trends. It can be sent to another process."""
@@ -41,19 +49,13 @@ class Recipe:
 
     def fit(self, problems: list[Problem], runner: Runner) -> list[Outcome]:
         """Solve each problem at its lam, or choose it one if that is NaN."""
-        given = [one for one in problems if not np.isnan(one.lam[0])]
-        solved = iter(self._finish([self._mend(one) for one in given]))
-        return [
-            self.fit_alike([one], runner)[0] if np.isnan(one.lam[0]) else next(solved)
-            for one in problems
-        ]
+        mended = [self._mend(problem) for problem in problems]
+        return self._finish([self._with_lam([one], runner)[0] for one in mended])
 
     def fit_alike(self, problems: list[Problem], runner: Runner) -> list[Outcome]:
         """Choose one lam for all the problems, and solve them at it."""
         mended = [self._mend(problem) for problem in problems]
-        selection, fits = self._choose([one.problem for one in mended], runner)
-        mended = [m._replace(problem=m.problem.with_lam(selection.lam)) for m in mended]
-        return self._finish(mended, fits, selection)
+        return self._finish(self._with_lam(mended, runner))
 
     def judge(self, name: str, problems: list[Problem]) -> list[tuple[float, Solution]]:
         """Return a criterion summed over the quantiles, and the fit it judged."""
@@ -99,14 +101,24 @@ class Recipe:
         floor = self.search.floor(known, solver)
         return choose_lam(known, j, floor, self.ladder_solver, runner), None
 
-    def _finish(
-        self,
-        mended: list[Mended],
-        fits: list[Solution] | None = None,
-        selection: Selection | None = None,
-    ) -> list[Outcome]:
-        problems, j = [one.problem for one in mended], self.kept[0]
-        fits = fits or self.solver.many(problems)
+    def _with_lam(self, mended: list[Mended], runner: Runner) -> list[_Posed]:
+        if not math.isnan(mended[0].problem.lam[0]):
+            return [_Posed(one.problem, one, None, None) for one in mended]
+        selection, fits = self._choose([one.problem for one in mended], runner)
+        return [
+            _Posed(
+                one.problem.with_lam(selection.lam),
+                one,
+                selection,
+                fits[i] if fits else None,
+            )
+            for i, one in enumerate(mended)
+        ]
+
+    def _finish(self, posed: list[_Posed]) -> list[Outcome]:
+        problems, mended = [one.problem for one in posed], [one.mended for one in posed]
+        solved = iter(self.solver.many([one.problem for one in posed if not one.fit]))
+        fits, j = [one.fit or next(solved) for one in posed], self.kept[0]
         if self.robust and self.search.peak_width is None:  # else lam has a floor
             profiles = [
                 m.profile if has_evidence(m.problem, j) else None for m in mended
@@ -117,10 +129,10 @@ class Recipe:
                 problem,
                 fit,
                 self.trends(problem, fit),
-                selection,
-                one.repairs + _bends(problem),
+                one.selection,
+                one.mended.repairs + _bends(problem),
             )
-            for problem, fit, one in zip(problems, fits, mended, strict=True)
+            for problem, fit, one in zip(problems, fits, posed, strict=True)
         ]
 
 

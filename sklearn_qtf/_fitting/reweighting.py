@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._solver import Problem, Solution, Solver, solve_tamed
+from .._solver import Problem, Solution, Solver, find_wild, solve_tamed
 
 _PENALTY_WEIGHT = 1e-4  # the first weight of every row, which the penalty's rows keep
 _STOP = 1e-5
@@ -29,29 +29,51 @@ class SirQR:
         return replace(self, solver=self.solver.fresh())
 
     def __call__(self, problem: Problem) -> Solution:
-        return solve_tamed(self._reweight, problem)
+        return solve_tamed(lambda tame: self._reweight([tame])[0], problem)
+
+    def width(self, problem: Problem) -> int:
+        return self.solver.width(problem)
 
     def many(self, problems: list[Problem]) -> list[Solution]:
-        return [self.fresh()(problem) for problem in problems]
+        if any(self.width(one) == 1 or find_wild(one.y) for one in problems):
+            return [self.fresh()(problem) for problem in problems]
+        return self._reweight(problems)
 
-    def _reweight(self, problem: Problem) -> Solution:
-        observed = problem.observed
-        prior = observed * (1.0 if problem.weights is None else problem.weights)
-        spread = _spread(problem.y[observed])
-        later = problem.with_lam(problem.lam * _PENALTY_WEIGHT)
+    def _reweight(self, problems: list[Problem]) -> list[Solution]:
+        """Take the problems through their rounds together, so that they share lanes."""
+        pending, fits = dict(enumerate(problems)), {}
+        spreads = [_spread(one.y[one.observed]) for one in problems]
         for t in range(1, self.max_rounds + 1):
-            fit = _bridged(problem, self.solver(problem))
-            residual = (problem.y - problem.at_readings(fit.trend[:, 0])) / spread
-            low = observed & (residual < self.threshold)
-            depth = abs(residual[low].sum())
-            gap = depth / observed.sum()
-            if gap < _STOP:
-                break
-            boost = np.exp(np.minimum(t * abs(residual) / depth, _LARGEST_EXPONENT))
-            # The paper's 1e-10 for the other readings is below any solver's tolerance.
-            problem = replace(later, weights=np.where(low, prior * boost, 0.0))
+            posed = list(pending.values())
+            # A problem alone keeps its solver, and with OSQP its factorisation.
+            found = self.solver.many(posed) if posed[1:] else map(self.solver, posed)
+            for i, fit in zip(list(pending), found, strict=True):
+                fits[i], pending[i] = self._round(
+                    problems[i], _bridged(pending[i], fit), spreads[i], t
+                )
+                if fits[i].gap < _STOP:
+                    del pending[i]
+        return [fits[i] for i in range(len(problems))]
+
+    def _round(
+        self, problem: Problem, fit: Solution, spread: float, t: int
+    ) -> tuple[Solution, Problem]:
+        """Judge the fit of round t, and pose the next."""
+        observed = problem.observed
+        residual = (problem.y - problem.at_readings(fit.trend[:, 0])) / spread
+        low = observed & (residual < self.threshold)
+        depth = abs(residual[low].sum())
+        gap = depth / observed.sum()
         fit = replace(fit, n_iter=t, gap=gap, converged=fit.converged and gap < _STOP)
-        return ReweightedSolution(**vars(fit))
+        if gap >= _STOP:
+            boost = np.exp(np.minimum(t * abs(residual) / depth, _LARGEST_EXPONENT))
+            boost *= 1.0 if problem.weights is None else problem.weights
+            # The paper's 1e-10 for the other readings is below any solver's tolerance.
+            weights = np.where(low, boost, 0.0)
+            problem = replace(
+                problem, lam=problem.lam * _PENALTY_WEIGHT, weights=weights
+            )
+        return ReweightedSolution(**vars(fit)), problem
 
 
 def _spread(y: np.ndarray) -> float:

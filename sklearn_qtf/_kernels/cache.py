@@ -53,3 +53,9 @@ class KernelCache(FunctionCache):
         self._cache_file = _CheckedFiles(
             self._cache_path, self._impl.filename_base, _source_digest()
         )
+
+    def holds(self, signature: tuple, context: Any) -> bool:
+        with suppress(Exception):
+            key = self._index_key(signature, context.codegen())
+            return key in self._cache_file._load_index()
+        return False

@@ -5,8 +5,9 @@ from contextlib import suppress
 from typing import Any
 
 import numba
+from numba.extending import register_jitable
 
-FLAGS = ("contract", "nsz", "nnan")
+from .emit import FLAGS
 
 
 def kernel(function: Callable, **options: Any) -> Any:
@@ -44,3 +45,27 @@ def pasted(function: Callable) -> Any:
 def vectorised(function: Callable) -> Any:
     """Compile an inner loop whose sums and maxima may be split over SIMD lanes."""
     return inner(function, fastmath={"reassoc", *FLAGS})
+
+
+def shared(function: Callable, **options: Any) -> Any:
+    """Compile an inner function once, not for each constant that it is called with."""
+    options = {"error_model": "numpy", "_nrt": False, "forceinline": True, **options}
+    return register_jitable(no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)(
+        function
+    )
+
+
+def per_row(function: Callable) -> Any:
+    """Compile a vectorised loop's body, which traced code can call as Python."""
+    return shared(function, fastmath={"reassoc", *FLAGS})
+
+
+def is_compiled(compiled: Any, *arguments: Any) -> bool:
+    """Tell whether a kernel can run on these arguments without compiling first."""
+    signature = tuple(map(numba.typeof, arguments))
+    cache = getattr(compiled, "_cache", None)
+    return signature in compiled.signatures or (
+        cache is not None
+        and hasattr(cache, "holds")
+        and cache.holds(signature, compiled.targetctx)
+    )

@@ -12,13 +12,22 @@ from .riccati import solve_newton
 from .rows import CHANGE, FORCE, WEIGHT
 
 RUNNING, CONVERGED, STOPPED = range(3)
-PROGRESS = np.dtype(
-    [("status", "i8"), ("n_iter", "i8"), ("best_iter", "i8"), ("n_extra", "i8")]
-    + [(name, "f8") for name in ("primal", "dual", "infeasibility", "gap", "best_cost")]
-)
+_FIELDS = [
+    ("status", "i8"),
+    ("n_iter", "i8"),
+    ("best_iter", "i8"),
+    ("n_extra", "i8"),
+] + [(name, "f8") for name in ("primal", "dual", "infeasibility", "gap", "best_cost")]
+PROGRESS = np.dtype((np.record, _FIELDS))
 _FEASIBLE = 1e-7
 # Iterations allowed, past the tolerance, for every jump to show whether it is a knot.
 _MOST_EXTRA = 6
+
+
+def new_progress(count: int) -> ndarray:
+    record = np.zeros(count, PROGRESS)
+    record["infeasibility"], record["best_cost"] = 1.0, np.inf
+    return record
 
 
 class Workspace(NamedTuple):
@@ -72,16 +81,14 @@ def iterate(
         quadratic = _sum_at_positions(work, anew)
         solve_newton(trends, orders, anew, *system)
         _spread_to_readings(work)
-        centring, imbalance, undecided = _probe(work, n_jumps, gap)
-
-        cost, bound = cost + quadratic, bound + quadratic
-        progress.gap = max(cost - (bound - gap), imbalance) / max(cost, smallest_cost)
-        small = max(gap, imbalance) <= tol * max(clipped + quadratic, smallest_cost)
-        _judge(progress, cost, small, undecided, np.isfinite(gap + imbalance), max_iter)
+        primal, dual, linear, product, undecided = _probe(work, n_jumps)
+        costs = bound + quadratic, cost + quadratic, clipped + quadratic
+        judge(progress, gap, costs, product, undecided, tol, smallest_cost, max_iter)
         if progress.status != RUNNING:
             return
 
-        _aim(work, n_jumps, centring * gap / max(total_share, 1e-300))
+        share = centring(gap, primal, dual, linear, product)
+        _aim(work, n_jumps, share * gap / max(total_share, 1e-300))
         _sum_at_positions(work, again)
         solve_newton(trends, orders, again, *system)
         _spread_to_readings(work)
@@ -92,14 +99,25 @@ def iterate(
 
 
 @inner
-def _judge(
+def judge(
     progress: np.record,
-    cost: float,
-    small_gap: bool,
+    gap: float,
+    costs: tuple,
+    product: float,
     undecided: float,
-    finite: bool,
+    tol: float,
+    smallest_cost: float,
     max_iter: int,
 ) -> None:
+    """Record the gap, and whether to stop.
+
+    The imbalance is the work of the dual's change along the primal's. It is below the
+    gap if the duals are feasible and the Newton solve is accurate, so it tests both.
+    """
+    bound, cost, clipped = costs
+    imbalance, finite = abs(product), np.isfinite(gap + product)
+    progress.gap = max(cost - (bound - gap), imbalance) / max(cost, smallest_cost)
+    small_gap = max(gap, imbalance) <= tol * max(clipped, smallest_cost)
     if finite and cost < progress.best_cost:
         progress.best_cost, progress.best_iter = cost, progress.n_iter
     last = progress.n_iter >= max_iter
@@ -127,12 +145,8 @@ def _advance(work: Workspace, n_jumps: int, primal: float, dual: float) -> tuple
 
 
 @pasted
-def _probe(work: Workspace, n_jumps: int, gap: float) -> tuple:
-    """Return Mehrotra's centring factor, the imbalance, and the jumps still in doubt.
-
-    The imbalance is the work of the dual's change along the primal's. It is below the
-    gap if the duals are feasible and the Newton solve is accurate, so it tests both.
-    """
+def _probe(work: Workspace, n_jumps: int) -> tuple:
+    """Add up `rows.probe_boxed` over every kind of row."""
     primal = dual = 1.0
     linear = product = undecided = 0.0
     n, m = work.jumps.shape[2], work.readings.shape[2]
@@ -147,8 +161,16 @@ def _probe(work: Workspace, n_jumps: int, gap: float) -> tuple:
         undecided += penalty[4]
     if work.pull.size:
         primal = dual = max(primal, dual)
+    return primal, dual, linear, product, undecided
+
+
+@inner
+def centring(
+    gap: float, primal: float, dual: float, linear: float, product: float
+) -> float:
+    """Return Mehrotra's factor: the cube of the share of the gap that would be left."""
     after = gap - (gap + linear) / primal + linear / dual + product / (primal * dual)
-    return min(max(after / max(gap, 1e-300), 0.0), 1.0) ** 3, abs(product), undecided
+    return min(max(after / max(gap, 1e-300), 0.0), 1.0) ** 3
 
 
 @pasted
@@ -175,11 +197,11 @@ def _step_lengths(work: Workspace, n_jumps: int) -> tuple:
         dual = max(dual, max(loss[1], max(penalty[1], room[1])))
     if work.pull.size:  # the quadratic term ties the dual residual to the trend
         primal = dual = max(primal, dual)
-    return _damped(primal), _damped(dual)
+    return damped(primal), damped(dual)
 
 
 @inner
-def _damped(reciprocal: float) -> float:
+def damped(reciprocal: float) -> float:
     """Stop further short of the boundary the shorter the step, to stay centred."""
     longest = 1.0 / max(reciprocal, 0.5)
     return min(1.0, longest * (0.9 + 0.099 * min(longest, 1.0) ** 2))

@@ -29,7 +29,7 @@ _NEGLIGIBLE = 1e-100
 
 
 @unrolled
-def _eliminate_jumps(
+def eliminate_jumps(
     trends: Sized,
     orders: Sized,
     i: int,
@@ -62,7 +62,7 @@ def _eliminate_jumps(
 
 
 @unrolled
-def _step_back(
+def step_back(
     trends: Sized,
     orders: Sized,
     i: int,
@@ -97,7 +97,7 @@ def _step_back(
 
 
 @unrolled
-def _add_position(
+def add_position(
     trends: Sized,
     orders: Sized,
     i: int,
@@ -123,7 +123,7 @@ def _add_position(
 
 
 @unrolled
-def _absorb_spare(
+def absorb_spare(
     trends: Sized,
     orders: Sized,
     R: ndarray,
@@ -149,7 +149,7 @@ def _absorb_spare(
 
 
 @unrolled
-def _pull_back(
+def pull_back(
     trends: Sized,
     orders: Sized,
     i: int,
@@ -184,13 +184,13 @@ def _pull_back(
 
 
 @unrolled
-def _start_factor(trends: Sized, orders: Sized, d: ndarray) -> None:
+def start_factor(trends: Sized, orders: Sized, d: ndarray) -> None:
     for p in range(len(trends) * len(orders)):
         d[p] = _NEGLIGIBLE
 
 
 @unrolled
-def _keep_factor(
+def keep_factor(
     trends: Sized, orders: Sized, R: ndarray, d: ndarray, factor: ndarray
 ) -> None:
     """Store R, with d on its diagonal."""
@@ -201,7 +201,7 @@ def _keep_factor(
 
 
 @unrolled
-def _first_state(trends: Sized, orders: Sized, R: ndarray, pull: ndarray) -> None:
+def first_state(trends: Sized, orders: Sized, R: ndarray, pull: ndarray) -> None:
     """Replace `pull` by the state that minimises the whole cost."""
     S = len(trends) * len(orders)
     for p in range(S):
@@ -214,7 +214,7 @@ def _first_state(trends: Sized, orders: Sized, R: ndarray, pull: ndarray) -> Non
 
 
 @unrolled
-def _step_forward(
+def step_forward(
     trends: Sized,
     orders: Sized,
     i: int,
@@ -271,21 +271,17 @@ def solve_newton(
         spare = state_matrix(trends, orders)
         spare_d = state_vector(trends, orders)
         gain = state_vector(trends, orders)
-        _start_factor(trends, orders, d)
+        start_factor(trends, orders, d)
         for i in range(n - 1, -1, -1):
-            _eliminate_jumps(trends, orders, i, R, d, gain, stiffness, gains)
-            _step_back(trends, orders, i, R, d, spare, spare_d, x)
-            _add_position(trends, orders, i, R, d, trend_weight, cross_weight)
-            _absorb_spare(trends, orders, R, d, spare, spare_d)
-            _pull_back(
-                trends, orders, i, state, x, gains, stiffness, trend, jump, cross
-            )
-        _keep_factor(trends, orders, R, d, first_factor)
+            eliminate_jumps(trends, orders, i, R, d, gain, stiffness, gains)
+            step_back(trends, orders, i, R, d, spare, spare_d, x)
+            add_position(trends, orders, i, R, d, trend_weight, cross_weight)
+            absorb_spare(trends, orders, R, d, spare, spare_d)
+            pull_back(trends, orders, i, state, x, gains, stiffness, trend, jump, cross)
+        keep_factor(trends, orders, R, d, first_factor)
     else:
         for i in range(n - 1, -1, -1):
-            _pull_back(
-                trends, orders, i, state, x, gains, stiffness, trend, jump, cross
-            )
-    _first_state(trends, orders, first_factor, state)
+            pull_back(trends, orders, i, state, x, gains, stiffness, trend, jump, cross)
+    first_state(trends, orders, first_factor, state)
     for i in range(n):
-        _step_forward(trends, orders, i, state, x, gains, stiffness, trend, jump, cross)
+        step_forward(trends, orders, i, state, x, gains, stiffness, trend, jump, cross)

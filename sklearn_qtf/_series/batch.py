@@ -13,7 +13,7 @@ from .._fitting.parallel import Runner
 from .._fitting.recipe import Outcome, Recipe
 from .._fitting.selection.search import Search
 from .._fitting.windows.solver import WindowedSolver
-from .._solver import Problem, Solution
+from .._solver import Problem, Solution, expect
 from .messages import warn_about, warn_toss_up, warn_unconverged
 from .removal import remove
 from .series_set import SeriesSet
@@ -21,7 +21,6 @@ from .settings import Settings
 
 _Result = TypeVar("_Result")
 _SAMPLE_ROWS = 16
-_READINGS_PER_TASK = 30_000  # enough work to hide what joblib spends on each task
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +94,7 @@ class Batch:
         if not sample or not np.isnan(self.lam).any():
             return dict(self.solve(sample))
         problems = [self.problem(i) for i in sample]
+        expect(self.settings.order, self.series.values.size)
         fits = self.recipe.fit_alike(problems, self._series_runner)
         outcomes = dict(zip(sample, fits, strict=True))
         assert fits[0].selection is not None
@@ -119,9 +119,9 @@ class Batch:
         return np.full(shape, np.nan) if trends is None else trends
 
     def output(self, trends: ndarray) -> ndarray:
-        """Return what `transform` does: the trends, or the series without them."""
+        """Return what `transform` does, in the memory of `trends`."""
         if (mode := self.settings.mode) is not None:
-            trends = remove(self.series, trends[..., 0], mode)[..., None]
+            remove(self.series, trends[..., 0], mode)
         return self.series.as_table(trends)
 
     def criterion(self, name: str) -> float:
@@ -150,7 +150,9 @@ class Batch:
     ) -> Iterator[tuple[int, _Result]]:
         """Yield each index with its result, from tasks of several problems each."""
         length, runner = self.series.values.shape[1], self._series_runner
-        size = min(_READINGS_PER_TASK // length, len(indices) // 8) + 1
+        width = self.recipe.solver.width(self.problem(indices[0])) if indices else 1
+        size = runner.group_size(len(indices), length, width)
+        expect(self.settings.order, len(indices) * length)
         groups = [indices[i : i + size] for i in range(0, len(indices), size)]
         tasks = (([self.problem(i) for i in group],) for group in groups)
         results = chain.from_iterable(runner.map(task, tasks, len(groups)))

@@ -10,44 +10,38 @@ from .messages import warn
 from .series_set import SeriesSet
 
 
-def remove(series: SeriesSet, baselines: ndarray, mode: str) -> ndarray:
-    """Subtract or divide out baselines of the shape of ``series.values``."""
+def remove(series: SeriesSet, baselines: ndarray, mode: str) -> None:
+    """Overwrite baselines, shaped like ``series.values``, with what is left without."""
     if mode == "subtract":
-        return series.values - baselines
-    used = ~np.isnan(series.values) & ~np.isnan(baselines)
-    low = baselines.min(axis=1, where=used, initial=np.inf)
-    high = baselines.max(axis=1, where=used, initial=-np.inf)
-    pairs = zip(abs(series.values), used, strict=True)
-    # The solver's rounding follows the bulk of the readings, not the wildest.
-    rounding = [1e-9 * _bulk_size(values[kept]) for values, kept in pairs]
-    if (at_zero := np.flatnonzero((low <= rounding) & (-high <= rounding))).size:
+        np.subtract(series.values, baselines, out=baselines)
+        return
+    faults = [_fault_as_divisor(series, i, baselines[i]) for i in range(len(series))]
+    if at_zero := [i for i, fault in enumerate(faults) if fault == "zero"]:
         raise ValueError(
-            f"{series.describe(at_zero.tolist())} of X: the baseline reaches zero, "
-            "so mode='divide' cannot be used. Use mode='subtract'."
+            f"{series.describe(at_zero)} of X: the baseline reaches zero, so "
+            "mode='divide' cannot be used. Use mode='subtract'."
         )
-    if doubtful := [
-        i for i in range(len(series)) if _is_poor_divisor(series, i, baselines[i])
-    ]:
+    if doubtful := [i for i, fault in enumerate(faults) if fault]:
         warn(
             f"{series.describe(doubtful)} of X: the baseline is negative, or within "
             "the noise of zero, so dividing by it turns peaks over or blows them up. "
             "Use mode='subtract', or add back the offset that was taken away."
         )
     with np.errstate(over="ignore"):
-        return series.values / baselines
+        np.divide(series.values, baselines, out=baselines)
 
 
-def _is_poor_divisor(series: SeriesSet, i: int, baseline: ndarray) -> bool:
+def _fault_as_divisor(series: SeriesSet, i: int, baseline: ndarray) -> str | None:
     y, baseline = map(series.layout.arrange, (series.values[i], baseline))
-    used = ~np.isnan(y) & ~np.isnan(baseline)
-    if used.sum() < 8:
-        return bool((baseline[used] < 0).any())
+    if not (used := ~np.isnan(y) & ~np.isnan(baseline)).any():
+        return None
     y, baseline = tame_values(y[used]), baseline[used]
+    lowest, rounding = baseline.min(), 1e-9 * abs(y).max()
+    if lowest <= rounding and baseline.max() >= -rounding:
+        return "zero"
+    if lowest < 0 or len(y) < 8:
+        return "low" if lowest < 0 else None
     noise = noise_of(y)
     # The local noise is dearer to find, and matters only where the baseline is low.
-    low = baseline.min() < 2 * noise
-    return bool(low and (baseline < 2 * roughness(y, noise)).any())
-
-
-def _bulk_size(sizes: ndarray) -> float:
-    return float(tame_values(sizes).max(initial=0))
+    is_low = lowest < 2 * noise and (baseline < 2 * roughness(y, noise)).any()
+    return "low" if is_low else None

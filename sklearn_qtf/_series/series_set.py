@@ -73,10 +73,9 @@ class SeriesSet:
 
     def usable(self) -> list[int]:
         """List the series that have readings, and warn about the others."""
-        counted = ~np.isnan(self.values)
-        if self.weights is not None:
-            counted &= self.weights > 0
-        usable = counted.any(axis=1)
+        counted = True if self.weights is None else self.weights > 0
+        highest = np.fmax.reduce(self.values, axis=1, where=counted, initial=-np.inf)
+        usable = highest > -np.inf
         if not usable.all():
             warn(
                 f"{self.describe(np.flatnonzero(~usable).tolist())} of X: no readings, "

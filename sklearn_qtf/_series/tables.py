@@ -39,7 +39,7 @@ class Table:
 
 def read_table(X: Any) -> Table:
     values = check_array(as_floats(X, "X"), ensure_all_finite=False, input_name="X")
-    infinite = np.isinf(values).any(axis=0)
+    infinite = np.isinf(np.fmax.reduce(values)) | np.isinf(np.fmin.reduce(values))
     if infinite.any():
         raise _infinity_error(describe_column(X, int(infinite.argmax())))
     return Table(values, axis_labels(X, 0), axis_labels(X, 1))

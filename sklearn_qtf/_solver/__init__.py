@@ -2,8 +2,9 @@
 
 from .interior_point import bytes_needed
 from .pieces import end_to_end, piece, solve_in_pieces, spans_of
-from .problem import Problem, Solution, jumps_of, total_loss
-from .solver import ENGINES, Solver, count_knots
+from .problem import Problem, Solution, count_knots, jumps_of, total_loss
+from .solver import ENGINES, Solver
+from .stack import expect
 from .wild import find_wild, solve_tamed, tame_values, tamed
 
 __all__ = [
@@ -14,6 +15,7 @@ __all__ = [
     "bytes_needed",
     "count_knots",
     "end_to_end",
+    "expect",
     "find_wild",
     "jumps_of",
     "piece",

@@ -4,20 +4,20 @@ import numpy as np
 
 from .._kernels import endpoints, mehrotra, rows
 from .._kernels.mehrotra import Workspace
-from .._kernels.tracer import sizes
+from .._kernels.tracer import compiles, sizes
 from .scaled import Iterate, Scaled
 
-_DEFAULT_TOL = 1e-9
+DEFAULT_TOL = 1e-9
 _DEFAULT_TOL_SQUARED = 1e-12  # there the trend's error is the square root of the gap
-_DEFAULT_MAX_ITER = 300
+DEFAULT_MAX_ITER = 300
 # Compiled code cannot be interrupted, so it returns after about this much work.
-_WORK_BETWEEN_PAUSES = 50_000_000
+WORK_BETWEEN_PAUSES = 50_000_000
 
 
 def solve(problem: Scaled, tol: float | None, max_iter: int | None) -> Iterate:
     """Solve to a relative duality gap of `tol`, or return the best iterate."""
-    tol = tol or (_DEFAULT_TOL if problem.y.size else _DEFAULT_TOL_SQUARED)
-    max_iter = max_iter or _DEFAULT_MAX_ITER
+    tol = tol or (DEFAULT_TOL if problem.y.size else _DEFAULT_TOL_SQUARED)
+    max_iter = max_iter or DEFAULT_MAX_ITER
     work, progress = _run(problem, tol, max_iter)
     n_iter = int(progress["n_iter"])
     if progress["best_iter"] < n_iter:
@@ -55,18 +55,17 @@ def _run(problem: Scaled, tol: float, max_iter: int) -> tuple[Workspace, np.void
         problem.typical_length,
         problem.n_jumps,
     )
-    record = np.zeros(1, mehrotra.PROGRESS)
-    progress = record[0]
-    progress["infeasibility"], progress["best_cost"] = 1.0, np.inf
-    lengths = sizes(len(problem.quantiles), problem.order)
+    record = mehrotra.new_progress(1)
+    progress, lengths = record[0], sizes(len(problem.quantiles), problem.order)
     # Below this cost the data is fitted to rounding, and no relative gap exists.
     smallest_cost = 1e-7 * work.trend.size
-    stride = _WORK_BETWEEN_PAUSES // (work.gains.size * len(work.trend)) + 1
+    stride = WORK_BETWEEN_PAUSES // (work.gains.size * len(work.trend)) + 1
     while progress["status"] == mehrotra.RUNNING:
         pause_at = int(progress["n_iter"]) + stride
-        mehrotra.iterate(
-            *lengths, work, record, total_share, tol, smallest_cost, max_iter, pause_at
-        )
+        limits = total_share, tol, smallest_cost, max_iter, pause_at
+        with np.errstate(all="ignore"):  # as it is when compiled
+            if not compiles(mehrotra.iterate, *lengths, work, record, *limits):
+                lengths = sizes(len(problem.quantiles), problem.order)
     return work, progress
 
 

@@ -130,3 +130,18 @@ def jumps_of(trend: ndarray, x: ndarray, order: int) -> ndarray:
     for a in range(1, order + 1):
         trend = np.diff(trend, axis=0) * (a / (x[a:] - x[:-a]))[:, None]
     return np.diff(trend, axis=0)
+
+
+def count_knots(knots: ndarray, supported: ndarray) -> ndarray:
+    """Count the knots of each trend, as degrees of freedom.
+
+    Where no reading holds the trend and every jump that touches the position is a
+    knot, the trend can slide at no cost until one of them vanishes.
+    """
+    counts = np.array([np.count_nonzero(column) for column in knots.T])
+    K = len(supported) - len(knots)
+    loose = ~supported[K : len(knots)]
+    if np.count_nonzero(loose):
+        loose = np.flatnonzero(loose)
+        counts -= np.logical_and.reduce([knots[loose + a] for a in range(K + 1)]).sum(0)
+    return counts

@@ -6,11 +6,12 @@ from functools import cached_property
 import numpy as np
 from numpy import ndarray
 
+from .._kernels.endpoints import location_and_spread
 from .problem import Problem
 
 _SAMPLE_SIZE = 4096
 # Far past any lam that still allows a knot, yet its square is far from overflow.
-_LARGEST_LAM = 1e40
+LARGEST_LAM = 1e40
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,9 +72,9 @@ def rescale(problem: Problem) -> Scaled:
     known = y[0] if y.size or problem.anchor is None else problem.anchor[:, 0]
     centre, scale, level = _location_and_spread(known, problem)
     y = np.subtract(y, centre, order="C") / scale
-    typical_weight = 1.0 if problem.weights is None else _typical(weights)
-    weights = weights / typical_weight
-    unit = typical_weight * scale ** (2 if problem.squared else 1)  # of the objective
+    typical = 1.0 if problem.weights is None else typical_weight(weights)
+    weights = weights / typical
+    unit = typical * scale ** (2 if problem.squared else 1)  # of the objective
     pull = anchor = None
     if problem.pull is not None and problem.anchor is not None:
         pull = problem.pull * (scale**2 / unit)
@@ -81,7 +82,7 @@ def rescale(problem: Problem) -> Scaled:
     if problem.squared:
         pull, anchor = _fold_squares(problem, y, weights, node, pull, anchor)
         y, weights, node = np.empty((1, 0)), np.empty(0), None
-    lam = np.minimum(problem.lam * (scale / unit), _LARGEST_LAM)
+    lam = np.minimum(problem.lam * (scale / unit), LARGEST_LAM)
     if not lam.all():
         lam[lam == 0] = _vanishing_lam(problem)
     return Scaled(
@@ -98,7 +99,7 @@ def rescale(problem: Problem) -> Scaled:
         level=level,
         centre=centre,
         scale=scale,
-        largest_lam=_LARGEST_LAM * unit / scale,
+        largest_lam=LARGEST_LAM * unit / scale,
     )
 
 
@@ -114,18 +115,23 @@ def _counted_readings(problem: Problem) -> tuple[ndarray, ndarray, ndarray | Non
 
 def _location_and_spread(y: ndarray, problem: Problem) -> tuple[float, float, ndarray]:
     """Return a centre, a scale that ignores the wildest 1%, and scaled quantiles."""
-    sample = np.sort(y[:: len(y) // _SAMPLE_SIZE + 1])
-    centre, trimmed = sample[len(sample) // 2], (len(sample) + 90) // 100
-    core = sample[trimmed : len(sample) - trimmed]
-    scale = np.abs(core - centre).sum() / len(core) or np.abs(y - centre).mean()
-    scale = max(scale, 1e-3 * problem.spread) or 1.0
+    sample, y = sorted_sample(y), np.array(y)
+    centre, scale, _ = location_and_spread(y, sample, least_scale(problem))
     level = (sample[(problem.quantiles * len(sample)).astype(int)] - centre) / scale
     return float(centre), float(scale), level
 
 
-def _typical(weights: ndarray) -> float:
+def sorted_sample(values: ndarray) -> ndarray:
+    return np.sort(values[..., :: values.shape[-1] // _SAMPLE_SIZE + 1])
+
+
+def least_scale(problem: Problem) -> float:
+    return 1e-3 * problem.spread
+
+
+def typical_weight(weights: ndarray) -> float:
     """Return the mean weight, leaving out the few huge ones that pin a trend."""
-    sample = np.sort(weights[:: len(weights) // _SAMPLE_SIZE + 1])
+    sample = sorted_sample(weights)
     kept = sample[: len(sample) - min(16, len(sample) // 2)]
     return float(kept.mean()) if kept.size else 1.0
 

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy import ndarray
 
-from . import interior_point
+from . import interior_point, stack
 from .pieces import end_to_end, solve_in_pieces
-from .problem import Problem, Solution, jumps_of, total_loss
+from .problem import Problem, Solution, count_knots, jumps_of, total_loss
 from .scaled import Iterate, Scaled, rescale
 from .wild import solve_tamed
 
@@ -45,9 +45,18 @@ class Solver:
             return end_to_end(problem, solve_in_pieces(self, problem))
         return solve_tamed(self._solve, problem)
 
+    def width(self, problem: Problem) -> int:
+        """Return how many problems like this `many` solves in one go."""
+        alike = not self.engine.startswith("osqp") and stack.suits(problem.with_lam(1))
+        return stack.width(problem.n, problem.order) if alike else 1
+
     def many(self, problems: list[Problem]) -> list[Solution]:
         """Solve problems that have nothing to do with each other."""
-        return [self.fresh()(problem) for problem in problems]
+        fits: list[Solution | None] = [None] * len(problems)
+        if not self.engine.startswith("osqp"):
+            fits = stack.solve_many(problems, self.tol, self.max_iter)
+        pairs = zip(fits, problems, strict=True)
+        return [fit or self.fresh()(problem) for fit, problem in pairs]
 
     def _solve(self, problem: Problem) -> Solution:
         n_supported = int(np.count_nonzero(problem.supported))
@@ -80,6 +89,10 @@ class Solver:
             edges = [edge for edge in edges if edge not in crossed]
 
     def _jointly(self, problem: Problem) -> Solution:
+        if not self.engine.startswith("osqp") and stack.suits(problem):
+            (fit,) = stack.solve([problem], self.tol, self.max_iter)
+            if fit is not None:
+                return fit
         scaled = rescale(problem)
         if self.engine.startswith("osqp"):
             from .osqp_engine import OSQPEngine  # importing OSQP is slow
@@ -130,21 +143,6 @@ def _side_by_side(parts: list[Solution]) -> Solution:
         n_iter=max(part.n_iter for part in parts),
         converged=all(part.converged for part in parts),
     )
-
-
-def count_knots(knots: ndarray, supported: ndarray) -> ndarray:
-    """Count the knots of each trend, as degrees of freedom.
-
-    Where no reading holds the trend and every jump that touches the position is a
-    knot, the trend can slide at no cost until one of them vanishes.
-    """
-    counts = np.array([np.count_nonzero(column) for column in knots.T])
-    K = len(supported) - len(knots)
-    loose = ~supported[K : len(knots)]
-    if np.count_nonzero(loose):
-        loose = np.flatnonzero(loose)
-        counts -= np.logical_and.reduce([knots[loose + a] for a in range(K + 1)]).sum(0)
-    return counts
 
 
 def _first_edges(problem: Problem) -> list[int]:

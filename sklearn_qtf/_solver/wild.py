@@ -34,6 +34,14 @@ class Wildness(NamedTuple):
         return y.clip(self.centre - self.reach, self.centre + self.reach)
 
 
+def may_be_wild(low: ndarray, high: ndarray, ordered: ndarray) -> ndarray:
+    """Screen series by their extremes and by sorted samples, which have NaN last."""
+    rows, n = np.arange(len(ordered)), np.count_nonzero(ordered == ordered, axis=1)
+    with np.errstate(over="ignore", invalid="ignore"):
+        bulk = ordered[rows, n * 5 // 8] - ordered[rows, n * 3 // 8]
+        return ~(high - low < WILD / 100 * bulk) | (n < 16)
+
+
 def find_wild(y: ndarray) -> Wildness | None:
     """Return None for ordinary readings, at little cost. NaN is passed over."""
     sample = np.sort(y[:: len(y) // _SAMPLE_SIZE + 1])

@@ -34,7 +34,7 @@ def inspect_series(
     if settings.mode is None:
         labels = [f"quantile {q:g}" for q in settings.quantiles[settings.kept]]
     else:
-        detrended = batch.output(trends).ravel()
+        detrended = batch.output(trends.copy()).ravel()
     shown = replace(one.located(), labels=_shown_positions(one))
     return {
         "positions": shown.labels,

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from sklearn.exceptions import ConvergenceWarning
 from .._fitting.resampling import METHODS, Resampler
 from .._series.scalars import check_number, check_option
 from .._series.settings import check_runner
+from .._solver import Solver, expect
 from ._refitting import Refitter, make_refitter
 
 
@@ -146,10 +148,13 @@ def bootstrap(
     size = check_number(size, "block_size", low=1, high=n, integer=True)
     estimate, resampler = refitter.original(method, size)
     seeds = np.random.default_rng(random_state).integers(2**63, size=count)
-    tasks = ((refitter, resampler, seed) for seed in seeds)
+    expect(refitter.problem.order, count * n)
+    size = runner.group_size(count, n, Solver().width(refitter.problem))
     curves, failures = np.empty((count, len(estimate))), 0
-    results = runner.map(_refit, tasks, count, "Refits", count // 100 + 1)
-    for row, (curve, converged) in enumerate(results):
+    results = runner.map_groups(
+        partial(_refit, refitter, resampler), seeds.tolist(), size
+    )
+    for row, (curve, converged) in enumerate(runner.show(results, count, "Refits")):
         curves[row], failures = curve, failures + (not converged)
     if failures:
         message = f"{failures} of {count} refits did not converge. Raise max_iter."
@@ -159,9 +164,8 @@ def bootstrap(
     )
 
 
-def _refit(refitter: Refitter, resampler: Resampler, seed: int) -> tuple[ndarray, bool]:
-    curve, fit = refitter.refit(*resampler(np.random.default_rng(seed)))
-    return curve, fit.converged
+def _refit(refitter: Refitter, resampler: Resampler, seeds: list[int]) -> list:
+    return refitter.refit([resampler(np.random.default_rng(seed)) for seed in seeds])
 
 
 def _tail(level: float) -> float:

@@ -14,7 +14,7 @@ from .._estimators.regressor import TrendFilterRegressor, curve_of, recall
 from .._fitting.noise import noise_level
 from .._fitting.parallel import Runner
 from .._fitting.resampling import Resampler
-from .._fitting.selection.regression import relaxed_fit
+from .._fitting.selection.regression import relaxed
 from .._series.tables import check_vector
 from .._solver import Problem, Solution, Solver, tamed
 
@@ -24,7 +24,7 @@ class Refitter:
     """A problem with lam fixed, how to solve it, and how to report its solutions."""
 
     problem: Problem  # sorted; may have gaps
-    solve: Callable[[Problem], Solution]
+    solve: Callable[[list[Problem]], list[Solution]]
     report: Callable[[Problem, Solution], ndarray]
     positions: Any  # of what is reported
     column: int = 0  # the trend of interest
@@ -33,7 +33,7 @@ class Refitter:
     def original(self, method: str, block_size: int) -> tuple[ndarray, Resampler]:
         """Return the curve of the data itself, and a resampler around it."""
         problem, seen = self.problem, self.problem.observed
-        fit = self.solve(problem)
+        (fit,) = self.solve([problem])
         n_parameters = fit.n_knots[self.column] + problem.order + 1
         resampler = Resampler(
             method,
@@ -50,15 +50,19 @@ class Refitter:
     def undersmoothed(self) -> ndarray:
         """Return the curve of the data at a lam that leaves much less bias."""
         problem = self.problem.with_lam(self.problem.lam / 8)
-        return self.report(problem, self.solve(problem))
+        return self.report(problem, self.solve([problem])[0])
 
-    def refit(self, y: ndarray, weights: ndarray) -> tuple[ndarray, Solution]:
-        """Fit new values of the readings that count."""
-        filled = np.zeros((2, len(self.problem.y)))
-        filled[:, self.problem.observed] = y, weights
-        problem = replace(self.problem, y=filled[0], weights=filled[1])
-        fit = self.solve(problem)
-        return self.report(problem, fit), fit
+    def refit(
+        self, samples: list[tuple[ndarray, ndarray]]
+    ) -> list[tuple[ndarray, bool]]:
+        """Fit new readings and weights; return each curve and whether it converged."""
+        problems = []
+        for sample in samples:
+            filled = np.zeros((2, len(self.problem.y)))
+            filled[:, self.problem.observed] = sample
+            problems.append(replace(self.problem, y=filled[0], weights=filled[1]))
+        pairs = zip(problems, self.solve(problems), strict=True)
+        return [(self.report(problem, fit), fit.converged) for problem, fit in pairs]
 
 
 def make_refitter(estimator: Any, X: Any, y: Any, weights: Any, at: Any) -> Refitter:
@@ -84,11 +88,14 @@ def _of_regressor(
     record, column, sample = recall(model, X, y, weights)
     at = column if at is None else at
 
-    def solve(problem: Problem) -> Solution:
-        return relaxed_fit(problem, Solver(*record.solver), record.relax)
+    solver = Solver(*record.solver)
+
+    def solve(problems: list[Problem]) -> list[Solution]:
+        pairs = zip(problems, solver.many(problems), strict=True)
+        return [relaxed(one, solver, fit, record.relax) for one, fit in pairs]
 
     def report(problem: Problem, fit: Solution) -> ndarray:
-        return curve_of(sample, fit, Solver(*record.solver).is_exact)(at)
+        return curve_of(sample, fit, solver.is_exact)(at)
 
     return Refitter(tamed(sample.problem), solve, report, at, noise=record.noise)
 
@@ -108,9 +115,6 @@ def _of_filter(model: TrendEstimator, X: Any, y: Any, weights: Any) -> Refitter:
             "column of X, and give the estimator a single quantile."
         )
 
-    def solve(problem: Problem) -> Solution:
-        return recipe.solver.fresh()(problem)
-
     def report(problem: Problem, fit: Solution) -> ndarray:
         return series.layout.restore(recipe.trends(problem, fit)[:, 0])
 
@@ -118,4 +122,4 @@ def _of_filter(model: TrendEstimator, X: Any, y: Any, weights: Any) -> Refitter:
     labels = (
         np.arange(problem.n) if series.positions is None else series.positions.labels
     )
-    return Refitter(problem, solve, report, labels, recipe.kept[0])
+    return Refitter(problem, recipe.solver.many, report, labels, recipe.kept[0])

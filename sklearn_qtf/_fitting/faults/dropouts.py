@@ -2,7 +2,6 @@
 
 import numpy as np
 from numpy import ndarray
-from scipy.ndimage import median_filter, minimum_filter1d
 
 from ..local_noise import runs_reaching
 from ..profile import jitter, middle, noise_of
@@ -18,7 +17,8 @@ _LONGEST_AT_END = 3  # a longer stretch is a level of its own
 def fill_codes(y: ndarray) -> ndarray:
     """Flag repeats of an extreme value that lies far from all the other readings."""
     codes = np.zeros(len(y), bool)
-    for sign in 1, -1, 1, -1:
+    repeats = (np.count_nonzero(y == extreme) for extreme in (y.min(), y.max()))
+    for sign in (1, -1, 1, -1) if max(repeats) >= 3 else ():
         values = sign * y[~codes]
         lowest = values == (code := values.min())
         if not 3 <= np.count_nonzero(lowest) <= len(values) - 20:
@@ -46,7 +46,14 @@ def pits(y: ndarray, noise: float, longest: int) -> ndarray:
 def undershoots(y: ndarray, noise: float) -> ndarray:
     """Flag narrow dips in otherwise quiet ground, like the upset of an injection."""
     flags, stride = np.zeros(len(y), bool), len(y) // 128 + 1
-    ground = minimum_filter1d(median_filter(y[::stride], 17, mode="nearest"), 3)
+    # A running median, and the lowest of three so as not to overhang a step.
+    coarse = y[::stride]
+    ground = np.sort(
+        coarse.take(
+            np.arange(-1, len(coarse) + 1)[:, None] + np.arange(-8, 9), mode="clip"
+        )
+    )[:, 8]
+    ground = np.minimum(np.minimum(ground[:-2], ground[2:]), ground[1:-1])
     height = y - np.repeat(ground, stride)[: len(y)]
     if height.min() > -_DEEP * noise:
         return flags
@@ -79,12 +86,13 @@ def plateaus(y: ndarray, noise: float) -> list[slice]:
 
 def _between_cliffs(y: ndarray, height: float) -> ndarray:
     """Pair each sheer fall, or the start, with the next sheer rise, or the end."""
-    steps, n = np.diff(y), len(y)
-    big = np.flatnonzero(abs(steps) > height)
+    steps, n = y[1:] - y[:-1], len(y)
+    if not len(big := np.flatnonzero(abs(steps) > height)):
+        return np.empty((0, 2), int)
     falls = steps[big] < 0
     # A cliff starts from level ground, unlike the flank of a peak.
     top, away = np.where(falls, big, big + 1), np.where(falls, -1, 1)
-    beyond = [y[(top + d * away).clip(0, n - 1)] for d in (1, 3)]
+    beyond = [y.take(top + d * away, mode="clip") for d in (1, 3)]
     level = np.maximum(*(abs(one - y[top]) for one in beyond)) < abs(steps[big]) / 2
     starts = np.r_[0, big[level & falls] + 1]
     stops = np.r_[big[level & ~falls] + 1, n]

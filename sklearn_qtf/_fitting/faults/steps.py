@@ -41,11 +41,16 @@ def stands_clear(y: ndarray, top: slice) -> bool:
 
 def _edges(y: ndarray, x: ndarray | None, noise: float) -> list[_Edge]:
     """List sudden changes between stretches that are level, or alike in slope."""
-    steps = np.diff(y)
-    at = np.flatnonzero(abs(steps) > _SIGNIFICANT / 2 * noise)
-    at = at[(at >= 3) & (at < len(steps) - 3)]
-    sizes = abs(steps[(at[:, None] + np.arange(-2, 3))])
-    at = at[sizes.argmax(axis=1) == 2]
+    steps = y[1:] - y[:-1]
+    # Most changes are noise, which the next readings undo, or the flank of a peak.
+    fives = y[5:] - y[:-5]
+    at = np.flatnonzero(abs(fives[1:-1]) > 0.6 * _SIGNIFICANT * noise) + 3
+    own = abs(steps[at])
+    at = at[(own > _SIGNIFICANT / 2 * noise) & (5 * own > abs(fives[at - 2]))]
+    flanks = (fives.take(at + d, mode="clip") for d in (-7, 3))
+    change = fives[at - 2] - sum(flanks) / 2
+    at = at[abs(change) > 0.6 * _SIGNIFICANT * noise]
+    at = at[abs(steps[at[:, None] + np.arange(-2, 3)]).argmax(axis=1) == 2]
     if not len(at):
         return []
     centres = at[:, None] + [-7, -2, 3, 8]
@@ -53,6 +58,8 @@ def _edges(y: ndarray, x: ndarray | None, noise: float) -> list[_Edge]:
     size = across - (before + after) / 2
     sudden = abs(size) > np.maximum(_SIGNIFICANT * noise, 3 * abs(before - after))
     sudden &= (abs(size) > abs(before + after)) & (3 * steps[at] * size > size**2)
+    if not sudden.any():
+        return []
     # Past the top of a narrow peak, the readings come back down.
     beyond = np.diff(_levels(y, at[:, None] + [-10, -5, 6, 11])).T
     sudden &= (
@@ -68,8 +75,8 @@ def _edges(y: ndarray, x: ndarray | None, noise: float) -> list[_Edge]:
 
 
 def _levels(y: ndarray, centres: ndarray) -> ndarray:
-    windows = (centres[..., None] + np.arange(_SPAN) - _SPAN // 2).clip(0, len(y) - 1)
-    return np.sort(y[windows])[..., _SPAN // 2]
+    windows = centres[..., None] + np.arange(_SPAN) - _SPAN // 2
+    return np.sort(y.take(windows, mode="clip"))[..., _SPAN // 2]
 
 
 def _pair_off(edges: list[_Edge], widest: int) -> tuple[list[_Edge], list[slice]]:

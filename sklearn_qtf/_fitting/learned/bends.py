@@ -20,6 +20,7 @@ SHORTER = 4  # each round divides the length over which the trend bends by this
 _REACH = 8  # blocks seen to each side
 _LEAST_GAIN = 1.4  # the log of the factor by which the squared error should fall
 _LEAST_MISFIT = 2.0  # in standard deviations of the noise
+_WELL = 3.0  # likewise
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,19 +112,29 @@ def too_stiff(
     return np.repeat(flags, np.diff(blocks.edges))
 
 
+def _sits_well(residual: ndarray, noise: float) -> bool:
+    """Tell a trend that nothing lies far under, and that reaches down to both ends."""
+    rest = max(residual[:2].min(), residual[-2:].min())
+    return bool(max(-residual.min(), rest) < _WELL * noise)
+
+
 def ease(
     problems: list[Problem],
     profiles: Sequence[Profile | None],
     fits: list[Solution],
     j: int,
     solve: Callable[[list[Problem]], list[Solution]],
+    screen: bool = True,
 ) -> tuple[list[Problem], list[Solution]]:
-    """Ease each problem where its trend j is too stiff, and solve those again."""
+    """Ease each problem where its trend j is too stiff, and solve those again.
+
+    To `screen` is to save time by not asking the network about trends that sit well.
+    """
     problems, fits = list(problems), list(fits)
     pending = {i: profile for i, profile in enumerate(profiles) if profile is not None}
     for round_ in range(ROUNDS):
         tried = {
-            i: _eased(problems[i], one, fits[i], j, round_)
+            i: _eased(problems[i], one, fits[i], j, round_, screen)
             for i, one in pending.items()
         }
         changed = {i: problem for i, problem in tried.items() if problem is not None}
@@ -134,7 +145,7 @@ def ease(
 
 
 def _eased(
-    problem: Problem, profile: Profile, fit: Solution, j: int, round_: int
+    problem: Problem, profile: Profile, fit: Solution, j: int, round_: int, screen: bool
 ) -> Problem | None:
     """Return the problem with a lighter penalty where trend j needs one, else None."""
     k, trend = problem.order, profile.sign * fit.trend[profile.at, j]
@@ -146,6 +157,8 @@ def _eased(
         trend[start:] -= step
     full = profile.length(problem.lam[j], problem.tails[j], k)
     length = min(full, len(y) / 2)  # any longer, and the trend is one polynomial anyway
+    if screen and not round_ and _sits_well(y - trend, profile.noise):
+        return None
     flags = too_stiff(y, trend, profile.noise, length / SHORTER**round_, round_)
     if flags is None:
         return None

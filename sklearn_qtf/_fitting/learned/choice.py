@@ -18,7 +18,7 @@ from .network import load_network
 _LARGEST_TAIL, _FEWEST_READINGS = 0.25, 24
 # A long record is judged by the means of a few readings, in a sample of stretches.
 _LONGEST, _LARGEST_BIN, _MOST_STRETCHES = 8192, 4, 5
-_SHORTEST_LENGTH = 7
+_NARROWEST = 10  # readings: the width of peak that a lam of 16 keeps
 _TEMPERATURE = 0.05  # in the log of the error: nearer ties give way to their middle
 # A toss-up is a rival about as promising, whose trend takes or leaves a hump this
 # large against the tallest peak and against the noise.
@@ -77,7 +77,7 @@ def choose_lam(
     )
     grid = np.array([_converted(widths, problems[0], one) for one in profiles])
     grid = _tidy(np.median(grid, axis=0))
-    row = _middle_of_best(between(regret), grid[:, j] >= floor[j])
+    row = _middle_of_best(_charged(between(regret), widths), grid[:, j] >= floor[j])
     shown = np.union1d(np.arange(0, len(fine), 2), [row])
     grid[row] = np.maximum(grid[row], floor)
     rivals = [_rival(one, regret, row // 2) for one in verdicts]
@@ -132,10 +132,6 @@ def _judge(view: _View, lams: ndarray, solver: Solver) -> _Verdict:
     knots = np.array([fit.n_knots[0] for fit in fits])
     if (same := knots == 0).any():  # all these rungs are one parabola
         regret[same] = regret[same].mean()
-    # A trend that bends every few readings takes the noise with it, and a threshold
-    # can then no longer be set. Its error does not show that, so it is charged here.
-    shortfall = np.log(_SHORTEST_LENGTH) - np.log(lams / ladder.QUANTILE) / 3
-    regret += 0.5 * np.maximum(shortfall - np.log(view.binned), 0) ** 3
     return _Verdict(
         np.maximum(regret, 0) + 0.01 * np.minimum(regret, 0),
         knots,
@@ -155,6 +151,18 @@ def _converted(widths: ndarray, problem: Problem, profile: Profile) -> ndarray:
 def _tidy(lam: ndarray) -> ndarray:
     """Keep few enough digits that rounding in the positions or weights has no say."""
     return np.array([[float(f"{value:.10g}") for value in row] for row in lam])
+
+
+def _charged(regret: ndarray, widths: ndarray) -> ndarray:
+    """Lean to the stiff side of a valley that lies at very small lam.
+
+    A trend that bends every few readings takes the noise with it, and a threshold can
+    then no longer be set. Its error does not show that.
+    """
+    charge = 0.5 * np.maximum(np.log(_NARROWEST / widths), 0) ** 3
+    slopes = np.cumsum(regret > regret.min() + 1.5)
+    inside = slopes == slopes[regret.argmin()]
+    return regret + np.where(inside, charge, charge[regret.argmin()] + charge)
 
 
 def _middle_of_best(regret: ndarray, allowed: ndarray) -> int:

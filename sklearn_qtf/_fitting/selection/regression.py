@@ -82,8 +82,8 @@ class Tuner:
     ) -> tuple[ndarray, list[Solution]]:
         n, variance = len(problem.y), self._floored_noise() ** 2
         if criterion == "cv" and (folds := self._folds(problem)):
-            tasks = [(self.solver.fresh(), training) for training, _ in folds]
-            fits = list(self.runner.map(Solver.__call__, tasks, len(tasks)))
+            trainings, width = [fold[0] for fold in folds], self.solver.width(problem)
+            fits = list(self.runner.map_groups(self.solver.many, trainings, width))
             pairs = zip(folds, fits, strict=True)
             losses = np.array(
                 [total_loss(test, fit.trend)[0] for (_, test), fit in pairs]
@@ -118,9 +118,8 @@ def interleaved_splits(problem: Problem, n_folds: int) -> list[tuple[ndarray, nd
     ]
 
 
-def relaxed_fit(problem: Problem, solver: Solver, relax: float) -> Solution:
+def relaxed(problem: Problem, solver: Solver, fit: Solution, relax: float) -> Solution:
     """Blend `relax` of the penalised fit with an unpenalised one on its knots."""
-    fit = solver(problem)
     if relax == 1:
         return fit
     free = _on_knots(problem, solver, fit)

@@ -29,6 +29,8 @@ class AnySolver(Protocol):
 
     def __call__(self, problem: Problem) -> Solution: ...
 
+    def width(self, problem: Problem) -> int: ...
+
     def many(self, problems: list[Problem]) -> list[Solution]: ...
 
     def fresh(self) -> Self: ...
@@ -85,13 +87,13 @@ class Search:
         values, n_knots = np.full((2, *allowed.shape), np.nan)
         whole = self.grid is not None
         first = range(len(grid)) if whole else [first_row(grid, problems[0])]
+        known = _Path(criteria, solvers, grid, list(first), runner)
         rows = chain(first, coarse_to_fine(values, allowed))
         kept: dict[int, list[Solution]] = {}
         converged = True
         for row in runner.show(rows, len(grid) if whole else None, "Choosing lam"):
-            tasks = [(*pair, grid[row]) for pair in zip(criteria, solvers, strict=True)]
-            results = runner.map(_try, tasks, len(tasks))
-            scores, kept[row] = map(list, zip(*results, strict=True))
+            kept[row] = known.fits(row)
+            scores = list(map(Criterion.__call__, criteria, kept[row]))
             values[row] = never_nan(np.sum(scores, axis=0))
             n_knots[row] = np.mean([fit.n_knots for fit in kept[row]], axis=0)
             converged &= all(fit.converged for fit in kept[row])
@@ -149,8 +151,38 @@ def at_grid_end(grid: ndarray | None, lam: ndarray, n_knots: ndarray) -> ndarray
     return ((lam == grid.min()) & (lam > 0)) | ((lam == grid.max()) & (n_knots > 0))
 
 
-def _try(
-    criterion: Criterion, solver: AnySolver, lam: float
-) -> tuple[ndarray, Solution]:
-    fit = solver(criterion.training.with_lam(lam))
-    return criterion(fit), fit
+@dataclass(frozen=True, eq=False)
+class _Path:
+    """Fits of each series along a grid, solved side by side where the solver can."""
+
+    criteria: list[Criterion]
+    solvers: list[AnySolver]  # each keeps what it can from one lam to the next
+    grid: ndarray
+    foreseen: list[int]  # rows that are sure to be asked for, in order
+    runner: Runner
+    _ahead: dict[int, list[Solution]] = field(default_factory=dict)
+
+    def fits(self, row: int) -> list[Solution]:
+        if row not in self._ahead:
+            width, count = (
+                self.solvers[0].width(self.criteria[0].training),
+                len(self.criteria),
+            )
+            later = [
+                other for other in self.foreseen if other > row and row in self.foreseen
+            ]
+            rows = [row, *later[: max(width // count - 1, 0)]]
+            problems = [
+                c.training.with_lam(self.grid[r]) for r in rows for c in self.criteria
+            ]
+            fits = self._solve(problems, width)
+            self._ahead.update(
+                {r: fits[k * count : (k + 1) * count] for k, r in enumerate(rows)}
+            )
+        return self._ahead.pop(row)
+
+    def _solve(self, problems: list[Problem], width: int) -> list[Solution]:
+        if width > 1:
+            return list(self.runner.map_groups(self.solvers[0].many, problems, width))
+        tasks = list(zip(self.solvers, problems, strict=True))
+        return list(self.runner.map(type(self.solvers[0]).__call__, tasks, len(tasks)))

@@ -61,6 +61,9 @@ class WindowedSolver:
         windows = [fit.windows + span[0] for fit, span in zip(fits, spans, strict=True)]
         return replace(end_to_end(problem, fits), windows=np.concatenate(windows))
 
+    def width(self, problem: Problem) -> int:
+        return 1
+
     def many(self, problems: list[Problem]) -> list[Solution]:
         return [self.fresh()(problem) for problem in problems]
 
