@@ -25,6 +25,8 @@ def profile() -> Iterator[dict]:
             "in lanes": [one] * Solver().width(one),
             "three quantiles": [three],
         }
+        if len(cases["in lanes"]) == 1:
+            del cases["in lanes"]
         for name, problems in cases.items():
             seconds, fits = best_time(partial(Solver().many, problems), 0.5)
             row[name] = f"{1e9 * seconds / (n * len(fits) * (fits[0].n_iter + 1)):.0f}"
