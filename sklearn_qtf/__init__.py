@@ -4,9 +4,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from ._any_shape import detrend
     from ._estimators.curve import TrendCurve
     from ._estimators.detector import SignalDetector
     from ._estimators.detrender import BaselineDetrender
+    from ._estimators.online import OnlineDetrender
     from ._estimators.quantile_filter import (
         QuantileTrendFilter,
         WindowedQuantileTrendFilter,
@@ -19,6 +21,7 @@ __version__ = "0.2.0"
 
 __all__ = [
     "BaselineDetrender",
+    "OnlineDetrender",
     "QuantileTrendFilter",
     "SignalDetector",
     "SirQRDetrender",
@@ -26,12 +29,14 @@ __all__ = [
     "TrendFilterRegressor",
     "TrendResult",
     "WindowedQuantileTrendFilter",
+    "detrend",
     "quantile_trend_filter",
 ]
 
 # Imported on first use, so that the command line can answer --help without waiting.
 _HOMES = {
     "BaselineDetrender": "_estimators.detrender",
+    "OnlineDetrender": "_estimators.online",
     "QuantileTrendFilter": "_estimators.quantile_filter",
     "SignalDetector": "_estimators.detector",
     "SirQRDetrender": "_estimators.sirqr",
@@ -39,6 +44,7 @@ _HOMES = {
     "TrendFilterRegressor": "_estimators.regressor",
     "TrendResult": "_one_series",
     "WindowedQuantileTrendFilter": "_estimators.quantile_filter",
+    "detrend": "_any_shape",
     "quantile_trend_filter": "_one_series",
 }
 

@@ -77,6 +77,9 @@ dual_gap_ : float
     "common_attributes": """\
 n_iter_ : int
     The most iterations, or rounds, that a fit took.
+groups_ : Index or None
+    The sorted ids. With them, what is given for each column is given for each column of
+    the first group, then of the second, and so on.
 axis_ : int
     The axis along which the series run.
 n_features_in_ : int

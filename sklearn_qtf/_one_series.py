@@ -107,7 +107,7 @@ def quantile_trend_filter(
         raise ValueError("y has no readings: each value is missing or has zero weight.")
     ((_, outcome),) = batch.solve([0])
     fit, chosen = outcome.fit, outcome.problem.lam
-    trend = series.layout.restore(outcome.trends)
+    trend = series.layout(0).restore(outcome.trends)
     return TrendResult(
         trend=_like_input(trend, y, quantile),
         lam=chosen[settings.ranks],

@@ -18,17 +18,20 @@ except ImportError as error:
     ) from error
 
 from ._estimators.base import SeriesTransformer, batch_for, record_of, settings_of
-from ._series.axes import choose_axis, warn_if_doubtful
+from ._series.axes import choose_axis
 from ._series.chunks import Pace, count_steps, pace_of
+from ._series.doubts import warn_of_axis
+from ._series.reference import Metadata
 from ._series.scalars import check_number
-from ._series.tables import axis_labels
 
 __all__ = ["detrend"]
 
 _NEIGHBOURS = 2  # the chunks on each side that a halo may reach into
 
 
-def detrend(data: Any, estimator: Any, *, overlap: int | None = None) -> Any:
+def detrend(
+    data: Any, estimator: Any, *, overlap: int | None = None, groups: Any = None
+) -> Any:
     """Apply a detrender to a Dask array or DataFrame, lazily.
 
     A stack of spectra is transformed in blocks of rows, exactly as in memory. A long
@@ -44,6 +47,11 @@ def detrend(data: Any, estimator: Any, *, overlap: int | None = None) -> Any:
         serves all chunks. A filter gives the trends instead of removing them.
     overlap : int, optional
         The rows of halo on each side. By default about 16 knots' worth, from lam.
+    groups : column name or list of them, optional
+        The columns of a long DataFrame that hold the ids. The rows are shuffled so that
+        each id is in one partition, which must fit in memory, and is solved whole as
+        by the estimator's own `groups`. The ids stay in the result, and the rows keep
+        their index but not their order.
 
     Returns
     -------
@@ -60,6 +68,10 @@ def detrend(data: Any, estimator: Any, *, overlap: int | None = None) -> Any:
     >>> detrend(series, BaselineDetrender(lam=2000)).compute().shape
     (20000,)
     """
+    if groups is not None:
+        return _by_group(
+            data, estimator, groups if isinstance(groups, list) else [groups]
+        )
     if isinstance(data, dd.Series):
         trends = detrend(data.to_frame(), estimator, overlap=overlap)
         return trends[trends.columns[0]] if len(trends.columns) == 1 else trends
@@ -88,7 +100,33 @@ def detrend(data: Any, estimator: Any, *, overlap: int | None = None) -> Any:
     return dd.from_delayed(parts, meta, data.divisions, verify_meta=False)
 
 
-def _checked_axis(data: Any, estimator: Any) -> int:
+def _by_group(data: Any, estimator: Any, keys: list[Any]) -> Any:
+    if not isinstance(data, dd.DataFrame) or not set(keys) <= set(data.columns):
+        raise ValueError(f"groups must name columns of a Dask DataFrame; got {keys}.")
+    _check_kinds(data, estimator)
+    names = settings_of(estimator).output_names(
+        data.columns.drop(keys).to_numpy(object)
+    )
+    meta = data._meta[keys].reindex(columns=[*keys, *names])
+    meta = meta.astype(dict.fromkeys(names, float))
+    return data.shuffle(keys).map_partitions(
+        _solve_groups, estimator, keys, list(names), meta=meta
+    )
+
+
+def _solve_groups(
+    part: pd.DataFrame, estimator: Any, keys: list, names: list
+) -> pd.DataFrame:
+    values, X = np.empty((0, len(names))), part.drop(columns=keys)
+    if len(part) and estimator.__sklearn_is_fitted__():
+        values = estimator.transform(X, groups=part[keys])
+    elif len(part):
+        values = clone(estimator).fit_transform(X, groups=part[keys])
+    result = pd.DataFrame(np.asarray(values), part.index, names)
+    return pd.concat([part[keys], result], axis=1)
+
+
+def _check_kinds(data: Any, estimator: Any) -> None:
     if not isinstance(data, da.Array | dd.DataFrame) or data.ndim != 2:
         raise TypeError(
             "data must be a Dask array of one or two dimensions, or a Dask DataFrame; "
@@ -98,13 +136,17 @@ def _checked_axis(data: Any, estimator: Any) -> int:
         raise TypeError(
             f"estimator must be a detrender or a filter; got {estimator!r}."
         )
+
+
+def _checked_axis(data: Any, estimator: Any) -> int:
+    _check_kinds(data, estimator)
     settings = settings_of(estimator)
     if estimator.__sklearn_is_fitted__():
         axis = record_of(estimator).axis
     else:
-        axis = choose_axis(estimator.axis, axis_labels(data._meta, 0), data.shape[1])
+        axis = choose_axis(estimator.axis, data._meta, data.shape[1])
         if estimator.axis == "auto" and isinstance(data, da.Array):
-            warn_if_doubtful(axis, data.shape)
+            warn_of_axis(axis, data.shape)
     if axis == 0 and settings.breaks is not None and isinstance(data, da.Array):
         raise ValueError(
             "breaks are positions, which the chunks of a Dask array do not know. Use a "
@@ -170,9 +212,9 @@ def _transform(model: Any, chunk: Any, padded: Any = None, pace: Any = None) -> 
     values = np.empty((0, len(names)))
     if len(chunk):
         rows, start = padded or (chunk, 0)
-        batch = batch_for(model, rows, None, None)
+        batch = batch_for(model, rows, Metadata())
         if pace is not None:
-            batch = replace(batch, lam=pace.lam_for(batch.series.step))
+            batch = replace(batch, lam=pace.lam_for(batch.series.steps[0]))
         values = batch.output(batch.trends())[start : start + len(chunk)]
     is_frame = isinstance(chunk, pd.DataFrame)
     return pd.DataFrame(values, chunk.index, list(names)) if is_frame else values

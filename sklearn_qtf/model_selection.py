@@ -16,7 +16,9 @@ from sklearn.pipeline import Pipeline
 from ._estimators.base import TrendEstimator, batch_for, settings_of
 from ._estimators.quantile_filter import QuantileTrendFilter
 from ._fitting.parallel import Runner
+from ._series.axes import choose_axis
 from ._series.learning import pose
+from ._series.reference import Metadata
 from ._series.tables import read_table
 
 __all__ = [
@@ -77,8 +79,8 @@ def ebic_scorer(estimator: Any, X: Any, y: Any = None, **metadata: Any) -> float
     y : None
         Ignored.
     **metadata : array-like
-        ``positions`` and ``weights``. For the training data they default to those
-        given to ``fit``.
+        ``positions``, ``weights`` and ``groups``. For the training data they default to
+        those given to ``fit``.
 
     Returns
     -------
@@ -138,16 +140,19 @@ def lam_grid(
     [1.0, 2.0, 4.0, 8.0, 16.0, 32.0, 64.0]
     """
     model = QuantileTrendFilter(quantile, order=order, peak_width=peak_width, axis=axis)
-    batch = pose(read_table(X), settings_of(model), Runner(), positions, weights)
+    table = read_table(X)
+    along = choose_axis(axis, X, table.values.shape[1])
+    batch, _ = pose(
+        table, along, settings_of(model), Runner(), Metadata(positions, weights)
+    )
     if not (usable := batch.series.usable()):
         raise ValueError("X has no readings: each value is missing or has zero weight.")
-    fullest = max(map(batch.problem, usable), key=lambda one: one.observed.sum())
-    return batch.recipe.search.candidates([fullest], batch.recipe.solver)[0]
+    fullest = max(usable, key=lambda i: batch.problem(i).observed.sum())
+    recipe = batch.recipe(fullest)
+    return recipe.search.candidates([batch.problem(fullest)], recipe.solver)[0]
 
 
-def _score(
-    name: str, estimator: Any, X: Any, positions: Any = None, weights: Any = None
-) -> float:
+def _score(name: str, estimator: Any, X: Any, **metadata: Any) -> float:
     while isinstance(estimator, Pipeline):
         steps = [step for _, step in estimator.steps]
         holding = [i for i, step in enumerate(steps) if _holds_a_trend(step)]
@@ -161,7 +166,7 @@ def _score(
             "estimator must be a QuantileTrendFilter, WindowedQuantileTrendFilter or "
             f"BaselineDetrender, or a Pipeline that holds one; got {estimator!r}."
         )
-    return -batch_for(estimator, X, positions, weights).criterion(name)
+    return -batch_for(estimator, X, Metadata(**metadata)).criterion(name)
 
 
 def _holds_a_trend(step: Any) -> bool:

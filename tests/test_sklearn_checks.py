@@ -3,10 +3,12 @@
 import warnings
 
 import pytest
+from sklearn.base import clone
 from sklearn.utils import estimator_checks
 
 from sklearn_qtf import (
     BaselineDetrender,
+    OnlineDetrender,
     QuantileTrendFilter,
     SirQRDetrender,
     WindowedQuantileTrendFilter,
@@ -35,6 +37,12 @@ def test_estimator_checks(model, axis):
     )
 
 
+def test_the_online_detrender():
+    estimator_checks.check_estimator(
+        OnlineDetrender(), expected_failed_checks=ROWS_ARE_TIME_STEPS, on_skip=None
+    )
+
+
 @pytest.mark.parametrize(
     "check",
     [
@@ -46,11 +54,12 @@ def test_estimator_checks(model, axis):
         "check_transformer_get_feature_names_out_pandas",
     ],
 )
-@pytest.mark.parametrize("axis", [0, 1])
-@pytest.mark.parametrize("model", MODELS, ids=repr)
-def test_names_and_output(model, axis, check):
+@pytest.mark.parametrize(
+    "model",
+    [OnlineDetrender(), *(clone(m).set_params(axis=k) for m in MODELS for k in (0, 1))],
+    ids=repr,
+)
+def test_names_and_output(model, check):
     with warnings.catch_warnings():  # these checks mix frames and arrays on purpose
         warnings.filterwarnings("ignore", "X (has|does not have valid) feature names")
-        getattr(estimator_checks, check)(
-            type(model).__name__, model.set_params(axis=axis)
-        )
+        getattr(estimator_checks, check)(type(model).__name__, model)

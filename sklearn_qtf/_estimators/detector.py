@@ -4,18 +4,20 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from numpy import ndarray
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._fitting.thresholds import Levels
-from .._series.events import find_events, levels_of, usual_level
+from .._series.events import Rule, find_events, levels_of, usual_level
+from .._series.groups import with_groups
 from .._series.messages import warn
 from .._series.positions import to_length
+from .._series.record import known_groups
+from .._series.reference import digest_of
 from .._series.scalars import check_number, check_option
 from .._series.series_set import SeriesSet, gather_series
-from .._series.tables import describe_column
 from .features import check_table
 
 THRESHOLDS = {"quantile": 0.95, "noise": 5.0, "mad": 6.0, "std": 3.0, "absolute": 0.95}
@@ -52,6 +54,9 @@ class SignalDetector(BaseEstimator):
         The level of each series, in the units of the data. NaN for a series that had
         no readings to learn it from. Under "noise" it is the median of the local
         levels, and serves only for series too short to have their own.
+    groups_ : Index or None
+        The sorted ids; `threshold_` then runs through the columns of each in turn. An
+        id that is new in a later call gets a level from its own readings.
     n_features_in_ : int
         Number of series seen in `fit`.
     feature_names_in_ : ndarray of shape (n_series,)
@@ -76,7 +81,7 @@ class SignalDetector(BaseEstimator):
         self.threshold = threshold
         self.rule = rule
 
-    def fit(self, X: ArrayLike, y: Any = None) -> Self:
+    def fit(self, X: ArrayLike, y: Any = None, groups: Any = None) -> Self:
         """Learn the threshold of each series.
 
         Parameters
@@ -85,6 +90,8 @@ class SignalDetector(BaseEstimator):
             Detrended series, in which NaN marks a missing reading.
         y : None
             Ignored.
+        groups : array-like of shape (n_readings,), optional
+            An id for each row of a long table, as for :class:`BaselineDetrender`.
 
         Returns
         -------
@@ -92,36 +99,47 @@ class SignalDetector(BaseEstimator):
             The fitted detector.
         """
         threshold = self._checked_threshold()
-        series = self._read(X, reset=True)
-        self._local_threshold = threshold if self.rule == "noise" else None
+        table = with_groups(check_table(self, X, reset=True), groups)
+        series = gather_series(table, 0, None, None)
+        self._rule = Rule(self.rule, threshold)
+        self._ids = None if groups is None else (digest_of(table, 0), table.groups)
+        self.groups_ = series.groups
         self.threshold_ = np.array(
-            [usual_level(series, i, self.rule, threshold) for i in range(len(series))]
+            [usual_level(series, i, self._rule) for i in range(len(series))]
         )
-        for column in np.flatnonzero(np.isnan(self.threshold_)):
+        if (empty := np.flatnonzero(np.isnan(self.threshold_))).size:
             warn(
-                f"{describe_column(X, int(column))} has no readings, so its threshold "
-                "is NaN and it will never be flagged."
+                f"{series.describe(empty.tolist())} of X: no readings, so the "
+                "threshold is NaN and nothing there will be flagged."
             )
         return self
 
-    def predict(self, X: ArrayLike) -> NDArray[np.bool_]:
+    def predict(self, X: ArrayLike, groups: Any = None) -> NDArray[np.bool_]:
         """Flag the readings that are strictly above their series' threshold.
 
         Parameters
         ----------
         X : array-like of shape (n_readings, n_series)
             Detrended series, of any length.
+        groups : array-like of shape (n_readings,), optional
+            An id for each row of a long table, as for :class:`BaselineDetrender`.
 
         Returns
         -------
         ndarray of bool, of shape (n_readings, n_series)
             True for signal; False for noise and for missing readings.
         """
-        series = self._read(X)
-        levels = [self._levels(series, i).signal for i in range(len(series))]
-        return (series.values > levels).T
+        series, usual = self._read(X, None, groups)
+        flags = np.zeros(series.values.shape, bool)
+        for i, level in enumerate(usual):
+            where = series.channel(i), series.rows(i)
+            y = series.values[where]
+            flags[where] = y > levels_of(y, level, self._rule).signal
+        return flags.T
 
-    def fit_predict(self, X: ArrayLike, y: Any = None) -> NDArray[np.bool_]:
+    def fit_predict(
+        self, X: ArrayLike, y: Any = None, groups: Any = None
+    ) -> NDArray[np.bool_]:
         """Learn the thresholds from X and flag its readings.
 
         Parameters
@@ -130,18 +148,21 @@ class SignalDetector(BaseEstimator):
             Detrended series, in which NaN marks a missing reading.
         y : None
             Ignored.
+        groups : array-like of shape (n_readings,), optional
+            An id for each row of a long table, as for :class:`BaselineDetrender`.
 
         Returns
         -------
         ndarray of bool, of shape (n_readings, n_series)
             True for signal; False for noise and for missing readings.
         """
-        return self.fit(X).predict(X)
+        return self.fit(X, groups=groups).predict(X, groups)
 
     def events(
         self,
         X: ArrayLike,
         *,
+        groups: Any = None,
         positions: ArrayLike | None = None,
         max_gap: float | str | pd.Timedelta | None = None,
     ) -> pd.DataFrame:
@@ -156,6 +177,8 @@ class SignalDetector(BaseEstimator):
         ----------
         X : array-like of shape (n_readings, n_series)
             Detrended series, of any length.
+        groups : array-like of shape (n_readings,), optional
+            An id for each row of a long table, as for :class:`BaselineDetrender`.
         positions : array-like of shape (n_readings,), optional
             Numbers or times, in any order and possibly repeated. By default the index
             of X if it holds times or monotonic numbers, else 0, 1, 2, ...
@@ -168,6 +191,7 @@ class SignalDetector(BaseEstimator):
         DataFrame
             One row per event, by series and then by position, with the columns:
 
+            - ``group``: the id, if there are groups.
             - ``series``: the name or number of the column.
             - ``start``, ``end``: the first and last flagged positions.
             - ``peak_position``, ``height``: the highest reading, measured from zero.
@@ -180,29 +204,31 @@ class SignalDetector(BaseEstimator):
         After a Pipeline, call ``pipeline[-1].events(pipeline[:-1].transform(X))``.
         ``pipeline.set_output(transform="pandas")`` keeps the index and the names.
         """
-        series, length = self._read(X, positions), None
-        located = series.located()
-        if max_gap is not None:
-            length = to_length(max_gap, located.is_time, "max_gap")
-        bridged = max_gap is not None or self._local_threshold is not None
-        by_series = [
-            find_events(values, self._levels(series, i), located, length, bridged)
-            for i, values in enumerate(series.values)
+        series, usual = self._read(X, positions, groups)
+        gap = None if max_gap is None else to_length(max_gap, series.is_time, "max_gap")
+        parts = [
+            find_events(series, i, level, self._rule, gap)
+            for i, level in enumerate(usual)
         ]
-        names = series.names
-        events = pd.concat(by_series, ignore_index=True)
-        events.insert(0, "series", names.repeat([len(part) for part in by_series]))
-        return events
+        named = series.identify(np.repeat(range(len(parts)), list(map(len, parts))))  # type: ignore[arg-type]
+        return pd.concat(
+            [pd.DataFrame(named), pd.concat(parts, ignore_index=True)], axis=1
+        )
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
 
+    def __getstate__(self) -> dict[str, Any]:
+        state = dict(super().__getstate__())
+        return state | ({"_rule": tuple(self._rule)} if "_rule" in state else {})
+
     def __setstate__(self, state: dict[str, Any]) -> None:
+        if "threshold_" in state:  # release 0.1.0 kept only the levels
+            rule = Rule(*state.get("_rule", (state["rule"], state["threshold"])))
+            state = {"groups_": None, "_ids": None} | state | {"_rule": rule}
         super().__setstate__(state)
-        if "threshold_" in state:  # in release 0.1.0 no rule was local
-            self.__dict__.setdefault("_local_threshold", None)
 
     def _checked_threshold(self) -> float:
         rule = check_option(self.rule, "rule", THRESHOLDS)
@@ -212,10 +238,15 @@ class SignalDetector(BaseEstimator):
             return check_number(value, name, low=0, high=1, closed="neither")
         return check_number(value, name, low=-np.inf if rule == "absolute" else 0)
 
-    def _levels(self, series: SeriesSet, i: int) -> Levels:
-        return levels_of(series, i, self.threshold_[i], self._local_threshold)
-
-    def _read(self, X: Any, positions: Any = None, reset: bool = False) -> SeriesSet:
-        if not reset:
-            check_is_fitted(self)
-        return gather_series(check_table(self, X, reset=reset), 0, positions, None)
+    def _read(self, X: Any, positions: Any, groups: Any) -> tuple[SeriesSet, ndarray]:
+        """Return the series of X, and the level learned for each."""
+        check_is_fitted(self)
+        table = check_table(self, X, reset=False)
+        if groups is None and self._ids and self._ids[0] == digest_of(table, 0):
+            groups = self._ids[1]
+        series = gather_series(with_groups(table, groups), 0, positions, None)
+        known = known_groups(self.groups_, series)
+        usual = self.threshold_.reshape(-1, len(series.values))[known].ravel()
+        for i in np.flatnonzero(np.repeat(known < 0, len(series.values))):
+            usual[i] = usual_level(series, int(i), self._rule)
+        return series, usual

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._docstrings import with_shared_passages
 from .._fitting.selection.criteria import CRITERIA
+from .._series.reference import Metadata
 from .._series.repairs import repairs_table
 from .._series.scalars import check_flag, check_option
 from .._series.settings import Settings, as_list, check_quantile, check_settings
@@ -150,7 +151,7 @@ class BaselineDetrender(Detrender, TrendEstimator):
         )
 
     def repairs(
-        self, X: Any, positions: Any = None, weights: Any = None
+        self, X: Any, positions: Any = None, weights: Any = None, groups: Any = None
     ) -> pd.DataFrame:
         """List what `robust` finds in X and fits the baseline around.
 
@@ -158,7 +159,7 @@ class BaselineDetrender(Detrender, TrendEstimator):
         ----------
         X : array-like of shape (n_rows, n_columns)
             Series with the columns seen in `fit`, and any number of rows.
-        positions, weights : array-like, optional
+        positions, weights, groups : array-like, optional
             As in `transform`.
 
         Returns
@@ -166,7 +167,7 @@ class BaselineDetrender(Detrender, TrendEstimator):
         DataFrame
             As `repairs_`, for every series of X.
         """
-        batch = batch_for(self, X, positions, weights)
+        batch = batch_for(self, X, Metadata(positions, weights, groups))
         return repairs_table(batch.series, batch.solve(batch.series.usable()))
 
 

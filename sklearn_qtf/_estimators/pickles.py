@@ -30,7 +30,7 @@ def restore_transformer(
         with suppress(ValueError, TypeError, IndexError):
             arguments = {name: state[name] for name in defaults}
             settings = check(arguments | {RECENTRING: "constant"})
-            state["_record"] = _record_of_0_1(state, settings)
+            state["_record"], state["groups_"] = _record_of_0_1(state, settings), None
     return state
 
 

@@ -1,6 +1,7 @@
 """From positions in the caller's order and units to the solver's, and back."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy import ndarray
@@ -17,25 +18,24 @@ class Layout:
     node: ndarray | None = None  # as in `Problem`
     sorter: ndarray | None = None  # the caller's index of each sorted reading
     step: float = 1.0
+    is_point: bool = False  # there is one position, and so no step
 
     def arrange(self, values: ndarray) -> ndarray:
         """Sort values given for each reading."""
         return values if self.sorter is None else values[self.sorter]
 
-    def readings_at(self, positions: ndarray) -> ndarray:
-        """Return the caller's index of the first reading at each distinct position."""
-        first = (
-            positions if self.node is None else np.searchsorted(self.node, positions)
-        )
+    def readings_at(self, position: int) -> Any:
+        """Return the caller's index of the first reading at a distinct position."""
+        first = position if self.node is None else np.searchsorted(self.node, position)
         return first if self.sorter is None else self.sorter[first]
 
-    def restore(self, values: ndarray) -> ndarray:
+    def restore(self, values: ndarray, into: ndarray | None = None) -> ndarray:
         """Turn values at the distinct positions into one for each of the readings."""
         values = values if self.node is None else values[self.node]
-        if self.sorter is None:
+        if self.sorter is None and into is None:
             return values
-        restored = np.empty_like(values)
-        restored[self.sorter] = values
+        restored = np.empty_like(values) if into is None else into
+        restored[slice(None) if self.sorter is None else self.sorter] = values
         return restored
 
 
@@ -50,7 +50,7 @@ def lay_out(positions: ndarray) -> Layout:
         node = np.r_[0, np.cumsum(moves)]
         positions = positions[np.r_[True, moves]]
     if len(positions) == 1:
-        return Layout(None, node, sorter)
+        return Layout(None, node, sorter, is_point=True)
     x, step = _in_steps(positions)
     return Layout(x, node, sorter, step)
 

@@ -57,7 +57,7 @@ class Recipe:
         mended = [self._mend(problem) for problem in problems]
         return self._finish(self._with_lam(mended, runner))
 
-    def judge(self, name: str, problems: list[Problem]) -> list[tuple[float, Solution]]:
+    def judge(self, problems: list[Problem], name: str) -> list[tuple[float, Solution]]:
         """Return a criterion summed over the quantiles, and the fit it judged."""
         criteria = []
         for problem in problems:

@@ -6,30 +6,28 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray
 
-from .messages import warn
-from .positions import is_time_index
+from .doubts import MOST_SENSORS
+from .groups import position_level
+from .positions import as_numbers, is_time_index
 from .scalars import check_option
 from .series_set import has_labels
-
-_MOST_SENSORS = 32
-
-
-def choose_axis(axis: Any, index: pd.Index | None, n_columns: int) -> int:
-    if check_option(axis, "axis", ("auto", 0, 1)) != "auto":
-        return int(axis)
-    return int(n_columns > _MOST_SENSORS and not is_time_index(index))
+from .tables import axis_labels, is_data_array
 
 
-def warn_if_doubtful(axis: int, shape: tuple[int, ...]) -> None:
-    """Ask for `axis` where the automatic one is probably not what was meant."""
-    n_rows, n_columns = shape
-    # Down so few rows the trend is the data, and nothing would be left of it.
-    if n_rows > n_columns if axis else n_rows <= 4 and n_columns >= 12:
-        warn(
-            f"X has {n_rows} rows and {n_columns} columns, and each "
-            f"{('column', 'row')[axis]} is taken as a series. Pass axis={axis} to "
-            f"confirm, or else axis={1 - axis}."
-        )
+def choose_axis(axis: Any, X: Any, n_columns: int, grouped: bool = False) -> int:
+    """Settle the axis from the labels of X, before its readings are touched."""
+    if check_option(axis, "axis", ("auto", 0, 1)) == 1 and grouped:
+        raise ValueError("groups split the rows into series, so they need axis=0.")
+    if axis != "auto" or grouped:
+        return int(axis == 1)
+    index, columns = axis_labels(X, 0), axis_labels(X, 1)
+    if is_data_array(X) and is_time_index(columns):
+        return 1
+    if isinstance(index, pd.MultiIndex) and (
+        columns is None or as_numbers(columns) is None
+    ):
+        index = index.levels[position_level(index)]
+    return int(n_columns > MOST_SENSORS and not is_time_index(index))
 
 
 def check_same_columns(columns: Any, fitted: Any) -> None:

@@ -1,10 +1,10 @@
 """One call's work: a set of series, the settings and each series' lam."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from itertools import chain
-from typing import TypeVar
+from itertools import chain, groupby
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy import ndarray
@@ -14,13 +14,20 @@ from .._fitting.recipe import Outcome, Recipe
 from .._fitting.selection.search import Search
 from .._fitting.windows.solver import WindowedSolver
 from .._solver import Problem, Solution, expect
+from .doubts import warn_if_too_short
 from .messages import warn_about, warn_toss_up, warn_unconverged
+from .positions import locate_breaks, to_length
 from .removal import remove
 from .series_set import SeriesSet
 from .settings import Settings
 
 _Result = TypeVar("_Result")
 _SAMPLE_ROWS = 16
+
+
+def sample_places(count: int) -> ndarray:
+    """Return which of so many rows choose the lam for them all."""
+    return np.linspace(0, count - 1, min(count, _SAMPLE_ROWS)).round().astype(int)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +38,7 @@ class Batch:
     settings: Settings
     lam: ndarray  # a row for each series or one for all; NaN is still to be chosen
     runner: Runner
+    _recipes: dict[float, Recipe] = field(default_factory=dict, init=False)
 
     def problem(self, i: int) -> Problem:
         return self.series.problem(
@@ -39,23 +47,31 @@ class Batch:
             lam=self.lam[i if len(self.lam) > 1 else 0],
             order=self.settings.order,
             non_crossing=self.settings.non_crossing,
-            breaks=self._breaks,
+            breaks=self._breaks(i),
         )
 
     def one(self, i: int) -> "Batch":
         lam = self.lam[[i if len(self.lam) > 1 else 0]]
         return replace(self, series=self.series.one(i), lam=lam)
 
-    @cached_property
-    def recipe(self) -> Recipe:
+    def recipe(self, i: int) -> Recipe:
+        """Return how to fit series i, which depends on its step alone, if on that."""
+        settings, step = self.settings, self.series.layout(i).step
+        key = step if settings.peak_width is not None or settings.windowing else 0.0
+        if key not in self._recipes:
+            self._recipes[key] = self._recipe_for(step, self.series.length(i))
+        return self._recipes[key]
+
+    def _recipe_for(self, step: float, length: int) -> Recipe:
+        def in_steps(value: Any, name: str) -> float:
+            return to_length(value, self.series.is_time, name) / step
+
         settings, width = self.settings, self.settings.peak_width
-        if width is not None:
-            width = self.series.in_steps(width, "peak_width")
+        width = None if width is None else in_steps(width, "peak_width")
         search = Search(
             settings.criterion, settings.standardize, settings.lam_grid, width
         )
-        solver = settings.solver_for(self.series)
-        length = self.series.values.shape[1]
+        solver = settings.solver_for(in_steps, length)
         if isinstance(solver, WindowedSolver) and solver.splits(length):
             solver = replace(solver, runner=self.runner)
         return Recipe(
@@ -73,34 +89,35 @@ class Batch:
         # Bars from several threads would draw over each other.
         inner = Runner(verbose=self.runner.verbose and self.runner.n_jobs in (None, 1))
         failed: dict[int, Solution] = {}
-        toss_ups: dict[int, float] = {}
-        for i, outcome in self._each(partial(self.recipe.fit, runner=inner), indices):
+        toss_ups: dict[int, str] = {}
+        for i, outcome in self._each(partial(Recipe.fit, runner=inner), indices):
             if outcome.selection is not None:
                 warn_about(outcome.selection, self.series.describe([i]))
                 if outcome.selection.rival_width is not None:
-                    toss_ups[i] = outcome.selection.rival_width
+                    toss_ups[i] = self.series.length_of(
+                        outcome.selection.rival_width, i
+                    )
             if not outcome.fit.converged:
                 failed[i] = outcome.fit
             yield i, outcome
         if toss_ups:
             subject = self.series.describe(list(toss_ups))
-            warn_toss_up(subject, self.series.length_of(max(toss_ups.values())))
+            warn_toss_up(subject, next(iter(toss_ups.values())))
         self._warn_if_any(failed)
 
     def solve_sample(self, indices: list[int]) -> dict[int, Outcome]:
         """Fit an evenly spread sample of the series, with one lam for them all."""
-        places = np.linspace(0, len(indices) - 1, min(len(indices), _SAMPLE_ROWS))
-        sample = [indices[round(place)] for place in places]
+        sample = [indices[place] for place in sample_places(len(indices))]
         if not sample or not np.isnan(self.lam).any():
             return dict(self.solve(sample))
         problems = [self.problem(i) for i in sample]
         expect(self.settings.order, self.series.values.size)
-        fits = self.recipe.fit_alike(problems, self._series_runner)
+        fits = self.recipe(0).fit_alike(problems, self._series_runner)
         outcomes = dict(zip(sample, fits, strict=True))
         assert fits[0].selection is not None
         warn_about(fits[0].selection, "The sample of rows")
         if (width := fits[0].selection.rival_width) is not None:
-            warn_toss_up("The sample of rows", self.series.length_of(width))
+            warn_toss_up("The sample of rows", self.series.length_of(width, 0))
         failed = {i: one.fit for i, one in outcomes.items() if not one.fit.converged}
         self._warn_if_any(failed)
         return outcomes
@@ -110,52 +127,67 @@ class Batch:
         series, trends = self.series, None
         shape = (*series.values.shape, len(self.settings.kept))
         for i, outcome in self.solve(series.usable()) if outcomes is None else outcomes:
-            values = series.layout.restore(outcome.trends)
             if len(series) == 1:  # a long series is spared a copy
-                trends = values[None]
+                trends = series.layout(i).restore(outcome.trends)[None]
             else:
                 trends = np.full(shape, np.nan) if trends is None else trends
-                trends[i] = values
+                series.layout(i).restore(outcome.trends, trends[series.channel(i)])
         return np.full(shape, np.nan) if trends is None else trends
 
     def output(self, trends: ndarray) -> ndarray:
         """Return what `transform` does, in the memory of `trends`."""
         if (mode := self.settings.mode) is not None:
+            warn_if_too_short(self.series, self.settings.order)
             remove(self.series, trends[..., 0], mode)
         return self.series.as_table(trends)
 
     def criterion(self, name: str) -> float:
         """Sum a criterion over series and quantiles, counting the polynomial too."""
         indices, total, failed = self.series.usable(), 0.0, {}
-        for i, (value, fit) in self._each(partial(self.recipe.judge, name), indices):
+        for i, (value, fit) in self._each(partial(Recipe.judge, name=name), indices):
             total += value
             if not fit.converged:
                 failed[i] = fit
         self._warn_if_any(failed)
         return total if indices else np.nan
 
+    def _breaks(self, i: int) -> ndarray | None:
+        """Return the distinct position, by number, at which each break takes effect."""
+        if self.settings.breaks is None:
+            return None
+        counted = self.series.located().is_count
+        x = (
+            np.arange(self.series.length(i))
+            if counted
+            else self.series.located().values[self.series.rows(i)]
+        )
+        return np.unique(np.searchsorted(np.unique(x), self._break_positions))
+
     @cached_property
-    def _breaks(self) -> ndarray | None:
-        breaks = self.settings.breaks
-        return None if breaks is None else self.series.first_at_or_after(breaks)
+    def _break_positions(self) -> ndarray:
+        return locate_breaks(self.settings.breaks, self.series.located())
 
     @property
     def _series_runner(self) -> Runner:
         """Where windows are shared out, the series take turns."""
-        shared = getattr(self.recipe.solver, "runner", None) is self.runner
+        shared = getattr(self.recipe(0).solver, "runner", None) is self.runner
         return replace(self.runner, n_jobs=1) if shared else self.runner
 
     def _each(
-        self, task: Callable[[list[Problem]], list[_Result]], indices: list[int]
+        self, task: Callable[..., list[_Result]], indices: list[int]
     ) -> Iterator[tuple[int, _Result]]:
         """Yield each index with its result, from tasks of several problems each."""
-        length, runner = self.series.values.shape[1], self._series_runner
-        width = self.recipe.solver.width(self.problem(indices[0])) if indices else 1
+        runner, first = self._series_runner, indices[0] if indices else 0
+        length = self.series.values.shape[1] // len(self.series.layouts)
+        width = self.recipe(first).solver.width(self.problem(first))
         size = runner.group_size(len(indices), length, width)
         expect(self.settings.order, len(indices) * length)
-        groups = [indices[i : i + size] for i in range(0, len(indices), size)]
-        tasks = (([self.problem(i) for i in group],) for group in groups)
-        results = chain.from_iterable(runner.map(task, tasks, len(groups)))
+        runs = (list(run) for _, run in groupby(indices, self.recipe))
+        parts = [run[k : k + size] for run in runs for k in range(0, len(run), size)]
+        tasks = (
+            (self.recipe(part[0]), list(map(self.problem, part))) for part in parts
+        )
+        results = chain.from_iterable(runner.map(task, tasks, len(parts)))
         return zip(indices, runner.show(results, len(indices), "Series"), strict=True)
 
     def _warn_if_any(self, failed: dict[int, Solution]) -> None:

@@ -28,9 +28,9 @@ class Pace:
     order: int
     tails: ndarray
 
-    def lam_for(self, step: float | None) -> ndarray:
+    def lam_for(self, step: float) -> ndarray:
         """Return the same penalty for a chunk that counts in steps of its own."""
-        if step is None or self.step is None:
+        if np.isnan(step) or self.step is None:
             return self.lam
         return self.lam * (self.step / step) ** self.order
 

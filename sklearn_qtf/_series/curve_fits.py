@@ -68,7 +68,7 @@ class CurveRecord:
             weights=None if weights is None else layout.arrange(weights[counted]),
             squared=self.squared,
         )
-        reference = Reference(layout.step, is_time, digest=digest)
+        reference = Reference(np.array([layout.step]), is_time, digest=digest)
         if weights is not None:
             unit = weights[counted].mean(keepdims=True)
             reference = replace(reference, weights=weights.copy(), unit_weights=unit)

@@ -1,6 +1,7 @@
 """Find each series' threshold, and group the readings above it into events."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -38,44 +39,43 @@ def _timeline(
     return Timeline(order, firsts, positions.labels[order[firsts]], widths, joined)
 
 
-def usual_level(series: SeriesSet, i: int, rule: str, threshold: float) -> float:
+class Rule(NamedTuple):
+    name: str
+    threshold: float
+
+
+def usual_level(series: SeriesSet, i: int, rule: Rule) -> float:
     """Return the one level of series i, or the median of its local ones."""
-    if rule == "absolute":
-        return threshold
-    y = series.values[i, _in_order(series, i)]
-    if rule == "noise" and len(y) >= FEWEST_FOR_LOCAL:
-        return float(np.median(local_levels(y, threshold).signal))
-    return fixed_level(y, rule, threshold) if len(y) else np.nan
+    if rule.name == "absolute":
+        return rule.threshold
+    y = series.values[series.channel(i), series.rows(i)]
+    y = y[~np.isnan(y)]
+    if rule.name == "noise" and len(y) >= FEWEST_FOR_LOCAL:
+        return float(np.median(local_levels(y, rule.threshold).signal))
+    return fixed_level(y, *rule) if len(y) else np.nan
 
 
-def levels_of(
-    series: SeriesSet, i: int, usual: float, local_threshold: float | None
-) -> Levels:
-    """Return the levels at each reading of series i, in the caller's order."""
-    levels = np.full((2, series.values.shape[1]), usual)
-    if (
-        local_threshold is not None
-        and len(rows := _in_order(series, i)) >= FEWEST_FOR_LOCAL
-    ):
-        levels[:, rows] = local_levels(series.values[i, rows], local_threshold)
+def levels_of(y: NDArray[np.float64], usual: float, rule: Rule) -> Levels:
+    """Return the levels at each of the readings, which are in order."""
+    levels, known = np.full((2, len(y)), usual), ~np.isnan(y)
+    if rule.name == "noise" and known.sum() >= FEWEST_FOR_LOCAL:
+        levels[:, known] = local_levels(y[known], rule.threshold)
     return Levels(*levels)
 
 
-def _in_order(series: SeriesSet, i: int) -> NDArray[np.intp]:
-    rows = series.layout.arrange(np.arange(series.values.shape[1]))
-    return rows[~np.isnan(series.values[i, rows])]
-
-
 def find_events(
-    readings: NDArray[np.float64],
-    levels: Levels,
-    positions: Positions,
-    max_gap: float | None,
-    bridge_missing: bool,
+    series: SeriesSet, i: int, usual: float, rule: Rule, max_gap: float | None
 ) -> pd.DataFrame:
     """Tabulate the runs of positions that have a reading above the signal's level."""
-    missing = np.isnan(readings)
-    dropped = missing & (bridge_missing and not missing.all())
+    readings = series.values[series.channel(i), series.rows(i)]
+    positions, levels = (
+        series.located().take(series.rows(i)),
+        levels_of(readings, usual, rule),
+    )
+    if positions.is_count and series.groups is not None:
+        positions = replace(positions, values=np.arange(len(readings), dtype=float))
+    missing, bridged = np.isnan(readings), max_gap is not None or rule.name == "noise"
+    dropped = missing & (bridged and not missing.all())
     timeline = _timeline(positions, np.flatnonzero(~dropped), max_gap)
     highest, mean = _merge_repeats(readings, timeline)
     flagged, raised = (

@@ -6,15 +6,17 @@ from itertools import chain
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy import ndarray
 
 from .._fitting.parallel import Runner
 from .._fitting.recipe import Outcome
 from .._fitting.selection.search import Selection
-from .axes import choose_axis, warn_if_doubtful
 from .batch import Batch
+from .doubts import warn_if_stacked, warn_if_under_a_step, warn_of_axis, warn_of_strays
+from .groups import with_groups
 from .record import Record
-from .reference import reference_of
+from .reference import Metadata, Reference, reference_of
 from .repairs import repairs_table
 from .series_set import gather_series
 from .settings import Settings
@@ -40,12 +42,14 @@ class Learned:
         settings, lam = self.record.settings, self.record.lam
         n_knots, selections = np.zeros(lam.shape, int), {}
         for row, group in _by_row(self.outcomes, self.record.axis).items():
-            n_knots[row] = np.median([one.fit.n_knots for one in group], axis=0)
+            counts = [one.fit.n_knots for one in group]
+            n_knots[row] = np.median(counts, axis=0) if counts[1:] else counts[0]
             if group[0].selection is not None:
                 selections[row] = group[0].selection
         fits = [outcome.fit for outcome in self.outcomes.values()]
         return {
             "axis_": self.record.axis,
+            "groups_": self.record.groups,
             "lam_": lam[:, settings.ranks],
             "n_knots_": n_knots[:, settings.ranks],
             "selection_results_": selection_table(
@@ -58,19 +62,25 @@ class Learned:
 
 
 def pose(
-    table: Table, settings: Settings, runner: Runner, positions: Any, weights: Any
-) -> Batch:
-    """Settle the axis of training data, and cut it into series."""
-    given, shape = settings.arguments["axis"], table.values.shape
-    axis = choose_axis(given, table.index, shape[1])
-    if given == "auto":
-        warn_if_doubtful(axis, shape)
-    settings.check_length(shape[axis])
-    series = gather_series(table, axis, positions, weights)
-    return Batch(series, settings, settings.lam[None], runner)
+    table: Table, axis: int, settings: Settings, runner: Runner, metadata: Metadata
+) -> tuple[Batch, Reference]:
+    """Cut training data into series, and note what they are measured in."""
+    if axis == 0:
+        table = with_groups(table, metadata.groups)
+    if settings.arguments["axis"] == "auto":
+        warn_of_axis(axis, table.values.shape, table)
+    series = gather_series(table, axis, metadata.positions, metadata.weights)
+    settings.check_length(
+        max(map(series.length, range(0, len(series), len(series.values))))
+    )
+    warn_of_strays(table) if axis else warn_if_stacked(series)
+    if settings.peak_width is not None:
+        warn_if_under_a_step(series, settings.peak_width)
+    batch = Batch(series, settings, settings.lam[None], runner)
+    return batch, reference_of(table, series, metadata)
 
 
-def learn(table: Table, batch: Batch, given_positions: bool) -> Learned:
+def learn(batch: Batch, reference: Reference, columns: pd.Index | None) -> Learned:
     series, settings = batch.series, batch.settings
     usable = series.usable()
     outcomes = batch.solve_sample(usable) if series.axis else dict(batch.solve(usable))
@@ -78,8 +88,7 @@ def learn(table: Table, batch: Batch, given_positions: bool) -> Learned:
     for row, group in _by_row(outcomes, series.axis).items():
         lam[row] = group[0].problem.lam
     lam.flags.writeable = False
-    reference = reference_of(table, series, given_positions)
-    record = Record(settings, series.axis, table.columns, lam, reference)
+    record = Record(settings, series.axis, columns, lam, reference, series.groups)
     unsolved = [i for i in usable if i not in outcomes]
     return Learned(record, replace(batch, lam=lam), outcomes, unsolved)
 

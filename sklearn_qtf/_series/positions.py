@@ -1,7 +1,7 @@
 """Where along its axis each reading of a series lies."""
 
 import datetime
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -37,11 +37,17 @@ class Positions:
     labels: pd.Index
     is_count: bool = False  # nothing gave positions, so `values` are 0, 1, 2, ...
 
+    def take(self, rows: Any) -> "Positions":
+        return replace(self, values=self.values[rows], labels=self.labels[rows])
 
-def resolve_positions(positions: Any, labels: pd.Index | None, n: int) -> Positions:
+
+def resolve_positions(
+    positions: Any, labels: pd.Index | None, n: int, any_order: bool = False
+) -> Positions:
     """Take n positions from `positions`, else from `labels`, else 0, 1, 2, ...
 
-    Labels serve if they are times, or numbers that never turn back.
+    Labels serve if they are times, or numbers that never turn back; for groups, any
+    finite numbers do.
     """
     if positions is not None:
         return _from_argument(_as_index(positions), n)
@@ -51,7 +57,11 @@ def resolve_positions(positions: Any, labels: pd.Index | None, n: int) -> Positi
     if (times := as_times(labels)) is not None:
         return Positions(_seconds(times, "the time index"), True, labels)
     numbers = as_numbers(labels)
-    if numbers is None or not _run_one_way(numbers):
+    if (
+        numbers is None
+        or not np.isfinite(numbers).all()
+        or not (any_order or _run_one_way(numbers))
+    ):
         return Positions(np.arange(n, dtype=np.float64), False, labels, True)
     return Positions(numbers, False, labels)
 
@@ -200,8 +210,6 @@ def _from_smallest(integers: NDArray[np.integer]) -> NDArray[np.float64]:
 
 
 def _run_one_way(numbers: NDArray[np.float64]) -> bool:
-    if not np.isfinite(numbers).all():
-        return False
     steps = np.diff(numbers)
     # A few labels that each repeat many times are ids, not places along an axis.
     many = (np.count_nonzero(steps) + 1) ** 2 >= len(numbers)

@@ -4,13 +4,15 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from numpy import ndarray
 
 from .._fitting.parallel import Runner
 from .axes import check_same_columns
 from .batch import Batch
-from .reference import Reference
+from .messages import warn
+from .reference import Metadata, Reference
 from .series_set import SeriesSet
 from .settings import Settings
 from .tables import Table
@@ -25,16 +27,24 @@ class Record:
     columns: pd.Index | None
     lam: ndarray  # (n_columns or 1, J) by rising quantile; NaN if still to be chosen
     reference: Reference
+    groups: pd.Index | None = None  # if any, `lam` has the columns' rows for each
 
-    def gather(self, table: Table, positions: Any, weights: Any) -> SeriesSet:
+    def gather(self, table: Table, metadata: Metadata) -> SeriesSet:
         check_same_columns(table.columns, self.columns)
-        return self.reference.gather(table, self.axis, positions, weights)
+        if self.axis == 1 and metadata.groups is not None:
+            raise ValueError("groups need axis=0, but fit took each row as a series.")
+        return self.reference.gather(table, self.axis, metadata)
 
     def batch(self, series: SeriesSet, runner: Runner) -> Batch:
         """Pose `series` with lam converted to their own step."""
-        order = self.settings.order
-        factor = self.reference.lam_factor(series.step, series.is_time, order)
-        return Batch(series, self.settings, self.lam * factor, runner)
+        settings, known = self.settings, known_groups(self.groups, series)
+        factors = self.reference.lam_factor(
+            series.steps, series.is_time, settings.order, known
+        )
+        by_group = self.lam.reshape(len(self.reference.steps), -1, len(settings.lam))
+        lam = by_group[known] * factors[:, None, None]
+        lam[known < 0] = settings.lam  # a new series gets a lam of its own
+        return Batch(series, settings, lam.reshape(-1, len(settings.lam)), runner)
 
     def as_plain(self) -> dict[str, Any]:
         """Return what is pickled, which names no private class and so outlasts them."""
@@ -48,3 +58,15 @@ class Record:
     ) -> "Record":
         settings, reference = check(plain["settings"]), Reference(**plain["reference"])
         return replace(cls(**plain), settings=settings, reference=reference)
+
+
+def known_groups(fitted: pd.Index | None, series: SeriesSet) -> ndarray:
+    """Return which of the `fitted` groups each group of `series` is, or -1."""
+    if fitted is not None and series.groups is not None:
+        return fitted.to_flat_index().get_indexer(series.groups.to_flat_index())
+    if fitted is not None:
+        warn(
+            "fit had groups, which cannot be carried over to other readings. Pass "
+            "groups= here too; without it X is taken as one new series."
+        )
+    return np.full(len(series.layouts), 0 if fitted is series.groups else -1)

@@ -1,17 +1,26 @@
 """What a fit's lam was measured against, and how that carries over to later calls."""
 
 import hashlib
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy import ndarray
 
+from .groups import with_groups
 from .messages import warn
 from .positions import resolve_positions
-from .series_set import SeriesSet, gather_series, has_labels
+from .series_set import SeriesSet, gather_series, locate
 from .tables import Table
+
+
+class Metadata(NamedTuple):
+    """What a call was given beside X."""
+
+    positions: Any = None
+    weights: Any = None
+    groups: Any = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,19 +31,24 @@ class Reference:
     only the very readings it came with, which `digest` recognises.
     """
 
-    step: float | None = None  # None if there were no positions to measure it in
+    # The median step of each group, or the only one; NaN if there were no positions.
+    steps: ndarray = field(default_factory=lambda: np.full(1, np.nan))
     is_time: bool = False
-    from_labels: bool = True  # whether the labels of X are in the unit of `step`
+    from_labels: bool = True  # whether the labels of X are in the unit of `steps`
     positions: pd.Index | None = None
     weights: ndarray | None = None  # in the shape they were given
-    unit_weights: ndarray | None = None  # the mean, for each row of lam
+    unit_weights: ndarray | None = None  # the mean, for each column or for all rows
+    groups: pd.Index | None = None  # the id of each row
     digest: str | None = None
 
-    def gather(
-        self, table: Table, axis: int, positions: Any, weights: Any
-    ) -> SeriesSet:
+    def gather(self, table: Table, axis: int, given: Metadata) -> SeriesSet:
         """Cut `table` into series, filling in what was given to the fit."""
+        positions, weights, groups = given
         known = self.digest is not None and self.digest == digest_of(table, axis)
+        if axis == 0:
+            table = with_groups(
+                table, self.groups if groups is None and known else groups
+            )
         if positions is None and self.positions is not None:
             positions = self._positions_for(table, axis, known)
         if weights is None and self.unit_weights is not None:
@@ -44,21 +58,19 @@ class Reference:
             return replace(series, positions=_as_count(series))
         return series
 
-    def lam_factor(self, step: float | None, is_time: bool, order: int) -> float:
+    def lam_factor(self, steps: Any, is_time: bool, order: int, group: Any = 0) -> Any:
         """Return what keeps a trend as stiff along its axis when the step changes."""
-        if self.step is None or step is None or is_time != self.is_time:
-            return 1.0
-        ratio = self.step / step
+        ratio = self.steps[group] / steps
+        changed = (abs(ratio - 1) > 1e-6) & (is_time == self.is_time)
         # The jumps scale with `order` powers of the step, and the summed loss with one.
-        return 1.0 if abs(ratio - 1) < 1e-6 else ratio ** (order + 1)
+        return np.where(changed, ratio ** (order + 1), 1.0)
 
     def _positions_for(self, table: Table, axis: int, known: bool) -> Any:
         if axis == 1 or (known and not self.from_labels):
             return self.positions
-        if has_labels(table.index):
-            own = resolve_positions(None, table.index, len(table.values))
-            if own.is_time or (self.from_labels and not own.is_count):
-                return None
+        own = locate(table, axis)
+        if own and (own.is_time or (self.from_labels and not own.is_count)):
+            return None
         if known:
             return self.positions
         if not _evenly_spaced(self.positions):
@@ -81,10 +93,10 @@ class Reference:
         return np.broadcast_to(self.unit_weights, table.values.shape)
 
 
-def reference_of(table: Table, series: SeriesSet, given_positions: bool) -> Reference:
+def reference_of(table: Table, series: SeriesSet, given: Metadata) -> Reference:
     axis, located = series.axis, series.positions
     positions = None
-    from_labels = not given_positions or (
+    from_labels = given.positions is None or (
         located is not None and located.labels.equals(table.labels(axis))
     )
     if axis == 1 and (located is None or located.is_count):
@@ -93,14 +105,16 @@ def reference_of(table: Table, series: SeriesSet, given_positions: bool) -> Refe
         positions = located.labels.copy(deep=True)
     weights, unit_weights = _weights_to_keep(series)
     needs_digest = weights is not None and (axis == 0 or weights.ndim == 2)
-    needs_digest |= axis == 0 and positions is not None
+    groups = None if given.groups is None else table.groups.copy(deep=True)  # type: ignore[union-attr]
+    needs_digest |= axis == 0 and (positions is not None or groups is not None)
     return Reference(
-        step=series.step,
+        steps=series.steps,
         is_time=series.is_time,
         from_labels=from_labels,
         positions=positions,
         weights=weights,
         unit_weights=unit_weights,
+        groups=groups,
         digest=digest_of(table, axis) if needs_digest else None,
     )
 
@@ -129,7 +143,7 @@ def _weights_to_keep(series: SeriesSet) -> tuple[ndarray | None, ndarray | None]
 
 
 def _is_uneven(series: SeriesSet) -> bool:
-    return series.layout.x is not None or series.layout.node is not None
+    return any(one.x is not None or one.node is not None for one in series.layouts)
 
 
 def _evenly_spaced(positions: pd.Index) -> bool:

@@ -15,7 +15,7 @@ def remove(series: SeriesSet, baselines: ndarray, mode: str) -> None:
     if mode == "subtract":
         np.subtract(series.values, baselines, out=baselines)
         return
-    faults = [_fault_as_divisor(series, i, baselines[i]) for i in range(len(series))]
+    faults = [_fault_as_divisor(series, i, baselines) for i in range(len(series))]
     if at_zero := [i for i, fault in enumerate(faults) if fault == "zero"]:
         raise ValueError(
             f"{series.describe(at_zero)} of X: the baseline reaches zero, so "
@@ -31,8 +31,11 @@ def remove(series: SeriesSet, baselines: ndarray, mode: str) -> None:
         np.divide(series.values, baselines, out=baselines)
 
 
-def _fault_as_divisor(series: SeriesSet, i: int, baseline: ndarray) -> str | None:
-    y, baseline = map(series.layout.arrange, (series.values[i], baseline))
+def _fault_as_divisor(series: SeriesSet, i: int, baselines: ndarray) -> str | None:
+    y, baseline = (
+        series.layout(i).arrange(one[series.channel(i)])
+        for one in (series.values, baselines)
+    )
     if not (used := ~np.isnan(y) & ~np.isnan(baseline)).any():
         return None
     y, baseline = tame_values(y[used]), baseline[used]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,72 +11,89 @@ from numpy import ndarray
 
 from .._fitting.layout import Layout, lay_out
 from .._solver import Problem
+from .groups import split_rows
 from .messages import warn
-from .positions import Positions, locate_breaks, resolve_positions, to_length
+from .positions import Positions, resolve_positions
 from .tables import Table, check_weights
 
 
 @dataclass(frozen=True, eq=False)
 class SeriesSet:
-    """Checked readings, with one series to a row, in the caller's order."""
+    """Checked readings, with one channel to a row, in the caller's order.
+
+    A channel is one series, or one for each group; they are numbered group by group.
+    """
 
     values: ndarray
     weights: ndarray | None  # of the same shape
     positions: Positions | None  # None for 0, 1, 2, ...
-    layout: Layout
+    layouts: list[Layout]  # of each group, or the only one
     axis: int
-    names: pd.Index
+    names: pd.Index  # of the channels
+    groups: pd.Index | None = None
 
     def __len__(self) -> int:
-        return len(self.values)
+        return len(self.values) * len(self.layouts)
 
     @property
     def is_time(self) -> bool:
         return self.positions is not None and self.positions.is_time
 
-    @property
-    def step(self) -> float | None:
-        """The median step, if there are positions to measure it in."""
-        located = self.positions
-        if located is None or located.is_count or not np.ptp(located.values):
-            return None
-        return self.layout.step
+    @cached_property
+    def steps(self) -> ndarray:
+        """The median step of each group; NaN without positions to measure it in."""
+        counted = self.positions is None or self.positions.is_count
+        return np.array(
+            [np.nan if counted or one.is_point else one.step for one in self.layouts]
+        )
+
+    def layout(self, i: int) -> Layout:
+        return self.layouts[i // len(self.values)]
+
+    def length(self, i: int) -> int:
+        rows = self.layout(i).sorter
+        return self.values.shape[1] if rows is None else len(rows)
+
+    def channel(self, i: int) -> int:
+        return i % len(self.values)
+
+    def rows(self, i: int) -> ndarray:
+        """Return where along its channel series i lies, by rising position."""
+        rows = self.layout(i).sorter
+        return np.arange(self.values.shape[1]) if rows is None else rows
 
     def problem(self, i: int, **fields: Any) -> Problem:
         """Pose series `i` with the given quantiles, lam, order and so on."""
-        layout, weights = self.layout, self.weights
+        layout, weights, channel = self.layout(i), self.weights, self.channel(i)
         return Problem(
-            y=layout.arrange(self.values[i]),
+            y=layout.arrange(self.values[channel]),
             x=layout.x,
             node=layout.node,
-            weights=None if weights is None else layout.arrange(weights[i]),
+            weights=None if weights is None else layout.arrange(weights[channel]),
             **fields,
         )
 
-    def in_steps(self, length: Any, name: str) -> float:
-        """Convert a length in the units of the positions, or a duration."""
-        return to_length(length, self.is_time, name) / self.layout.step
-
     def located(self) -> Positions:
-        return self.positions or resolve_positions(None, None, self.values.shape[1])
+        return self.positions or self._row_numbers
 
-    def length_of(self, steps: float) -> str:
-        """Spell a number of steps as a user would pass it."""
-        length = float(f"{steps * self.layout.step:.2g}")
+    @cached_property
+    def _row_numbers(self) -> Positions:
+        return resolve_positions(None, None, self.values.shape[1])
+
+    def length_of(self, steps: float, i: int) -> str:
+        """Spell a number of series i's steps as a user would pass it."""
+        length = float(f"{steps * self.layout(i).step:.2g}")
         return f"'{length:g}s'" if self.is_time else f"{length:g}"
-
-    def first_at_or_after(self, breaks: pd.Index) -> ndarray:
-        """Return the distinct position, by number, at which each break takes effect."""
-        located = self.located()
-        return np.unique(
-            np.searchsorted(np.unique(located.values), locate_breaks(breaks, located))
-        )
 
     def usable(self) -> list[int]:
         """List the series that have readings, and warn about the others."""
-        counted = True if self.weights is None else self.weights > 0
-        highest = np.fmax.reduce(self.values, axis=1, where=counted, initial=-np.inf)
-        usable = highest > -np.inf
+        values, weights = self.values, self.weights
+        if self.groups is None:
+            counted = True if weights is None else weights > 0
+            usable = np.fmax.reduce(values, 1, where=counted, initial=-np.inf) > -np.inf
+        else:
+            counted = ~np.isnan(values) & (True if weights is None else weights > 0)
+            usable = np.ravel([counted[:, one.sorter].any(1) for one in self.layouts])
         if not usable.all():
             warn(
                 f"{self.describe(np.flatnonzero(~usable).tolist())} of X: no readings, "
@@ -83,19 +101,49 @@ class SeriesSet:
             )
         return np.flatnonzero(usable).tolist()
 
+    def identify(self, indices: Sequence[int]) -> dict[str, pd.Index]:
+        """Return the columns that name these series in a table of results."""
+        groups, channels = np.divmod(np.array(indices, int), len(self.values))
+        named = (
+            {}
+            if self.groups is None
+            else {"group": self.groups[groups].to_flat_index()}
+        )
+        return named | {"series": self.names[channels]}
+
     def describe(self, indices: Sequence[int]) -> str:
         """Name some series for a message."""
-        shown = ", ".join(map(repr, self.names[list(indices[:5])].tolist()))
+        names = (
+            map(repr, part.tolist()) for part in self.identify(indices[:5]).values()
+        )
+        shown = ", ".join(
+            " of group ".join(one[::-1]) for one in zip(*names, strict=True)
+        )
         more = f" and {len(indices) - 5} more" if len(indices) > 5 else ""
         return f"{('Column', 'Row')[self.axis]}{'s' * (len(indices) > 1)} {shown}{more}"
 
     def one(self, i: int) -> "SeriesSet":
-        weights = None if self.weights is None else self.weights[[i]]
-        values, names = self.values[[i]], self.names[[i]]
-        return replace(self, values=values, weights=weights, names=names)
+        """Return series i alone; that of a group by rising position."""
+        channel, located, layout = [self.channel(i)], self.positions, self.layout(i)
+        rows = slice(None) if self.groups is None else self.rows(i)
+        if self.groups is not None:
+            layout = replace(layout, sorter=None)
+            located = (
+                None if located is None or located.is_count else located.take(rows)
+            )
+        pick = np.s_[channel[0] : channel[0] + 1, rows]
+        weights = None if self.weights is None else self.weights[pick]
+        return SeriesSet(
+            self.values[pick],
+            weights,
+            located,
+            [layout],
+            self.axis,
+            self.names[channel],
+        )
 
     def as_table(self, trends: ndarray) -> ndarray:
-        """Lay (series, length, trends) out like X, a column's trends side by side."""
+        """Lay (channel, length, trends) out like X, a column's trends side by side."""
         by_row = trends if self.axis else trends.swapaxes(0, 1)
         return by_row.reshape(len(by_row), -1)
 
@@ -106,13 +154,21 @@ def gather_series(table: Table, axis: int, positions: Any, weights: Any) -> Seri
     weights = check_weights(weights, table.values.shape, axis=axis)
     if weights is not None:
         weights = np.broadcast_to(weights if axis else weights.T, values.shape)
-    labels, names = table.labels(axis), table.labels(1 - axis)
-    located, layout = None, Layout()
-    if positions is not None or has_labels(labels):
-        located = resolve_positions(positions, labels, values.shape[1])
-        layout = lay_out(located.values)
+    located, names = locate(table, axis, positions), table.labels(1 - axis)
     names = pd.RangeIndex(len(values)) if names is None else names
-    return SeriesSet(values, weights, located, layout, axis, names)
+    x = None if located is None or located.is_count else located.values
+    if table.groups is None:
+        layout = Layout() if x is None else lay_out(x)
+        return SeriesSet(values, weights, located, [layout], axis, names)
+    groups = split_rows(table.groups, x)
+    return SeriesSet(values, weights, located, groups.layouts, axis, names, groups.keys)
+
+
+def locate(table: Table, axis: int, positions: Any = None) -> Positions | None:
+    labels, length = table.labels(axis), table.values.shape[axis]
+    if positions is None and not has_labels(labels):
+        return None
+    return resolve_positions(positions, labels, length, table.groups is not None)
 
 
 def has_labels(labels: pd.Index | None) -> bool:

@@ -16,8 +16,7 @@ from .._fitting.selection.criteria import CRITERIA
 from .._fitting.selection.search import AnySolver
 from .._solver import ENGINES, Solver, bytes_needed
 from .scalars import check_flag, check_number, check_option
-from .series_set import SeriesSet
-from .window_settings import Windowing
+from .window_settings import InSteps, Windowing
 
 MAX_ORDER = 3
 MAX_QUANTILES = 32
@@ -64,13 +63,13 @@ class Settings:
         if self.windowing is None:
             self._check_memory(length)
 
-    def solver_for(self, series: SeriesSet) -> AnySolver:
+    def solver_for(self, in_steps: InSteps, length: int) -> AnySolver:
         if self.reweighting is not None:
             return SirQR(self.solver, *self.reweighting)
         if self.windowing is None:
             return self.solver
-        solver = self.windowing.solver(series, self.solver, self.order)
-        self._check_memory(min(solver.size or 0, series.values.shape[1]))
+        solver = self.windowing.solver(in_steps, self.solver, self.order)
+        self._check_memory(min(solver.size or 0, length))
         return solver
 
     def _check_memory(self, n: int) -> None:

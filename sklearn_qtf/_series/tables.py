@@ -32,13 +32,21 @@ class Table:
     values: NDArray[np.float64]
     index: pd.Index | None
     columns: pd.Index | None
+    groups: pd.Index | None = None  # the id of each row, in a long table
 
     def labels(self, axis: int) -> pd.Index | None:
         return self.columns if axis else self.index
 
 
 def read_table(X: Any) -> Table:
-    values = check_array(as_floats(X, "X"), ensure_all_finite=False, input_name="X")
+    values = as_floats(X, "X")
+    if values.ndim == 1 or values.ndim > 2:
+        raise ValueError(
+            f"X must be a table; got shape {values.shape}. Reshape your data, as with "
+            "X[:, None] or X.to_frame(), or call sklearn_qtf.detrend(X), which takes "
+            "any shape."
+        )
+    values = check_array(values, ensure_all_finite=False, input_name="X")
     infinite = np.isinf(np.fmax.reduce(values)) | np.isinf(np.fmin.reduce(values))
     if infinite.any():
         raise _infinity_error(describe_column(X, int(infinite.argmax())))
@@ -94,6 +102,8 @@ def check_weights(
 
 def axis_labels(X: Any, axis: int) -> pd.Index | None:
     """Return the index (axis 0) or the columns (axis 1) of X, if it has them."""
+    if is_data_array(X):
+        return X.indexes.get(X.dims[axis]) if axis < X.ndim else None
     if axis == 0:
         return X.index if isinstance(X, pd.DataFrame | pd.Series) else None
     if isinstance(X, pd.DataFrame):
@@ -125,6 +135,11 @@ def as_numpy_masked(values: Any) -> Any:
     if isinstance(values, np.ndarray) and hasattr(values, "unmasked"):
         return np.ma.array(np.asarray(values.unmasked), mask=values.mask)  # type: ignore[attr-defined]
     return values
+
+
+def is_data_array(X: Any) -> bool:
+    """Tell an xarray DataArray without importing xarray."""
+    return all(hasattr(type(X), name) for name in ("dims", "indexes", "ndim"))
 
 
 def _is_frame(X: Any) -> bool:

@@ -1,5 +1,6 @@
 """The arguments and attributes of a fit in windows."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -10,7 +11,8 @@ from .._fitting.windows.consensus import Rule
 from .._fitting.windows.solver import WindowedSolver
 from .._solver import Solver
 from .scalars import check_number
-from .series_set import SeriesSet
+
+InSteps = Callable[[Any, str], float]  # converts a named length or duration
 
 
 @dataclass(frozen=True)
@@ -23,9 +25,9 @@ class Windowing:
     eps_abs: Any = Rule.eps_abs
     eps_rel: Any = Rule.eps_rel
 
-    def solver(self, series: SeriesSet, solver: Solver, order: int) -> WindowedSolver:
-        size = _count(self.window_size, "window_size", series)
-        overlap = _count(self.overlap, "overlap", series)
+    def solver(self, in_steps: InSteps, solver: Solver, order: int) -> WindowedSolver:
+        size = _count(self.window_size, "window_size", in_steps)
+        overlap = _count(self.overlap, "overlap", in_steps)
         _check_geometry(size, overlap, order)
         gamma = None
         if not _is_auto(self.gamma):
@@ -56,12 +58,12 @@ def _is_auto(value: Any) -> bool:
     return isinstance(value, str) and value == "auto"
 
 
-def _count(value: Any, name: str, series: SeriesSet) -> int | None:
+def _count(value: Any, name: str, in_steps: InSteps) -> int | None:
     if _is_auto(value):
         return None
     if isinstance(value, Real) and not isinstance(value, np.timedelta64):
         return check_number(value, name, low=0, integer=True)
-    return round(series.in_steps(value, name))
+    return round(in_steps(value, name))
 
 
 def _check_geometry(size: int | None, overlap: int | None, order: int) -> None:

@@ -8,6 +8,7 @@ from matplotlib import dates, pyplot
 from matplotlib.axes import Axes
 from numpy import ndarray
 
+from .._series.reference import Metadata
 from ._series_view import inspect_series
 
 _BUCKETS = 4000  # more than a screen has pixels across
@@ -84,8 +85,10 @@ class BaselineDisplay:
         X: Any,
         *,
         series: Any = 0,
+        group: Any = 0,
         positions: Any = None,
         weights: Any = None,
+        groups: Any = None,
         events: pd.DataFrame | None = None,
         band: Any = None,
         ax: Any = None,
@@ -100,7 +103,9 @@ class BaselineDisplay:
             As for ``transform``.
         series : label or int, default=0
             The column to draw, or the row if rows are series.
-        positions, weights : array-like, optional
+        group : label or int, default=0
+            The id to draw, in a long table.
+        positions, weights, groups : array-like, optional
             As for ``transform``.
         events, band : optional
             As for the class. The events of other series are left out.
@@ -112,9 +117,16 @@ class BaselineDisplay:
         BaselineDisplay
             The display, already drawn.
         """
-        view = inspect_series(estimator, X, series, positions, weights)
+        view = inspect_series(
+            estimator, X, series, group, Metadata(positions, weights, groups)
+        )
+        group = view.pop("group")
         if events is not None:
             events = events[events["series"] == view["name"]]
+            if group is not None:
+                events = events[[one == group for one in events["group"]]]
+        if group is not None:
+            view["name"] = f"{view['name']} ({group})"
         return cls(**view, events=events, band=band).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:

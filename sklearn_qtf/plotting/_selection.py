@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib import pyplot
 from sklearn.utils.validation import check_is_fitted
 
-from ._series_view import locate
+from ._series_view import series_number
 
 _PLAIN = {"criterion": "criterion", "n_knots": "knots"}
 _OF_AUTO = {
@@ -41,7 +41,9 @@ class SelectionDisplay:
         self.results = results
 
     @classmethod
-    def from_estimator(cls, estimator: Any, *, series: Any = 0, ax: Any = None) -> Self:
+    def from_estimator(
+        cls, estimator: Any, *, series: Any = 0, group: Any = 0, ax: Any = None
+    ) -> Self:
         """Draw the search that an estimator made in ``fit``.
 
         Parameters
@@ -50,6 +52,8 @@ class SelectionDisplay:
             With ``lam="auto"``. Give it a ``lam_grid`` to see a whole path.
         series : str or int, default=0
             The name or number of the column.
+        group : label or int, default=0
+            The id, if there were groups.
         ax : array-like of matplotlib Axes, optional
             Where to draw.
 
@@ -61,7 +65,10 @@ class SelectionDisplay:
         check_is_fitted(estimator)
         table = pd.DataFrame(getattr(estimator, "selection_results_", {"series": []}))
         names = getattr(estimator, "feature_names_in_", range(estimator.n_features_in_))
-        table = table[table["series"] == locate(series, pd.Index(names))]
+        groups = getattr(estimator, "groups_", None)
+        table = table[
+            table["series"] == series_number(series, pd.Index(names), group, groups)
+        ]
         if table.empty:
             raise ValueError(
                 f"No lam was chosen for series {series!r}: fit with lam='auto'."

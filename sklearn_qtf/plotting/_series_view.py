@@ -11,20 +11,23 @@ from numpy import ndarray
 from .._estimators.base import SeriesTransformer, batch_for
 from .._series.batch import Batch
 from .._series.positions import as_times
+from .._series.reference import Metadata
 from .._series.repairs import repairs_table
 from .._series.series_set import SeriesSet
 
 
 def inspect_series(
-    estimator: Any, X: Any, which: Any, positions: Any, weights: Any
+    estimator: Any, X: Any, which: Any, group: Any, metadata: Metadata
 ) -> dict[str, Any]:
     """Solve one series of X; return the arguments of a `BaselineDisplay`."""
     if not isinstance(estimator, SeriesTransformer):
         raise TypeError(
             f"estimator must be a detrender or a filter; got {estimator!r}."
         )
-    every = batch_for(estimator, X, positions, weights)
-    batch = every.one(locate(which, every.series.names))
+    every = batch_for(estimator, X, metadata)
+    batch = every.one(
+        series_number(which, every.series.names, group, every.series.groups)
+    )
     one, settings = batch.series, batch.settings
     outcomes = list(batch.solve(one.usable()))
     trends, knots = batch.trends(outcomes), None
@@ -44,17 +47,28 @@ def inspect_series(
         "knots": knots,
         "repairs": repairs_table(replace(one, positions=shown), outcomes),
         "name": one.names[0],
+        "group": None
+        if every.series.groups is None
+        else every.series.groups[locate(group, every.series.groups, "group")],
     }
 
 
-def locate(which: Any, names: pd.Index) -> int:
+def series_number(
+    which: Any, names: pd.Index, group: Any, groups: pd.Index | None
+) -> int:
+    first = 0 if groups is None else locate(group, groups, "group") * len(names)
+    return first + locate(which, names)
+
+
+def locate(which: Any, names: pd.Index, argument: str = "series") -> int:
     """Find a series by its label, or else by its number."""
-    if which in names:
-        return int(np.flatnonzero(names == which)[0])
+    labels = names.to_flat_index().tolist()
+    if which in labels:
+        return labels.index(which)
     if isinstance(which, Integral) and 0 <= int(which) < len(names):
         return int(which)
     raise ValueError(
-        f"series must name or number one of the {len(names)}; got {which!r}."
+        f"{argument} must name or number one of the {len(names)}; got {which!r}."
     )
 
 
@@ -62,7 +76,7 @@ def _knots(batch: Batch, flags: ndarray) -> ndarray:
     """Flag the readings at which the flagged jumps lie."""
     at_positions, order = np.zeros(batch.problem(0).n, bool), batch.settings.order
     at_positions[order : order + len(flags)] = flags
-    return batch.series.layout.restore(at_positions)
+    return batch.series.layout(0).restore(at_positions)
 
 
 def _shown_positions(series: SeriesSet) -> pd.Index:

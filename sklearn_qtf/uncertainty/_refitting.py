@@ -15,6 +15,7 @@ from .._fitting.noise import noise_level
 from .._fitting.parallel import Runner
 from .._fitting.resampling import Resampler
 from .._fitting.selection.regression import relaxed
+from .._series.reference import Metadata
 from .._series.tables import check_vector
 from .._solver import Problem, Solution, Solver, tamed
 
@@ -107,8 +108,8 @@ def _of_filter(model: TrendEstimator, X: Any, y: Any, weights: Any) -> Refitter:
         X = check_vector(y, "y")[:, None]
     if not hasattr(model, "lam_"):
         model = clone(model).fit(X, positions=positions, weights=weights)
-    batch = batch_for(model, X, positions, weights)
-    series, recipe = batch.series, batch.recipe
+    batch = batch_for(model, X, Metadata(positions, weights))
+    series, recipe = batch.series, batch.recipe(0)
     if len(series) > 1 or len(recipe.kept) > 1:
         raise ValueError(
             "bootstrap takes one series and one quantile at a time. Select a single "
@@ -116,7 +117,7 @@ def _of_filter(model: TrendEstimator, X: Any, y: Any, weights: Any) -> Refitter:
         )
 
     def report(problem: Problem, fit: Solution) -> ndarray:
-        return series.layout.restore(recipe.trends(problem, fit)[:, 0])
+        return series.layout(0).restore(recipe.trends(problem, fit)[:, 0])
 
     problem = tamed(recipe.fit([batch.problem(0)], Runner())[0].problem)
     labels = (

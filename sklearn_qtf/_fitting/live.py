@@ -1,0 +1,174 @@
+"""A baseline that uses no reading past a horizon: the trend of a trailing window.
+
+It is refitted every few readings, on a schedule that only their count decides. No fit
+depends on an earlier one, so the result is the same however the readings arrive.
+"""
+
+from dataclasses import dataclass, replace
+from math import ceil
+
+import numpy as np
+from numpy import ndarray
+
+from .._solver import Problem, Solution, Solver, expect, tame_values
+from .layout import lay_out
+from .local_noise import noise_centre
+from .profile import middle
+
+# A row for each reading. `row` counts missing readings too; `run`, those since a gap.
+READING = np.dtype(
+    [("x", "f8"), ("y", "f8"), ("weight", "f8"), ("row", "i8"), ("run", "i8")]
+)
+# In lengths over which the trend bends:
+_WINDOW, _STRIDE, _GAP, _RECENT = 12, 1 / 6, 3, 1.3
+_LONGEST_LENGTH = 1500
+_AT_ONCE = 64  # fits
+
+
+@dataclass(frozen=True, eq=False)
+class Tracker:
+    """How to follow one series."""
+
+    quantile: float
+    lam: float
+    order: int
+    step: float  # in which lam is counted
+    length: float  # the readings over which the trend bends
+    solver: Solver
+    recenter: bool
+    lookahead: float  # in rows, or along x
+    by_rows: bool
+
+    @property
+    def reach(self) -> int:
+        return round(min(max(self.length, 2), _LONGEST_LENGTH))
+
+    @property
+    def stride(self) -> int:
+        return ceil(_STRIDE * self.reach)
+
+    def extended(self, readings: ndarray, new: ndarray) -> ndarray:
+        """Append readings, counting each one's place in its run."""
+        joined, first = np.concatenate([readings, new]), len(readings)
+        index = np.arange(len(joined))
+        starts = np.r_[True, np.diff(joined["x"]) > _GAP * self.reach * self.step]
+        origin = np.where(starts[: len(joined)], index, -np.inf)
+        origin[:first] = index[:first] - readings["run"]
+        joined["run"] = index - np.maximum.accumulate(origin)
+        return joined
+
+    def trimmed(self, readings: ndarray, first_wanted: int) -> ndarray:
+        """Drop the readings that no output from index `first_wanted` on can use."""
+        earliest = min(first_wanted, len(readings) - 1) - self.stride
+        return (
+            readings[self._start(readings, max(earliest, 0)) :].copy()
+            if len(readings)
+            else readings
+        )
+
+    def baselines(
+        self, readings: ndarray, targets: ndarray, memory: dict
+    ) -> tuple[ndarray, Solution | None]:
+        """Return the baseline at the rising indices `targets`, and a fit that failed.
+
+        `memory` keeps the latest fit for the next call.
+        """
+        ends, values, failed = (
+            self._ends(readings, targets),
+            np.empty(len(targets)),
+            None,
+        )
+        distinct, firsts = np.unique(ends, return_index=True)
+        parts = np.split(np.arange(len(targets)), firsts[1:])
+        expect(self.order, len(distinct) * _WINDOW * self.reach)
+        for k in range(0, len(distinct), _AT_ONCE):
+            windows = {
+                int(readings["row"][e]): readings[self._start(readings, e) : e + 1]
+                for e in distinct[k : k + _AT_ONCE]
+            }
+            posed = {
+                row: self._pose(one)
+                for row, one in windows.items()
+                if row not in memory
+            }
+            fits = self.solver.many(list(posed.values()))
+            for (row, problem), fit in zip(posed.items(), fits, strict=True):
+                memory[row] = self._snapshot(
+                    windows[row], problem.at_readings(fit.trend[:, 0])
+                )
+                failed = failed if fit.converged else fit
+            for row, part in zip(windows, parts[k:], strict=False):
+                values[part] = np.interp(readings["x"][targets[part]], *memory[row])
+            for row in list(memory)[:-1]:
+                del memory[row]
+        return values, failed
+
+    def _ends(self, readings: ndarray, targets: ndarray) -> ndarray:
+        """Return the last reading of the newest fit that each target may use."""
+        axis, run = readings["row" if self.by_rows else "x"], readings["run"]
+        horizon = np.searchsorted(axis, axis[targets] + self.lookahead, "right") - 1
+        starts = np.r_[np.flatnonzero(run == 0), len(run)]
+        horizon = np.minimum(
+            horizon, starts[np.searchsorted(starts, targets, "right")] - 1
+        )
+        # At first every reading is news.
+        return horizon - np.where(
+            run[horizon] < self.stride, 0, run[horizon] % self.stride
+        )
+
+    def _start(self, readings: ndarray, end: int) -> int:
+        axis = readings["row" if self.by_rows else "x"]
+        served = int(np.searchsorted(axis, axis[end] - self.lookahead))
+        return max(served - _WINDOW * self.reach, end - int(readings["run"][end]), 0)
+
+    def _pose(self, window: ndarray) -> Problem:
+        layout, weights = lay_out(window["x"].copy()), window["weight"].copy()
+        ratio = 1.0 if layout.is_point else round(self.step / layout.step, 6)
+        problem = Problem(
+            tame_values(window["y"].copy()),
+            np.array([self.quantile]),
+            np.array([self.lam * ratio ** (self.order + 1)]),
+            self.order,
+            x=layout.x,
+            node=layout.node,
+            weights=None if (weights == 1).all() else weights,
+        )
+        # A few readings cannot tell a bend, or even a slope, from a plume.
+        order = min(len(window) // self.reach, 2)
+        return (
+            replace(problem, order=order).with_lam(1e30)
+            if order < min(self.order, 2)
+            else problem
+        )
+
+    def _snapshot(self, window: ndarray, trend: ndarray) -> tuple[ndarray, ndarray]:
+        """Return the baseline as points, out to where the next fit must take over.
+
+        A trend swings at its free end, and would follow a plume that has just begun. So
+        the end gives way to the tangent from a length before it, which is drawn
+        towards the recent quantile by no more than the noise.
+        """
+        x, y, sign = (
+            window["x"],
+            tame_values(window["y"].copy()),
+            np.sign(0.5 - self.quantile) or 1,
+        )
+        anchor = max(len(x) - 1 - self.reach, 0)
+        before = max(anchor - self.stride, 0)
+        pair = [before, anchor] if anchor > before else [0, -1]
+        span = np.ptp(x[pair])
+        slope = np.diff(trend[pair])[0] / span if span else 0.0
+        residuals = sign * (y - trend)
+        centre = noise_centre(residuals, min(self.quantile, 1 - self.quantile), 0.01)
+        below = centre - residuals[residuals < centre]
+        noise = 1.4826 * middle(below) if len(below) else 0.0
+        recent = np.sort(y[-round(_RECENT * self.reach) :])
+        level = recent[round(self.quantile * (len(recent) - 1))]
+        tangent = trend[anchor] + slope * (x - x[anchor])
+        tangent += np.clip(0.6 * (level - tangent[-1]), -noise, noise)
+        share = np.clip(1 - (len(x) - 1 - np.arange(len(x))) / self.reach, 0, 1)
+        points = trend + share * (tangent - trend) + sign * centre * self.recenter
+        ahead = self.stride * _GAP * self.reach * self.step
+        return np.append(x, x[-1] + ahead), np.append(
+            points, points[-1] + slope * ahead
+        )

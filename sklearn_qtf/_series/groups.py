@@ -1,0 +1,91 @@
+"""Long tables, in which the rows with one id form a series of their own."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy import ndarray
+
+from .._fitting.layout import Layout, lay_out
+from .positions import as_numbers, is_time_index
+from .tables import Table
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    """The distinct ids, sorted, and how each one's rows lie along its positions."""
+
+    keys: pd.Index
+    layouts: list[Layout]  # whose sorters hold rows of the whole table
+
+
+def with_groups(table: Table, groups: Any) -> Table:
+    """Give each row the id in `groups`, or else that in the levels of a MultiIndex."""
+    index, ids = table.index, None
+    if isinstance(index, pd.MultiIndex):
+        level = position_level(index)
+        ids = index.droplevel(level) if index.nlevels > 1 else None
+        index = index.get_level_values(level)
+    if groups is not None:
+        ids = _as_ids(groups, len(table.values))
+    return replace(table, index=index, groups=ids)
+
+
+def position_level(index: pd.MultiIndex) -> int:
+    """Return the last level of times, else the last of numbers, else the last."""
+    levels = list(enumerate(index.levels))[::-1]
+    times = [k for k, level in levels if is_time_index(level)]
+    numbers = [k for k, level in levels if as_numbers(level) is not None]
+    return [*times, *numbers, index.nlevels - 1][0]
+
+
+def _as_ids(groups: Any, n: int) -> pd.Index:
+    if isinstance(groups, pd.DataFrame) or np.ndim(groups) == 2:
+        if isinstance(groups, list):  # of tuples
+            groups = pd.MultiIndex.from_tuples(map(tuple, groups)).to_frame(index=False)
+        frame = (
+            groups
+            if isinstance(groups, pd.DataFrame)
+            else pd.DataFrame(np.asarray(groups))
+        )
+        groups = (
+            pd.MultiIndex.from_frame(frame) if frame.shape[1] > 1 else frame.iloc[:, 0]
+        )
+    if np.ndim(groups) != 1 or len(groups) != n:
+        got = f"{len(groups)}" if np.ndim(groups) else repr(groups)
+        raise ValueError(f"groups must hold an id for each of the {n} rows; got {got}.")
+    if isinstance(groups, pd.MultiIndex):
+        return groups
+    return pd.Index(
+        groups
+        if isinstance(groups, pd.Series | pd.Index | list)
+        else np.asarray(groups)
+    )
+
+
+def split_rows(ids: pd.Index, positions: ndarray | None) -> Groups:
+    """Lay each group out along its positions, or in the order of its rows."""
+    if isinstance(ids, pd.MultiIndex):
+        unknown = np.logical_or.reduce([codes < 0 for codes in ids.codes])
+    else:
+        unknown = ids.isna()
+    if unknown.any():
+        raise ValueError(
+            f"groups has no id for row {unknown.argmax()}. Give such rows one, or drop "
+            "them."
+        )
+    codes, keys = ids.factorize(sort=True)
+    keys = pd.Index(np.asarray(keys)) if isinstance(keys, pd.CategoricalIndex) else keys
+    members = np.split(
+        np.argsort(codes, kind="stable"), np.bincount(codes).cumsum()[:-1]
+    )
+    layouts: list[Layout] = []
+    for rows in members:
+        own = Layout() if positions is None else lay_out(positions[rows])
+        # Series on the very same positions can share SIMD lanes.
+        same = layouts and own.x is not None and np.array_equal(own.x, layouts[-1].x)  # type: ignore[arg-type]
+        layouts.append(
+            replace(own, x=layouts[-1].x if same else own.x, sorter=own.arrange(rows))
+        )
+    return Groups(keys.set_names(ids.names), layouts)
