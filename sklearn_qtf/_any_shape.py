@@ -63,6 +63,11 @@ def detrend(
             "call its map(detrend)."
         )
     library = type(data).__module__.partition(".")[0]
+    if np.isscalar(data) or (library == "polars" and hasattr(data, "collect")):
+        raise TypeError(
+            f"data must hold readings; got a {type(data).__name__}. A polars LazyFrame "
+            "must be collected first."
+        )
     if library in ("dask", "dask_expr"):
         return _of_dask(data, model, axis, given)
     if isinstance(data, pd.Series) or (

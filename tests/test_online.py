@@ -204,3 +204,12 @@ def test_a_bad_lookahead_is_named(lookahead):
 def test_a_stream_needs_a_fit():
     with pytest.raises(NotFittedError):
         OnlineDetrender().update(Y)
+
+
+@pytest.mark.parametrize("columns", [["a"], ["a", "b"]])
+def test_a_row_may_be_one_dimensional(columns):
+    X = SENSORS[columns][:110]
+    model = OnlineDetrender(lam=40).fit(X[:100])
+    streamed = pd.concat(model.update(row) for _, row in X[100:].iterrows())
+    assert streamed.index.equals(X.index[100:])
+    assert_array_equal(streamed, model.transform(X[100:]))

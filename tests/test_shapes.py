@@ -84,6 +84,7 @@ def test_a_data_array_on_dask_stays_lazy(dims, solves):
         (pd.DataFrame({"a": Y, "site": "x"}), {}, "'site'.*text"),
         (pd.DataFrame({"a": Y}), {"groups": "site"}, "not a column"),
         (Y, {"lamda": 3}, "lamda"),
+        (pl.LazyFrame({"a": Y}), {}, "collected"),
     ],
 )
 def test_bad_requests_are_refused(data, options, message):

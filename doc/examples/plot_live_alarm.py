@@ -2,8 +2,8 @@
 A live alarm
 ============
 
-A fenceline sensor sends ten readings at a time. The first hour sets the stiffness and the
-alarm level; after that, no output uses a later reading.
+A fenceline sensor sends ten readings at a time. The first hour sets the stiffness and
+the alarm level; after that, no output uses a later reading.
 """
 
 import pandas as pd

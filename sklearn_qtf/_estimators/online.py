@@ -206,8 +206,8 @@ class OnlineDetrender(RecordedTransformer):
         Parameters
         ----------
         X : array-like of shape (n_rows, n_series)
-            Rows at rising positions, later than any so far; there may be none. If they
-            are refused, the stream is as it was.
+            Rows at rising positions, later than any so far; there may be none, and one
+            may be one-dimensional. If they are refused, the stream is as it was.
         positions, weights : array-like, optional
             As in `fit`.
 
@@ -220,7 +220,7 @@ class OnlineDetrender(RecordedTransformer):
         trackers = _trackers(record_of(self))
         if np.shape(X)[:1] == (0,):
             return self._release(self._stream or self._history, 0, trackers)
-        series = self._read(X, positions, weights)
+        series = self._read(_as_rows(X, self.n_features_in_), positions, weights)
         stream = self._stream or self._opened(series)
         x = stream.locate(series, trackers[0].step)
         _refuse_late_rows(series, x, stream.last)
@@ -298,6 +298,16 @@ class OnlineDetrender(RecordedTransformer):
         if container == "default" and self._record.columns is not None:
             container = "pandas"  # the index tells which rows these are
         return in_container(values, pd.DataFrame(index=rows.labels), names, container)
+
+
+def _as_rows(X: Any, n_series: int) -> Any:
+    """Take one dimension for a row, such as ``frame.iloc[k]``, or for a lone series."""
+    if np.ndim(X) != 1:
+        return X
+    if not isinstance(X, pd.Series):
+        return np.reshape(X, (-1, 1) if n_series == 1 else (1, -1))
+    is_row = n_series > 1 or (len(X) == 1 and isinstance(X.index[0], str))
+    return X.to_frame().T if is_row else X.to_frame()
 
 
 def _is_numbers(index: pd.Index | None, record: Record) -> bool:
