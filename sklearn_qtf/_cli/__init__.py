@@ -1,35 +1,63 @@
 """The command line: a thin layer over the reader, the estimators and the plots."""
 
+import os
+import signal
+import sys
+import threading
 import warnings
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING
 
 from .arguments import make_parser
+
+if TYPE_CHECKING:
+    from .messages import Log
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
     args = make_parser().parse_args(argv)
-    from .messages import EXPECTED, say, show_warning  # --help waits for no import
+    from .messages import EXPECTED, Log  # --help waits for no import
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("default", UserWarning)
-        warnings.showwarning = show_warning
+    log = Log(sys.stderr if getattr(args, "output", "") == "-" else sys.stdout)
+    with warnings.catch_warnings(), _unwinding_on_sigterm():
+        log.take_warnings()
         try:
-            _run(args)
+            return _run(args, log)
+        except BrokenPipeError:  # the reader, such as `head`, has had enough
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 141
         except EXPECTED as error:
-            say("error", error)
+            log.add("error", error)
             return 1
-        except KeyboardInterrupt:
-            say("error", "interrupted")
-            return 130
-    return 0
+        except KeyboardInterrupt as stop:
+            log.add("error", "interrupted")
+            return 128 + (stop.args[0] if stop.args else signal.SIGINT)
 
 
-def _run(args: Namespace) -> None:
+@contextmanager
+def _unwinding_on_sigterm() -> Iterator[None]:
+    """Treat it like Ctrl-C, so that half-written files are removed."""
+
+    def interrupt(number: int, _: object) -> None:
+        raise KeyboardInterrupt(number)
+
+    with ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            before = signal.signal(signal.SIGTERM, interrupt)
+            stack.callback(signal.signal, signal.SIGTERM, before)
+        yield
+
+
+def _run(args: Namespace, log: "Log") -> int:
     from .demo import run_demo
     from .detrend import run_detrend
     from .messages import announcing_compilation
 
-    with announcing_compilation():
-        run_demo() if args.command == "demo" else run_detrend(args)
+    with announcing_compilation(log.out):
+        if args.command == "detrend":
+            return run_detrend(args, log)
+        run_demo()
+        return 0

@@ -34,13 +34,18 @@ READER: dict[str, dict[str, Any]] = {
         "metavar": "COLUMN",
         "help": "the signals (default: all)",
     },
+    "by": {
+        "nargs": "+",
+        "metavar": "COLUMN",
+        "help": "the ids of the series in a long table, or 'none'",
+    },
     "sep": {"help": "the separator: a character, 'tab', 'space' or 'none'"},
     "decimal": {"choices": [".", ","], "metavar": "MARK", "help": "'.' or ','"},
     "encoding": {"help": "such as cp1251"},
     "header_line": {"type": _line, "metavar": "N", "help": "counted from 1, or 'none'"},
     "skiprows": {"type": int, "metavar": "N", "help": "lines to ignore at the start"},
     "skipfooter": {"type": int, "metavar": "N", "help": "lines to ignore at the end"},
-    "table": {"type": _number_or_text, "help": "which of several, from 0, or 'all'"},
+    "table": {"type": _number_or_text, "help": "from 0, a sheet's name, or 'all'"},
     "comment": {"metavar": "TEXT", "help": "what starts a comment line (default: #)"},
     "na_values": {"nargs": "+", "metavar": "VALUE", "help": "codes that mean missing"},
     "dayfirst": {
@@ -118,14 +123,22 @@ def make_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True)
     commands.add_parser("demo", help="detrend simulated sensors and report the error")
-    detrend = commands.add_parser("detrend", help="detrend the columns of a text file")
+    detrend = commands.add_parser("detrend", help="detrend the series in some files")
     add = detrend.add_argument
-    add("file", type=Path, metavar="FILE", help="a delimited export, plain or gzipped")
+    add("files", nargs="+", metavar="FILE", help="exports, a folder of them, or -")
     add(
-        "-o", "--output", type=Path, required=True, metavar="OUT.csv", help="the result"
+        "-o",
+        "--output",
+        required=True,
+        metavar="OUT",
+        help="a .csv or .parquet file, a folder for several, or -",
     )
+    add("--axis", type=int, choices=[0, 1], help="0: series in columns; 1: in rows")
     add("--with-baseline", action="store_true", help="add each baseline as a column")
     add("--plot", type=Path, metavar="OUT.png", help="draw up to six of the fits")
+    add(
+        "--report", type=Path, metavar="OUT.html", help="a page with the fits' pictures"
+    )
     add("--events", type=Path, metavar="EVENTS.csv", help="list the peaks or dips")
     add(
         "--rule",

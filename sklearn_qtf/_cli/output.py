@@ -1,39 +1,77 @@
 """Write results whole or not at all, and never over the input."""
 
+import errno
 import os
+import re
 import secrets
+import shutil
+import sys
 from collections.abc import Callable
-from itertools import combinations
+from importlib.util import find_spec
 from pathlib import Path
 
 import pandas as pd
 
+from .summary import label_of
 
-def check_targets(source: Path, targets: list[Path]) -> None:
+
+def identity(path: Path) -> object:
+    """Return what two names of one file have in common, whether or not it exists."""
+    try:
+        status = path.stat()
+    except OSError:
+        return os.path.realpath(path)
+    return status.st_dev, status.st_ino
+
+
+def check_targets(
+    sources: list[Path], targets: list[Path], to_be_made: Path | None = None
+) -> None:
     """Refuse bad destinations before any work is done."""
-    for first, second in combinations([source, *targets], 2):
-        both_exist = first.exists() and second.exists()
-        if first.resolve() == second.resolve() or (
-            both_exist and first.samefile(second)
-        ):
-            what = "the input" if first is source else "another output"
-            raise ValueError(f"{second} is also {what}. Choose another name.")
+    taken = dict.fromkeys(map(identity, sources), "the input")
     for target in targets:
+        _check_is_no_loop(target)
+        if what := taken.get(identity(target)):
+            raise ValueError(f"{target} is also {what}. Choose another name.")
+        taken[identity(target)] = "another output"
         if target.exists() and not target.is_file():
             raise ValueError(f"{target} is not a regular file. Give a file's name.")
-        if not target.resolve().parent.is_dir():
+        parent = Path(os.path.realpath(target)).parent
+        if to_be_made and identity(parent) == identity(to_be_made):
+            parent = parent.parent
+        if not parent.is_dir():
             raise ValueError(f"The folder {target.parent} does not exist.")
+
+
+def _check_is_no_loop(path: Path) -> None:
+    try:
+        path.stat()
+    except OSError as error:
+        if error.errno == errno.ELOOP:
+            raise ValueError(f"{path} is a loop of symbolic links.") from error
+
+
+def check_table_name(path: Path | None) -> None:
+    suffix = path.suffix.lower() if path else ""
+    if suffix in (".xlsx", ".xls", ".ods"):
+        raise ValueError(f"{path} would hold CSV text. End its name in .csv.")
+    if suffix == ".parquet" and not find_spec("pyarrow"):
+        raise ImportError('Writing Parquet needs pyarrow: pip install ".[formats]"')
 
 
 def write_all(writers: dict[Path, Callable[[Path], object]]) -> None:
     """Write each file beside its target, and move them in once all are complete."""
     drafts = {}
     try:
-        for target, write in writers.items():
+        for name, write in writers.items():
             # The name keeps its ending, which sets the format and the compression.
-            draft = target.resolve().with_name(f".{secrets.token_hex(4)}-{target.name}")
-            drafts[draft] = target.resolve()
+            target = name.resolve()
+            draft = target.with_name(f".{secrets.token_hex(4)}-{name.name[-50:]}")
+            drafts[draft] = target
+            draft.touch(0o600 if target.exists() else 0o666, exist_ok=False)
             write(draft)
+            if target.exists():
+                shutil.copymode(target, draft)
         for draft, target in drafts.items():
             os.replace(draft, target)
     finally:
@@ -41,12 +79,26 @@ def write_all(writers: dict[Path, Callable[[Path], object]]) -> None:
             draft.unlink(missing_ok=True)
 
 
-def write_table(table: pd.DataFrame, path: Path) -> None:
-    """Write a CSV file in which a spreadsheet will find no formula."""
-    table = table.rename(columns=as_text).rename_axis(index=as_text(table.index.name))
-    table.to_csv(path, index=table.index.name is not None)
+def write_events(events: pd.DataFrame, path: Path) -> None:
+    if "group" in events:
+        events = events.assign(group=events["group"].map(label_of, na_action="ignore"))
+    write_table(events.reset_index(drop=True), path)
 
 
-def as_text(name: object) -> object:
+def write_table(table: pd.DataFrame, path: Path | None) -> None:
+    """Write Parquet, or CSV in which a spreadsheet will find no formula."""
+    named = [name for name in table.index.names if name is not None]
+    table = table.reset_index(named, allow_duplicates=True) if named else table
+    if path and path.suffix.lower() == ".parquet":
+        table.to_parquet(path, index=False)
+        return
+    table = table.rename(columns=_as_text)
+    for k, kind in enumerate(table.dtypes):
+        if kind.kind == "O":
+            table.isetitem(k, table.iloc[:, k].map(_as_text))
+    table.to_csv(path or sys.stdout.buffer, index=False)
+
+
+def _as_text(name: object) -> object:
     risky = isinstance(name, str) and name.lstrip(" ").startswith(tuple("=+-@\t\r"))
-    return f"'{name}" if risky else name
+    return f"'{name}" if risky and not re.fullmatch(r"-[\d.]+", str(name)) else name

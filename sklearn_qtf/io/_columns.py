@@ -1,37 +1,48 @@
-"""The columns of a table: what each holds, and which the user means."""
+"""The columns of a table in any format: what each holds, and which the user means."""
 
 import re
 import unicodedata
-from collections import Counter
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 from numbers import Integral
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+import pandas as pd
+from numpy import ndarray
 
-from sklearn_qtf.io._cells import CLOCK, DATE, EMPTY, NUMBER, TEXT, VALUES
-from sklearn_qtf.io._header import column_names
-from sklearn_qtf.io._numbers import choose_decimals, parse_numbers
-from sklearn_qtf.io._report import Report, count, shorten
-from sklearn_qtf.io._table import Table
+from . import _names
+from ._cells import CLOCK, DATE, NUMBER
+from ._header import distinct_names
+from ._options import Key
+from ._report import Report, count, shorten
 
-Key = str | int
+NONE = np.empty(0, np.intp)
+# A clock that is reset now and then still marks a column as the positions.
+_SHARE_OF_STEPS_ONE_WAY = 0.95
 
 
 @dataclass(eq=False)
 class Column:
-    """A column's cells, and the numbers among them."""
+    """A column's numbers. Its text is fetched only if it is needed."""
 
-    name: str
-    is_named: bool
+    title: str  # as written; `name` is distinct, and never empty
     kind: str
-    cells: Sequence[str]
-    decimal: str
-    values: NDArray[np.float64]
-    unread: list[int]
+    read_cells: Callable[[], ndarray]
+    values: ndarray  # empty for dates and times
+    unread: ndarray = field(default_factory=lambda: NONE)  # the rows that hold text
+    decimal: str = "."
+    times: pd.Index | None = None  # if the format has a type for them
+    caption: str = ""
+    is_aside: bool = False  # known from the format to be no signal
+    name: str = ""
 
-    @property
+    @cached_property
+    def cells(self) -> ndarray:
+        return self.read_cells()
+
+    @cached_property
     def n_numbers(self) -> int:
         return int(np.count_nonzero(~np.isnan(self.values)))
 
@@ -39,48 +50,66 @@ class Column:
     def is_numeric(self) -> bool:
         return self.n_numbers >= max(len(self.unread), 1)
 
+    @property
+    def is_time(self) -> bool:
+        return self.kind in DATE + CLOCK
 
-def read_columns(
-    table: Table,
-    separator: str,
-    decimal: str | None,
-    na_values: frozenset[str],
-    report: Report,
-) -> list[Column]:
-    """Turn the table's rows into columns."""
-    width = table.width
-    cells = [
-        [row.cells[i] if i < len(row.cells) else "" for row in table.rows]
-        for i in range(width)
-    ]
-    kinds = _column_kinds(table)
-    numeric = [
-        c if k not in DATE + CLOCK else [] for c, k in zip(cells, kinds, strict=True)
-    ]
-    marks = (
-        [decimal] * width if decimal else choose_decimals(numeric, separator, report)
-    )
-    names = column_names(table.header, width)
-    columns = []
-    for i, name in enumerate(names):
-        values, unread = parse_numbers(numeric[i], marks[i], na_values)
-        label = name or f"column_{i}"
-        while not name and label in names:
-            label += "_"
-        columns.append(
-            Column(label, bool(name), kinds[i], cells[i], marks[i], values, unread)
+    @property
+    def keys(self) -> ndarray:
+        """What tells its rows apart."""
+        if self.times is not None:
+            return self.times.to_numpy()
+        return self.values if self.n_numbers and not len(self.unread) else self.cells
+
+    @property
+    def steps(self) -> ndarray:
+        return np.diff(self.values[np.isfinite(self.values)])
+
+    @property
+    def runs_one_way(self) -> bool:
+        rises, falls = (np.count_nonzero(way * self.steps > 0) for way in (1, -1))
+        return bool(max(rises, falls) > _SHARE_OF_STEPS_ONE_WAY * (rises + falls))
+
+    @property
+    def counts_rows(self) -> bool:
+        if not self.n_numbers or (self.values[1:2] - self.values[0] != 1).any():
+            return False
+        return (
+            len(self.steps) > 0 and np.mean(self.steps == 1) > _SHARE_OF_STEPS_ONE_WAY
         )
-    return columns
+
+    @property
+    def is_whole(self) -> bool:
+        return not (np.nan_to_num(self.values) % 1).any()
+
+    def labels(self) -> pd.Index:
+        """Return the cells as ids: numbers, unless that would change their spelling."""
+        codes, distinct = pd.factorize(self.cells)
+        words = pd.Index([cell.strip() for cell in distinct], name=self.name)
+        is_code = words.str.match(r"0\d|\d{16}").any()
+        if self.n_numbers < len(codes) or is_code:
+            return words[codes]
+        is_whole = self.is_whole and abs(self.values).max() < 1e15
+        return pd.Index(self.values.astype(int if is_whole else float), name=self.name)
 
 
-def _column_kinds(table: Table) -> list[str]:
-    """Return the most common kind of cell in each column, missing ones aside."""
-    tallies: list[Counter[str]] = [Counter() for _ in range(table.width)]
-    for kinds, n_rows in Counter(row.kinds for row in table.rows).items():
-        for tally, kind in zip(tallies, kinds, strict=False):
-            if kind in VALUES + TEXT:
-                tally[kind] += n_rows
-    return [max(EMPTY + VALUES + TEXT, key=tally.__getitem__) for tally in tallies]
+@dataclass(eq=False)
+class Sheet:
+    """Columns of one length, before it is known how series lie in them."""
+
+    columns: list[Column]
+    lines: ndarray  # of each row, counted from 1
+    facts: dict[str, Any]  # for `attrs`
+    text_above: Callable[[int], str] = lambda _: ""  # back to the row before
+    blank_lines: Sequence[int] = ()
+
+    def __post_init__(self) -> None:
+        names = distinct_names(column.title for column in self.columns)
+        taken = set(names)
+        for i, (column, name) in enumerate(zip(self.columns, names, strict=True)):
+            column.name = name or f"column_{i}"
+            while not name and column.name in taken:
+                column.name += "_"
 
 
 def look_up(columns: list[Column], key: Key, option: str) -> Column:
@@ -107,7 +136,9 @@ def find_by_name(columns: list[Column], key: Key) -> Column | None:
     return matches[0] if len(matches) == 1 else None
 
 
-def select_signals(columns: list[Column], keys: Key | Iterable[Key]) -> list[Column]:
+def select(
+    columns: list[Column], keys: Key | Iterable[Key], option: str
+) -> list[Column]:
     """Return the columns asked for."""
     if isinstance(keys, str) or not isinstance(keys, Iterable):
         keys = [keys]
@@ -115,27 +146,38 @@ def select_signals(columns: list[Column], keys: Key | Iterable[Key]) -> list[Col
     for key in keys:
         is_list = isinstance(key, str) and not find_by_name(columns, key)
         parts: Sequence[Key] = str(key).split(",") if is_list else [key]
-        selected += [look_up(columns, part, "columns") for part in parts]
+        selected += [look_up(columns, part, option) for part in parts]
     if not selected:
-        raise ValueError("columns is empty. Leave it out to read every signal.")
-    for column in selected:
-        if column.kind in DATE + CLOCK or (column.unread and not column.n_numbers):
-            raise ValueError(f"Column {column.name!r} holds no numbers.")
+        raise ValueError(f"{option} is empty. Leave it out to have it worked out.")
     return list(dict.fromkeys(selected))
 
 
+def is_none(key: object, columns: list[Column]) -> bool:
+    """Tell whether an option is turned off, and names no column."""
+    is_word = isinstance(key, str) and not find_by_name(columns, key)
+    return key is False or (is_word and str(key).lower() == "none")
+
+
+def select_signals(columns: list[Column], keys: Key | Iterable[Key]) -> list[Column]:
+    selected = select(columns, keys, "columns")
+    for column in selected:
+        if column.is_time or (len(column.unread) and not column.n_numbers):
+            raise ValueError(f"Column {column.name!r} holds no numbers.")
+    return selected
+
+
 def default_signals(columns: list[Column], report: Report) -> list[Column]:
-    """Return the columns of numbers, and the named ones that are wholly missing."""
+    """Return the columns of readings, and the named ones that are wholly missing."""
     signals = []
     for column in columns:
-        if column.kind in DATE + CLOCK:
+        if column.is_time or column.is_aside:
             continue
-        if column.is_numeric or (column.is_named and not column.unread):
+        if column.is_numeric or (column.title and not len(column.unread)):
             signals.append(column)
         elif column.n_numbers or column.kind == NUMBER or _starts_with_number(column):
             report.warn(
                 f"Left out column {column.name!r}, which is mostly text like "
-                f"{_first_unread(column)!r}. Name it in columns= to read its numbers, "
+                f"{first_unread(column)!r}. Name it in columns= to read its numbers, "
                 "or list words that mean missing in na_values=."
             )
     if not any(column.n_numbers for column in signals):
@@ -143,23 +185,36 @@ def default_signals(columns: list[Column], report: Report) -> list[Column]:
             "Found no signal: no column of numbers besides the positions. If the file "
             "has one, pass sep=, decimal= or x='none'."
         )
-    return signals
+    readings = [column for column in signals if not is_bookkeeping(column)]
+    return readings if any(column.n_numbers for column in readings) else signals
 
 
-def _first_unread(column: Column) -> str:
-    return column.cells[column.unread[0]].strip()[:40] if column.unread else ""
+def is_bookkeeping(column: Column) -> bool:
+    """Tell whether a column of numbers counts the rows, or holds ids or coordinates."""
+    title = column.title
+    if _names.COORDINATE.search(title) or (_names.ID.search(title) and column.is_whole):
+        return column.n_numbers > 0
+    # A few readings may rise by one by chance.
+    fewest = 2 if _names.COUNTER.fullmatch(title) else 20
+    fewest = 3 if column.name == "column_0" else fewest
+    return column.n_numbers >= fewest and column.counts_rows
+
+
+def first_unread(column: Column) -> str:
+    return column.cells[column.unread[0]].strip()[:40] if len(column.unread) else ""
 
 
 def _starts_with_number(column: Column) -> bool:
-    return bool(re.match(r"[-+$€£]?\d", _first_unread(column)))
+    is_label = _names.GROUP.search(column.title)
+    return bool(re.match(r"[-+$€£]?\d", first_unread(column))) and not is_label
 
 
-def report_unread(column: Column, lines: Sequence[int], report: Report) -> None:
-    """Warn of the text in a column of numbers."""
-    if column.unread:
-        cells = count([lines[row] for row in column.unread], "cell")
-        report.warn(
-            f"Column {column.name!r} has text like {_first_unread(column)!r} in "
-            f"{cells}, read as missing. Pass na_values= to confirm, or decimal= if it "
-            "is a number."
-        )
+def report_unread(columns: list[Column], lines: ndarray, report: Report) -> None:
+    """Warn of the text in columns of numbers."""
+    for column in columns:
+        if len(column.unread):
+            report.warn(
+                f"Column {column.name!r} has text like {first_unread(column)!r} in "
+                f"{count(lines[column.unread].tolist(), 'cell')}, read as missing. "
+                "Pass na_values= to confirm, or decimal= if it is a number."
+            )

@@ -1,19 +1,23 @@
 """From cells to dates and times of day."""
 
 import re
-from collections.abc import Iterable, Sequence
+import warnings
+from collections.abc import Iterable
 from datetime import date
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from pandas.tseries.api import guess_datetime_format
 
-from sklearn_qtf.io._cells import CLOCK_PATTERN, DATE, DAY_PATTERN, kind_of, shape
-from sklearn_qtf.io._report import Report
+from ._cells import CLOCK_PATTERN, DATE, DAY_PATTERN, kind_of, shape
+from ._report import Report
 
 # The start of each count of time, and its unit in milliseconds.
 EPOCHS = {"excel": ("1899-12-30", 86_400_000), "unix": ("1970-01-01", 1000)}
 
+_SAMPLE = 1000
 _CLOCK = re.compile(CLOCK_PATTERN, re.IGNORECASE)
 _DAY = re.compile(rf"\b{DAY_PATTERN}(?!\d)", re.IGNORECASE)
 _YEAR_LAST = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.](\d\d|\d{4})")
@@ -21,9 +25,51 @@ _ISO = re.compile(r"0000-00-00(?:[T ]00:00(?::00(?:\.0+)?)?(Z|[-+]00:?00)?)?")
 
 
 def parse_dates(
-    cells: Sequence[str], dayfirst: bool | None, preamble: str, report: Report
+    cells: NDArray, dayfirst: bool | None, preamble: str, report: Report
 ) -> tuple[pd.Index, bool | None]:
-    """Return the instants, NaT where unreadable, and the day order if it mattered."""
+    """Return the instants, NaT where unreadable, and the day order if it mattered.
+
+    A sample is read here. If one format gives the same, pandas reads the rest by it.
+    """
+    sample = cells[:: len(cells) // _SAMPLE + 1]
+    known, order = _parse_each(sample, dayfirst, preamble, report)
+    if len(sample) == len(cells):
+        return known, order
+    form, index = _format_of(sample, known, bool(order)), None
+    if form:
+        index = _with_format(cells, form)
+        if not index.hasnans:
+            return index, order
+    rest = np.ones(len(cells), bool) if index is None else index.isna()
+    rest[0] = True  # so that the time zone, or its lack, is that of the others
+    dayfirst = dayfirst if order is None else order
+    others, order = _parse_each(cells[rest], dayfirst, preamble, report)
+    if index is None or others.tz != index.tz:
+        return (
+            (others, order)
+            if rest.all()
+            else _parse_each(cells, dayfirst, preamble, report)
+        )
+    places = np.r_[np.flatnonzero(~rest), np.flatnonzero(rest)]
+    return index[~rest].append(others)[np.argsort(places)], order
+
+
+def _format_of(sample: NDArray, known: pd.Index, dayfirst: bool) -> str | None:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Parsing dates in")
+        form = guess_datetime_format(sample[len(sample) // 2], dayfirst)
+    if (
+        form is None
+        or "%Z" in form
+        or (found := _with_format(sample, form)).tz != known.tz
+    ):
+        return None
+    return form if ((found == known) | found.isna()).all() else None
+
+
+def _parse_each(
+    cells: NDArray, dayfirst: bool | None, preamble: str, report: Report
+) -> tuple[pd.Index, bool | None]:
     texts = [cell.strip() for cell in cells]
     shapes = set(map(shape, texts))
     if all(_ISO.fullmatch(form) for form in shapes if kind_of(form) == DATE):
@@ -44,11 +90,14 @@ def parse_dates(
     return _from_iso([iso[text] for text in texts], report), dayfirst
 
 
-def parse_with_format(cells: Sequence[str], date_format: str) -> pd.Index:
+def parse_with_format(cells: NDArray, date_format: str) -> pd.Index:
     """Return the instants that ``cells`` spell in a ``strptime`` format."""
-    texts = [cell.strip() for cell in cells]
-    has_zone = "%z" in date_format.lower()
-    return pd.to_datetime(texts, format=date_format, errors="coerce", utc=has_zone)
+    return _with_format([cell.strip() for cell in cells], date_format)
+
+
+def _with_format(cells: Any, form: str) -> pd.Index:
+    texts, has_zone = pd.Index(cells, object, copy=False), "%z" in form.lower()
+    return pd.to_datetime(texts, format=form, errors="coerce", utc=has_zone)
 
 
 def count_from_epoch(counts: NDArray[np.float64], epoch: str) -> pd.Index:
@@ -58,10 +107,11 @@ def count_from_epoch(counts: NDArray[np.float64], epoch: str) -> pd.Index:
     return pd.to_datetime(elapsed, unit="ms", origin=origin, errors="coerce")
 
 
-def parse_clocks(cells: Sequence[str]) -> pd.Index:
+def parse_clocks(cells: NDArray) -> pd.Index:
     """Return times of day as durations, counting on past midnight."""
-    matches = (_CLOCK.fullmatch(cell.strip()) for cell in cells)
-    seconds = np.array([_seconds(match) if match else np.nan for match in matches])
+    codes, distinct = pd.factorize(cells)
+    matches = (_CLOCK.fullmatch(cell.strip()) for cell in distinct)
+    seconds = np.array([_seconds(m) if m else np.nan for m in matches])[codes]
     known = np.flatnonzero(~np.isnan(seconds))
     day = 86_400
     if np.all(seconds[known] < day):

@@ -1,16 +1,21 @@
 """Which of the rows above a table names its columns, and the names it gives."""
 
 import re
-import unicodedata
+from collections import Counter
+from collections.abc import Iterable
 
-from sklearn_qtf.io._cells import CLOCK, DATE, EMPTY, TEXT, count_values
-from sklearn_qtf.io._rows import WHITESPACE, Row
+import numpy as np
+
+from ._cells import CLOCK, DATE, EMPTY, MISSING, NUMBER, TEXT, count_values, kind_of
+from ._numbers import to_float
+from ._rows import WHITESPACE, Row
 
 _ROWS_SEARCHED = 8
 _UNIT = re.compile(
     r"|[(\[].*[)\]]|.{0,6}[%°µμ/].{0,6}|-+|=+|units?|[kmnpuc]?(?:[smgvawl]|pa|hz|au)"
     r"|sec|min|h|deg ?[cf]?|[ck]|pp[mbt]v?|cm\^?-1|1/cm|counts?|cps|a\.u\.|m?bar|hpa"
-    r"|volts?|k?ev|ts|rn|smp|avg|(?:yy|hh|dd)[-ymdhs:/. ]+",
+    r"|volts?|k?ev|(?:ccd )?cts|unitless|(?:yy|hh|dd)[-ymdhs:/. ]+"
+    r"|ts|rn|smp|avg|tot|wvc|tmx|tmn",
     re.IGNORECASE,
 )
 
@@ -22,10 +27,18 @@ def find_header(above: list[Row], typical: Row, separator: str) -> Row | None:
     stack = [align(row, typical, separator) for row in nearest]
     if header := _header_in_stack(stack, typical, separator):
         return header
+    for row in filter(_lists_names, reversed(above[-_ROWS_SEARCHED:])):
+        names = row._replace(cells=row.cells[1:], kinds=row.kinds[1:])
+        if names.width == typical.width:
+            return names
     comments = [row for row in above[-_ROWS_SEARCHED:] if _may_name(row)]
     stack = [align(row, typical, separator) for row in reversed(comments)]
     stack = [row for row in stack if row.width == typical.width and TEXT in row.kinds]
     return _header_in_stack(stack, typical, separator)
+
+
+def _lists_names(row: Row) -> bool:
+    return row.is_comment and bool(re.fullmatch(r"(?i) *column\w*:", row.cells[0]))
 
 
 def _may_name(row: Row) -> bool:
@@ -35,9 +48,9 @@ def _may_name(row: Row) -> bool:
 
 def _header_in_stack(stack: list[Row], typical: Row, separator: str) -> Row | None:
     """Choose among the rows above the data, given nearest first."""
-    for row, upper in zip(stack, [*stack[1:], None], strict=False):
+    for k, (row, upper) in enumerate(zip(stack, [*stack[1:], None], strict=False)):
         upper_is_alike = upper is not None and upper.width == row.width
-        if upper and _is_under_names(row, upper, typical, separator):
+        if _is_under_names(stack[k:], typical, separator):
             continue
         # A block of settings has rows of one width, which need not be the data's.
         is_odd = count_values(row.kinds) > 0 or row.width > len(typical.kinds)
@@ -54,25 +67,63 @@ def _spans(row: Row, typical: Row, separator: str) -> bool:
     return row.width >= max(typical.width - 1, min(typical.width, 2))
 
 
-def _is_under_names(row: Row, upper: Row, typical: Row, separator: str) -> bool:
-    """Tell whether a row holds units, or a damaged reading, below the names."""
-    is_too_wide = max(row.width, upper.width) > len(typical.kinds)
-    if (
-        is_too_wide
-        or count_values(upper.kinds)
-        or not _spans(upper, typical, separator)
-    ):
+def _is_under_names(stack: list[Row], typical: Row, separator: str) -> bool:
+    """Tell whether the first row holds units, or a damaged reading, below the names."""
+    if len(stack) < 2:
         return False
+    row, upper = stack[:2]
+    if max(row.width, upper.width) > len(typical.kinds) or count_values(upper.kinds):
+        return False
+    spans = _spans(upper, typical, separator)
     if count_values(row.kinds):
-        return any(map(str.isdigit, row.cells[0]))
-    units = sum(bool(_UNIT.fullmatch(cell.strip())) for cell in row.cells[: row.width])
-    return 2 * units >= row.width and EMPTY not in upper.kinds[1 : upper.width]
+        return spans and any(map(str.isdigit, row.cells[0]))
+    cells, names = ([c.strip() for c in r.cells[: r.width]] for r in (row, upper))
+    if _is_under_names(stack[1:], typical, separator):  # a second row of units
+        return len(set(cells)) < len(cells) or _are_units(cells)
+    repeats = len(set(cells)) < len(cells) and len(set(names)) == len(names)
+    return spans and all(names[1:]) and (repeats or _are_units(cells))
+
+
+def _are_units(cells: list[str]) -> bool:
+    return 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in cells) >= len(cells)
+
+
+def holds_positions(rows: list[Row]) -> bool:
+    """Tell whether the first row is no reading, but the axis of spectra below it."""
+    first, others = rows[0], rows[1 :: len(rows) // 20 + 1]
+    at = [i for i, kind in enumerate(first.kinds) if kind == NUMBER]
+    if len(at) < 3 or not others or first.n_rows > 1:
+        return False
+
+    def steps(row: Row) -> np.ndarray:
+        cells = [row.cells[i] if i < len(row.cells) else "" for i in at]
+        return np.diff([to_float(c, "," if "," in c else ".") for c in cells])
+
+    def one_way(row: Row) -> bool:
+        return abs(np.sign(steps(row)).mean()) > 0.9
+
+    def is_even(row: Row) -> bool:
+        return bool(np.ptp(steps(row)) <= abs(steps(row)).min() / 4)
+
+    def is_like_first(row: Row) -> bool:
+        return one_way(row) and (is_even(row) or not is_even(first))
+
+    if not one_way(first) or 2 * sum(map(is_like_first, others)) > len(others):
+        return False
+    # A few numbers rise by chance, so the cells before them must be no data either.
+    has_corner = at[0] > 0 and all(row.cells[0] != first.cells[0] for row in others)
+    is_blank = not first.kinds[: at[0]].strip(EMPTY)
+    is_label = first.kinds[0] == TEXT and is_even(first)
+    return len(at) >= 12 or (has_corner and (is_blank or is_label))
 
 
 def align(row: Row, typical: Row, separator: str) -> Row:
     """Line up a header that was split into more or fewer cells than the data."""
     cells = list(zip(row.cells, row.kinds, strict=True))
-    if row.width > (typical.width if row.is_comment else len(typical.kinds)):
+    if names := _split_otherwise(row, typical, separator):
+        spare = len(typical.kinds) - len(names)
+        cells = [(name, TEXT) for name in names] + [("", MISSING)] * spare
+    elif row.width > (typical.width if row.is_comment else len(typical.kinds)):
         cells = [(cell, kind) for cell, kind in cells if kind != EMPTY]
         if separator == WHITESPACE:
             names = re.findall(r"\S+(?: [(\[].*?[)\]])?", " ".join(row.cells))
@@ -90,17 +141,28 @@ def align(row: Row, typical: Row, separator: str) -> Row:
     )
 
 
-def column_names(header: Row | None, width: int) -> list[str]:
-    """Return distinct names; a column without one gets an empty string."""
-    cells = header.cells[:width] if header else []
-    names: dict[str, None] = {}
+def _split_otherwise(row: Row, typical: Row, separator: str) -> list[str]:
+    """Return the names in a row that has another separator than the data."""
+    text = separator.join(row.cells)
+    for mark in ";,\t|" if separator == WHITESPACE or row.width == 1 else "":
+        names = [name.strip() for name in text.rstrip(mark + " ").split(mark)]
+        # Some loggers append columns that they do not name. A title's commas differ.
+        fewest = typical.width / 2 if text.endswith(";") else typical.width
+        if max(fewest, 2) <= len(names) <= len(typical.kinds) and mark != separator:
+            return names if all(kind_of(name) == TEXT for name in names) else []
+    return []
+
+
+def distinct_names(names: Iterable[str]) -> list[str]:
+    """Number each repeat of a name, as in "a", "a.1". Empty ones stay so."""
+    taken: set[str] = set()
+    repeats: Counter[str] = Counter()
     result = []
-    for cell in cells + [""] * (width - len(cells)):
-        name = stem = unicodedata.normalize("NFC", cell.strip())
-        repeats = 0
-        while name and name in names:
-            repeats += 1
-            name = f"{stem}.{repeats}"
-        names[name] = None
+    for stem in names:
+        name = stem
+        while name and name in taken:
+            repeats[stem] += 1
+            name = f"{stem}.{repeats[stem]}"
+        taken.add(name)
         result.append(name)
     return result

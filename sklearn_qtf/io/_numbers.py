@@ -5,10 +5,11 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
-from sklearn_qtf.io._cells import GROUP_MARKS, MISSING_WORDS, TO_ASCII
-from sklearn_qtf.io._report import Report
+from ._cells import GROUP_MARKS, MISSING_WORDS, TO_ASCII
+from ._report import Report
 
 _OTHER_MARK = {".": ",", ",": "."}
 _GROUP_MARKS = {mark: other + GROUP_MARKS for mark, other in _OTHER_MARK.items()}
@@ -24,14 +25,14 @@ _TO_PYTHON = {
     for mark, groups in _GROUP_MARKS.items()
 }
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-_VOTES_NEEDED = 100
+_VOTES_NEEDED = 20
 
 
 def choose_decimals(
     columns: Sequence[Sequence[str]], separator: str, report: Report
 ) -> list[str]:
     """Return each column's decimal mark, from its own cells or else its neighbours'."""
-    marks = [_evident_mark(cells) for cells in columns]
+    marks = [evident_mark(cells) for cells in columns]
     if any(marks):
         fallback = max(".,", key=marks.count)
         undecided = [c for c, mark in zip(columns, marks, strict=True) if not mark]
@@ -42,7 +43,7 @@ def choose_decimals(
     return [mark or fallback for mark in marks]
 
 
-def _evident_mark(cells: Sequence[str]) -> str | None:
+def evident_mark(cells: Sequence[str]) -> str | None:
     """Return the mark that most cells need, if any cell reads in only one way."""
     votes = dict.fromkeys(".,", 0)
     for cell in cells:
@@ -80,33 +81,31 @@ def _check_for_grouped_integers(
 def _warn_of_mark(example: str, mark: str, report: Report) -> None:
     report.warn(
         f"The mark in {example!r} may set off decimals or thousands. Read it as "
-        f"{_to_float(example, mark):g}; pass decimal={_OTHER_MARK[mark]!r} if that is "
+        f"{to_float(example, mark):g}; pass decimal={_OTHER_MARK[mark]!r} if that is "
         f"wrong, or decimal={mark!r} to confirm."
     )
 
 
 def parse_numbers(
-    cells: Sequence[str], decimal: str, na_values: frozenset[str]
-) -> tuple[NDArray[np.float64], list[int]]:
+    cells: NDArray, decimal: str, na_values: frozenset[str]
+) -> tuple[NDArray[np.float64], NDArray[np.intp]]:
     """Return the values, and the rows that hold neither a number nor a missing one."""
-    values = np.array([_to_float(cell, decimal) for cell in cells])
-    unread = [
-        row
-        for row in np.flatnonzero(np.isnan(values)).tolist()
-        if not is_missing(cells[row], na_values)
+    codes, distinct = pd.factorize(cells)
+    values = np.array([to_float(cell, decimal) for cell in distinct])
+    unread = np.isnan(values)
+    words = (cell.strip() for cell in distinct[unread])
+    unread[unread] = [
+        w.lower() not in MISSING_WORDS and w not in na_values for w in words
     ]
-    codes = [_to_float(word, mark) for word in na_values for mark in {".", decimal}]
-    values[np.isin(values, codes)] = np.nan
-    return values, unread
+    return values[codes], np.flatnonzero(unread[codes])
 
 
-def is_missing(cell: str, na_values: frozenset[str]) -> bool:
-    """Tell whether a cell spells a missing value."""
-    word = cell.strip()
-    return word.lower() in MISSING_WORDS or word in na_values
+def without_codes(values: NDArray, decimal: str, na_values: frozenset[str]) -> NDArray:
+    codes = [to_float(word, mark) for word in na_values for mark in {".", decimal}]
+    return np.where(np.isin(values, codes), np.nan, values) if codes else values
 
 
-def _to_float(cell: str, decimal: str) -> float:
+def to_float(cell: str, decimal: str) -> float:
     if _OTHER_MARK[decimal] not in cell and "_" not in cell:
         try:
             return float(cell.replace(",", "."))

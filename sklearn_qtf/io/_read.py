@@ -4,22 +4,24 @@ import os
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Literal
+from typing import BinaryIO, Literal
 
-import numpy as np
 import pandas as pd
 
-from sklearn_qtf.io import _columns, _positions, _rows, _table, _text
-from sklearn_qtf.io._cells import EMPTY
-from sklearn_qtf.io._columns import Column
-from sklearn_qtf.io._report import Report
+from ._formats import read_sheet
+from ._layouts import arrange
+from ._options import MAX_BYTES, Options
+from ._report import Report
+from ._text import read_bytes
 
 
 def read_series(
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | BinaryIO,
     *,
     x: str | int | Literal[False] | None = None,
     columns: str | int | Iterable[str | int] | None = None,
+    by: str | int | Iterable[str | int] | Literal[False] | None = None,
+    layout: str = "auto",
     sep: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -31,24 +33,30 @@ def read_series(
     na_values: str | float | Iterable[str | float] = (),
     dayfirst: bool | None = None,
     date_format: str | None = None,
-    max_bytes: int | None = 100_000_000,
+    max_bytes: int | None = MAX_BYTES,
 ) -> pd.DataFrame:
-    r"""Read signals from a delimited text file, indexed by position or time.
+    r"""Read signals from an instrument's export, indexed by position or time.
 
     Finds the table among preambles, footers and comments. An option left at None is
     worked out from the file. See :doc:`/files` for how.
 
     Parameters
     ----------
-    path : str or path-like
-        A text file, which may be gzipped.
+    path : str, path-like or binary file
+        Delimited text, Excel, Parquet, JCAMP-DX, ANDI netCDF or a FITS table. It may be
+        gzipped.
     x : str, int or False, default=None
         The column of positions or times: its name, or its number from 0. False or
         "none" numbers the rows instead. By default, the first column of dates or
         times, else the first column of numbers if it rises or falls throughout.
     columns : str, int or list of these, default=None
         The signals, by name or number; a string may list several with commas. By
-        default, every column of numbers but the positions.
+        default, every column of numbers but positions, counters, ids and coordinates.
+    by : str, int, list of these or False, default=None
+        The columns that tell the series of a long table apart. False or "none" reads
+        them as one. With ``layout="rows"``, the columns that label the rows.
+    layout : {"auto", "columns", "rows"}, default="auto"
+        Whether series run down the columns, or each row is a spectrum.
     sep : str, default=None
         The separator: one character, "tab", "space" for any run of white space, or
         "none" for a single column.
@@ -63,9 +71,10 @@ def read_series(
         The number of lines to ignore at the start of the file.
     skipfooter : int, default=0
         The number of lines to ignore at the end of the file.
-    table : int or "all", default=None
-        Which of several tables to read, counted from 0; "all" joins tables that have
-        the same columns. By default, the longest, with a warning.
+    table : int or str, default=None
+        Which of several tables or sheets to read, counted from 0, or a sheet's name;
+        "all" joins tables of text that have the same columns into one series. By
+        default, the longest, with a warning.
     comment : str or None, default="#"
         What a comment line starts with. None if the file has no comments.
     na_values : str, float or list of these, default=()
@@ -76,21 +85,24 @@ def read_series(
         The ``strptime`` format of the positions, such as "%Y%m%d%H%M"; or "excel" for
         a spreadsheet's serial days, or "unix" for seconds since 1970.
     max_bytes : int or None, default=100_000_000
-        The most text to read, after expanding gzip. None lifts the limit.
+        The most to read, after expanding gzip. A higher value raises the limits on
+        lines and columns in step, and None lifts them all.
 
     Returns
     -------
     DataFrame
         One column of floats per signal. Rows keep the file's order, and repeated
-        positions are kept. ``attrs`` tells how the file was read: ``encoding``,
-        ``sep``, ``decimal``, ``header_line``, ``data_lines``, ``x``, ``dayfirst``,
-        ``rows_left_out`` and ``columns_left_out``.
+        positions are kept. Stacked series are indexed by (group, position). For spectra
+        in rows, the columns are the positions and the index holds the labels.
+        ``attrs`` tells how the file was read.
 
     Raises
     ------
     ValueError
-        If the file is too large, is not text or holds no numbers, or if an option
+        If the file is too large, is no table or holds no series, or if an option
         does not suit it.
+    ImportError
+        If its format needs the ``formats`` extra.
 
     Warns
     -----
@@ -111,84 +123,36 @@ def read_series(
     >>> frame.attrs["sep"], frame.attrs["decimal"], frame.attrs["header_line"]
     (';', ',', 3)
     """
-    _check_options(decimal, header_line, skiprows, skipfooter)
+    if isinstance(na_values, str) or not isinstance(na_values, Iterable):
+        na_values = [na_values]
+    options = Options(
+        x=x,
+        columns=columns,
+        by=by,
+        layout=layout,
+        sep=sep,
+        decimal=decimal,
+        encoding=encoding,
+        header_line=header_line,
+        skiprows=skiprows,
+        skipfooter=skipfooter,
+        table=table,
+        comment=comment,
+        na_values=frozenset(str(value).strip() for value in na_values),
+        dayfirst=dayfirst,
+        date_format=date_format,
+        max_bytes=max_bytes,
+    )
     report = Report()
-    content = _text.read_bytes(Path(path).expanduser(), max_bytes)
-    text, encoding = _text.decode(content, encoding, report)
-    lines = _text.split_lines(text)
-    del content, text
-    kept = lines[skiprows : max(len(lines) - skipfooter, 0)]
-    sep = _rows.choose_separator(kept, sep, decimal, report)
-    rows = _rows.split_rows(kept, skiprows + 1, sep, comment)
-    found = _table.find_table(rows, sep, header_line, table, report)
-    available = _columns.read_columns(found, sep, decimal, _words(na_values), report)
-
-    signals = [] if columns is None else _columns.select_signals(available, columns)
-    position = _positions.choose_position(available, x, signals, date_format, report)
-    others = [column for column in available if column not in position]
-    signals = signals or _columns.default_signals(others, report)
-    index = None
-    if position:
-        preamble = "\n".join(lines[: found.rows[0].line - 1][-500:])
-        index, dayfirst = _positions.make_index(
-            position, dayfirst, date_format, preamble, report
-        )
-    else:
-        _table.report_empty_rows(found, rows, report)
-        if x is None:
-            _positions.report_unread_dates(others, report)
-
-    frame = _assemble(signals, index, [row.line for row in found.rows], report)
-    frame.attrs = {
-        "encoding": encoding,
-        "sep": "none" if sep == _rows.ONE_COLUMN else sep,
-        "decimal": signals[0].decimal,
-        "header_line": found.header.line if found.header else None,
-        "data_lines": (found.rows[0].line, found.rows[-1].line),
-        "x": frame.index.name,
-        "dayfirst": dayfirst,
-        "rows_left_out": report.rows_left_out,
-        "columns_left_out": _names_left_out(others, signals),
-    }
+    sheet = read_sheet(_content(path, max_bytes), options, report)
+    frame = arrange(sheet, options, report)
     for message in report.warnings:
         warnings.warn(message, UserWarning, stacklevel=2)
     return frame
 
 
-def _check_options(
-    decimal: str | None, header_line: int | None, skiprows: int, skipfooter: int
-) -> None:
-    if decimal not in (None, ".", ","):
-        raise ValueError(f"decimal must be '.' or ','; got {decimal!r}.")
-    if header_line is not None and header_line is not False and header_line < 1:
-        raise ValueError(
-            f"header_line counts from 1, or is False for no header; got {header_line}."
-        )
-    if min(skiprows, skipfooter) < 0:
-        raise ValueError("skiprows and skipfooter cannot be negative.")
-
-
-def _words(na_values: str | float | Iterable[str | float]) -> frozenset[str]:
-    if isinstance(na_values, str) or not isinstance(na_values, Iterable):
-        na_values = [na_values]
-    return frozenset(str(value).strip() for value in na_values)
-
-
-def _assemble(
-    signals: list[Column], index: pd.Index | None, lines: list[int], report: Report
-) -> pd.DataFrame:
-    for column in signals:
-        _columns.report_unread(column, lines, report)
-    frame = pd.DataFrame({column.name: column.values for column in signals}, index)
-    if index is None or not index.hasnans:
-        return frame
-    unplaced = [lines[row] for row in np.flatnonzero(index.isna())]
-    report.leave_out(unplaced, f"without a readable {index.name!r}")
-    return frame[index.notna()]
-
-
-def _names_left_out(columns: list[Column], signals: list[Column]) -> list[str]:
-    left_out = set(columns) - set(signals)
-    return [
-        c.name for c in columns if c in left_out and (c.is_named or c.kind != EMPTY)
-    ]
+def _content(path: str | os.PathLike[str] | BinaryIO, max_bytes: int | None) -> bytes:
+    if not isinstance(path, str | os.PathLike):
+        return read_bytes(path, max_bytes)
+    with Path(path).expanduser().open("rb") as file:
+        return read_bytes(file, max_bytes)

@@ -12,7 +12,8 @@ class Report:
     rows_left_out: int = 0
 
     def warn(self, message: str) -> None:
-        self.warnings.append(message)
+        if message not in self.warnings[-3:]:
+            self.warnings.append(message)
 
     def leave_out(self, lines: Sequence[int], reason: str) -> None:
         if lines:

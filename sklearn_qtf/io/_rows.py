@@ -2,12 +2,18 @@
 
 import csv
 import re
+from collections import Counter
 from collections.abc import Iterator
+from functools import cache, partial
 from itertools import pairwise
 from typing import NamedTuple
 
-from sklearn_qtf.io import _cells
-from sklearn_qtf.io._report import Report
+import numpy as np
+
+from . import _cells
+from ._lines import Lines
+from ._options import Options
+from ._report import Report
 
 WHITESPACE = " "
 ONE_COLUMN = "\n"
@@ -16,16 +22,25 @@ _SEPARATORS = ("\t", ";", "|", WHITESPACE, ",", ONE_COLUMN)
 _SEPARATOR_NAMES = {"tab": "\t", r"\t": "\t", "space": " ", r"\s+": " ", "none": "\n"}
 _SAMPLED_LINES = 200
 _LONGEST_QUOTED_CELL_IN_LINES = 20
+_HEAD_BYTES, _HEAD_LINES = 1 << 16, 10  # in which every line is split
 
 
 class Row(NamedTuple):
-    """A line that is not blank. A comment is split too, as it may be the header."""
+    """A line that is not blank, or the first of a run of plain lines of data.
+
+    A comment is split too, as it may be the header.
+    """
 
     line: int
     cells: list[str]
     kinds: str
-    is_comment: bool
-    n_lines: int
+    is_comment: bool = False
+    n_lines: int = 1
+    n_rows: int = 1
+
+    @property
+    def last_line(self) -> int:
+        return self.line + self.n_lines - 1
 
     @property
     def width(self) -> int:
@@ -34,7 +49,7 @@ class Row(NamedTuple):
 
 
 def choose_separator(
-    lines: list[str], sep: str | None, decimal: str | None, report: Report
+    lines: Lines, sep: str | None, decimal: str | None, report: Report
 ) -> str:
     """Return the separator asked for, else the one that uncovers most digits."""
     if sep is not None:
@@ -44,15 +59,19 @@ def choose_separator(
                 f"sep must be one character, 'tab', 'space' or 'none'; got {sep!r}."
             )
         return separator
-    if lines and (declared := re.fullmatch(r'"?sep=(.)"?', lines[0])):
-        return declared[1]
-    filled = [line for line in lines if line.strip()]
-    if not filled:
+    filled = np.flatnonzero(
+        np.diff(lines.starts)[lines.kept.start : lines.kept.stop] > 1
+    )
+    filled += lines.kept.start
+    head = [lines[at] for at in filled[:_SAMPLED_LINES]]
+    if not any(map(str.strip, head)):
         raise ValueError("The file is empty, or every line of it is skipped.")
+    if declared := re.fullmatch(r'"?sep=(.)"?', head[0]):
+        return declared[1]
     sample = filled[:: len(filled) // _SAMPLED_LINES + 1]
-    shapes = [_cells.shape(line[:2000]) for line in sample]
+    shapes = Counter(_cells.shape(lines[at][:400]) for at in sample)
     scores = {
-        separator: sum(_digits_in_values(line, separator) for line in shapes)
+        separator: sum(n * _digits_in_values(s, separator) for s, n in shapes.items())
         for separator in _SEPARATORS
     }
     best = max(scores, key=scores.__getitem__)
@@ -61,12 +80,12 @@ def choose_separator(
     if best == WHITESPACE and scores[rival] > max(scores[best] / 2, scores[","]):
         return rival
     if best == "," and scores[ONE_COLUMN] >= scores[","]:
-        return _settle_lone_comma(filled, decimal, report)
+        return _settle_lone_comma(head, decimal, report)
     return best
 
 
 def _digits_in_values(line: str, separator: str) -> int:
-    cells = _split(line, separator)
+    cells = split(line, separator)
     if len(cells) < 2 and separator != ONE_COLUMN:
         return 0
     values = [cell for cell in cells if _cells.kind_of(cell) in _cells.VALUES]
@@ -82,7 +101,7 @@ def _settle_lone_comma(lines: list[str], decimal: str | None, report: Report) ->
     """Decide whether lines like "12,5" hold two numbers or one."""
     if decimal is not None:
         return ONE_COLUMN if decimal == "," else ","
-    head = [_split(line, ",") for line in lines[:_SAMPLED_LINES]]
+    head = [split(line, ",") for line in lines if line.strip()]
     pairs = [cells for cells in head if len(cells) > 1]
     firsts = [int(cells[0]) for cells in pairs if re.fullmatch(r" *-?\d+", cells[0])]
     has_header = len(firsts) < len(pairs)
@@ -97,29 +116,83 @@ def _settle_lone_comma(lines: list[str], decimal: str | None, report: Report) ->
     return "," if counts_along else ONE_COLUMN
 
 
-def split_rows(
-    lines: list[str], first_line: int, separator: str, comment: str | None
-) -> list[Row]:
+def split_rows(lines: Lines, separator: str, options: Options) -> list[Row]:
     """Split the lines into cells, dropping those that hold nothing."""
-    rows = []
-    kinds_by_shape: dict[str, str] = {}
-    for offset, n_lines, line in _join_quoted_lines(lines, separator):
-        is_comment = False
-        if comment and comment in line:
-            line, is_comment = _strip_comment(line, separator, comment)
-        shape = _cells.shape(line)
-        if (kinds := kinds_by_shape.get(shape)) is None:
-            kinds = kinds_by_shape[shape] = _kinds_of_line(shape, separator)
-        if kinds:
-            cells = _split(line, separator)
-            rows.append(Row(first_line + offset, cells, kinds, is_comment, n_lines))
+    rows, done, comment = [], 0, options.comment
+    kinds_of = cache(partial(_kinds_of_line, separator=separator))
+    for start, stop, kinds in _stretches(lines, separator, options):
+        if (start := max(start, done)) < stop and kinds:
+            cells, count = split(lines[start], separator), stop - start
+            rows.append(Row(start + 1, cells, kinds, False, count, count))
+            continue
+        for at, line in enumerate(lines.each(start, stop), start):
+            if at < done:
+                continue
+            is_comment, done = False, at + 1
+            if line.count('"') % 2:
+                line, done = _with_continuation(lines, at, separator)
+            if comment and comment in line:
+                line, is_comment = _strip_comment(line, separator, comment)
+            if found := kinds_of(_cells.shape(line)):
+                cells = split(line, separator)
+                rows.append(Row(at + 1, cells, found, is_comment, done - at))
     return rows
+
+
+def _stretches(
+    lines: Lines, separator: str, options: Options
+) -> list[tuple[int, int, str]]:
+    """Cut the lines into runs of plain data, with their usual kinds, and the rest."""
+    start, stop = lines.kept.start, lines.kept.stop
+    if start >= stop:
+        return []
+    longest = lines[start + int(np.diff(lines.starts[start : stop + 1]).argmax())]
+    options.limit(len(split(longest, separator)), "columns")
+    head = max(lines.after(start, _HEAD_BYTES), start + _HEAD_LINES)
+    head = min(max(head, (options.header_line or 0) + 1), stop)
+    stretches, n_odd = [(start, head, "")], 0
+    for first, plain, usual in _plain_lines(lines, head, separator, options.comment):
+        edges = [0, *(np.flatnonzero(np.diff(plain)) + 1).tolist(), len(plain)]
+        n_odd += len(edges) // 2 + int(np.sum(~plain))
+        options.limit(n_odd, "lines unlike their neighbours")
+        stretches += [
+            (first + a, first + b, usual if plain[a] else "")
+            for a, b in pairwise(edges)
+        ]
+    return stretches
+
+
+def _plain_lines(
+    lines: Lines, start: int, separator: str, comment: str | None
+) -> Iterator[tuple[int, np.ndarray, str]]:
+    """Flag the lines of each block that are like its usual row of data."""
+    known: dict[bytes, str] = {}
+    for first, codes, outlines in lines.outlines(start, separator + (comment or "")):
+        examples = np.empty(len(outlines), int)
+        examples[codes[::-1]] = first + np.arange(len(codes))[::-1]
+        kinds = [
+            known.get(outline) or _kinds_if_plain(lines[at], separator, comment)
+            for outline, at in zip(outlines, examples, strict=True)
+        ]
+        known = dict(zip(outlines, kinds, strict=True))
+        usual = kinds[np.argmax(np.bincount(codes) * list(map(bool, kinds)))]
+        alike = [len(k) == len(usual) > 0 and k[0] == usual[0] for k in kinds]
+        yield first, np.array(alike)[codes], usual
+
+
+def _kinds_if_plain(line: str, separator: str, comment: str | None) -> str:
+    """Return the kinds of a line of data that pandas will split as we do."""
+    is_remarked = comment and _strip_comment(line, separator, comment)[0] != line
+    if is_remarked or line.count('"') % 2 or not separator.isascii():
+        return ""
+    kinds = _kinds_of_line(_cells.shape(line), separator)
+    return kinds if _cells.count_values(kinds) else ""
 
 
 def _kinds_of_line(line: str, separator: str) -> str:
     if line == '""':  # how a missing value is written in a single column
         return _cells.MISSING
-    kinds = "".join(map(_cells.kind_of, _split(line, separator)))
+    kinds = "".join(map(_cells.kind_of, split(line, separator)))
     return kinds if kinds.strip(_cells.EMPTY) else ""
 
 
@@ -136,8 +209,8 @@ def _strip_comment(line: str, separator: str, comment: str) -> tuple[str, bool]:
     return line, False
 
 
-def _split(line: str, separator: str) -> list[str]:
-    if '"' not in line or len(line) > csv.field_size_limit():
+def split(line: str, separator: str) -> list[str]:
+    if '"' not in line:
         return line.split(None if separator == WHITESPACE else separator)
     if separator == ONE_COLUMN:
         return [line.strip().strip('"')]
@@ -147,24 +220,20 @@ def _split(line: str, separator: str) -> list[str]:
         cells = line[1:-1].split(f'"{separator}"')
         if line.count('"') == 2 * len(cells):
             return cells
-    return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error:  # a cell too long to be one
+        return line.split(separator)
 
 
-def _join_quoted_lines(
-    lines: list[str], separator: str
-) -> Iterator[tuple[int, int, str]]:
-    """Yield each record's offset, line count and text. A stray quote joins nothing."""
-    boundary = re.escape(separator)
-    opens = re.compile(rf'(?:^|{boundary}) *"(?:[^"]|"")+$')
-    closes = re.compile(rf'(?:[^"]|"")*(?<!{boundary})"(?:{boundary}|$)')
-    next_offset = 0
-    for offset, line in enumerate(lines):
-        if offset < next_offset:
-            continue
-        if line.count('"') % 2 and opens.search(line):
-            rest = lines[offset + 1 : offset + _LONGEST_QUOTED_CELL_IN_LINES]
-            quoted = [i for i, other in enumerate(rest) if other.count('"') % 2]
-            if quoted and closes.match(rest[quoted[0]]):
-                line = " ".join([line, *rest[: quoted[0] + 1]])
-                next_offset = offset + quoted[0] + 2
-        yield offset, max(next_offset - offset, 1), line
+def _with_continuation(lines: Lines, at: int, separator: str) -> tuple[str, int]:
+    """Return a record whose quote runs on, and the next line. Strays join nothing."""
+    boundary, line = re.escape(separator), lines[at]
+    if re.search(rf'(?:^|{boundary}) *"(?:[^"]|"")++$', line):
+        stop = min(at + _LONGEST_QUOTED_CELL_IN_LINES, lines.kept.stop)
+        rest = lines.each(at + 1, stop)
+        quoted = [i for i, other in enumerate(rest) if other.count('"') % 2]
+        closes = rf'(?:[^"]|"")*(?<!{boundary})"(?:{boundary}|$)'
+        if quoted and re.match(closes, rest[quoted[0]]):
+            return " ".join([line, *rest[: quoted[0] + 1]]), at + quoted[0] + 2
+    return line, at + 1

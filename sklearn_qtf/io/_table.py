@@ -2,26 +2,32 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from functools import lru_cache
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import Literal
 
-from sklearn_qtf.io._cells import EMPTY, TEXT, VALUES, count_values
-from sklearn_qtf.io._header import align, find_header
-from sklearn_qtf.io._report import Report, count, shorten
-from sklearn_qtf.io._rows import Row
+from ._cells import EMPTY, TEXT, VALUES, count_values
+from ._header import align, find_header, holds_positions
+from ._report import Report, count, shorten
+from ._rows import Row
 
 _MOST_SETTINGS = 200
 
 
-@dataclass
+@dataclass(eq=False)
 class Table:
     """Rows of data, with their header and the row that is most typical of them."""
 
     header: Row | None
     rows: list[Row]
     typical: Row
+    caption: Row | None = None  # the row above the header
+
+    @property
+    def n_rows(self) -> int:
+        return sum(row.n_rows for row in self.rows)
 
     @property
     def width(self) -> int:
@@ -54,6 +60,8 @@ def find_table(
     table = _choose(tables, choice, report)
     if header_line is None:
         _check_header(table, report)
+        if table.header is None and holds_positions(table.rows):
+            table.header = table.rows.pop(0)
         if choice is None:
             _check_is_series(table, report)
     strays = _rows_outside(rows, tables, table) + _remove_misfits(table)
@@ -70,10 +78,10 @@ def _remove_headers(tables: list[Table]) -> None:
 
 
 def _check_is_series(table: Table, report: Report) -> None:
-    if _are_settings(table.typical.kinds, len(table.rows)):
+    if _are_settings(table.typical.kinds, table.n_rows):
         report.warn(
-            f"Lines {table.first_line}-{table.rows[-1].line} look like settings, not a "
-            "series, but the file holds nothing better. Pass table=0 to confirm."
+            f"Lines {table.first_line}-{table.rows[-1].last_line} look like settings, "
+            "not a series, but the file holds nothing better. Pass table=0 to confirm."
         )
 
 
@@ -106,6 +114,8 @@ def _all_tables(rows: list[Row], separator: str) -> list[Table]:
     for body in _without_settings(bodies):
         above = rows[end : index_of_line[body.rows[0].line]]
         body.header = find_header(above, body.typical, separator)
+        if body.header and (at := index_of_line[body.header.line]):
+            body.caption = rows[at - 1]
         end = index_of_line[body.rows[-1].line] + 1
         tables.append(body)
     return tables
@@ -144,9 +154,16 @@ def _could_be_header(text: list[Row], below: Row) -> bool:
     return len(words.difference(below.cells)) >= max(needed, 2)
 
 
+def count_kinds(rows: list[Row]) -> Counter[str]:
+    counts: Counter[str] = Counter()
+    for row in rows:
+        counts[row.kinds] += row.n_rows
+    return counts
+
+
 def _body(section: list[Row]) -> Table | None:
     """Trim a section to the stretch that is shaped like its most typical row."""
-    counts = Counter(row.kinds for row in section)
+    counts = count_kinds(section)
     candidates = [kinds for kinds in counts if count_values(kinds)]
     if not candidates:
         return None
@@ -180,25 +197,28 @@ def _fits(kinds: str, typical: str) -> bool:
 
 
 def _without_settings(bodies: list[Table]) -> list[Table]:
-    tables = [b for b in bodies if not _are_settings(b.typical.kinds, len(b.rows))]
-    return [table for table in tables if len(table.rows) > 1] or tables or bodies
+    tables = [b for b in bodies if not _are_settings(b.typical.kinds, b.n_rows)]
+    return [table for table in tables if table.n_rows > 1] or tables or bodies
 
 
 def _choose(tables: list[Table], choice: int | str | None, report: Report) -> Table:
-    longest = max(tables, key=lambda table: len(table.rows))
+    longest = max(tables, key=lambda table: table.n_rows)
     spans = [
-        f"{number} on lines {table.first_line}-{table.rows[-1].line}"
+        f"{number} on lines {table.first_line}-{table.rows[-1].last_line}"
         for number, table in enumerate(tables)
     ]
     if choice is None:
-        if len(tables) > 1:
-            report.rows_left_out += sum(len(t.rows) for t in tables if t is not longest)
+        alike = [table for table in tables if _have_same_names(table, longest)]
+        joined = _join(alike)
+        if len(alike) < len(tables):
+            report.rows_left_out += sum(t.n_rows for t in tables) - joined.n_rows
             report.warn(
                 f"The file holds {len(tables)} tables ({shorten(spans, 6)}). Read the "
-                f"longest, number {tables.index(longest)}; pass table= with a number, "
-                "or 'all' to join them."
+                f"longest, number {tables.index(longest)}"
+                f"{', and those like it' * (len(alike) > 1)}; pass table= with a "
+                "number, or 'all' to join them."
             )
-        return longest
+        return joined
     if choice == "all":
         return _join(tables)
     if not (str(choice).isdecimal() and int(choice) < len(tables)):
@@ -208,18 +228,24 @@ def _choose(tables: list[Table], choice: int | str | None, report: Report) -> Ta
     return tables[int(choice)]
 
 
+def _have_same_names(table: Table, other: Table) -> bool:
+    if table.header and other.header and table.width == other.width:
+        return table.header.cells == other.header.cells
+    return table is other
+
+
 def _join(tables: list[Table]) -> Table:
     headers = {tuple(table.header.cells) for table in tables if table.header}
     if len(headers) > 1 or len({table.width for table in tables}) > 1:
         raise ValueError("table='all' needs tables that have the same columns.")
     rows = [row for table in tables for row in table.rows]
-    return Table(tables[0].header, rows, tables[0].typical)
+    return replace(tables[0], rows=rows)
 
 
 def _rows_outside(rows: list[Row], tables: list[Table], chosen: Table) -> list[int]:
     """Return the lines outside every table that may have been meant as data."""
     placed = {row.line for table in tables for row in table.rows}
-    placed.update(table.header.line for table in tables if table.header)
+    placed.update(table.header.line for table in [*tables, chosen] if table.header)
     is_last = chosen.rows[-1] is tables[-1].rows[-1]
 
     def may_be_data(row: Row) -> bool:
@@ -230,7 +256,7 @@ def _rows_outside(rows: list[Row], tables: list[Table], chosen: Table) -> list[i
         return TEXT not in row.kinds or row.kinds == chosen.typical.kinds
 
     outside = (row for row in rows if row.line not in placed and not row.is_comment)
-    return [row.line for row in outside if may_be_data(row)]
+    return _lines_of(row for row in outside if may_be_data(row))
 
 
 def _remove_misfits(table: Table) -> list[int]:
@@ -241,7 +267,7 @@ def _remove_misfits(table: Table) -> list[int]:
         for kinds in {row.kinds for row in table.rows}
         if len(kinds.rstrip(EMPTY)) > width or (width > 1 and _is_message(kinds, table))
     }
-    lines = [row.line for row in table.rows if row.kinds in misfits]
+    lines = _lines_of(row for row in table.rows if row.kinds in misfits)
     table.rows = [row for row in table.rows if row.kinds not in misfits]
     return lines
 
@@ -255,15 +281,17 @@ def _is_message(kinds: str, table: Table) -> bool:
 
 def _report_short_rows(table: Table, report: Report) -> None:
     needed = len(table.typical.kinds.rstrip(EMPTY + TEXT))
-    if short := [row.line for row in table.rows if len(row.cells) < needed]:
+    if short := _lines_of(row for row in table.rows if len(row.cells) < needed):
         report.warn(
             f"Too few cells in {count(short, 'row')}; the last columns are missing."
         )
 
 
-def report_empty_rows(table: Table, rows: list[Row], report: Report) -> None:
-    """Count the blank lines in a table whose rows are placed by their number alone."""
-    span = range(table.rows[0].line, table.rows[-1].line)
-    filled = {row.line + offset for row in rows for offset in range(row.n_lines)}
-    blank = [line for line in span if line not in filled]
-    report.leave_out(blank, "with nothing in any cell; later rows move up")
+def _lines_of(rows: Iterable[Row]) -> list[int]:
+    return [row.line + offset for row in rows for offset in range(row.n_rows)]
+
+
+def blank_lines(table: Table, rows: list[Row]) -> list[int]:
+    first, last = table.rows[0].line, table.rows[-1].line
+    inside = [row for row in rows if first <= row.line <= last]
+    return [at for a, b in pairwise(inside) for at in range(a.last_line + 1, b.line)]

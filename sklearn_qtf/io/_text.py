@@ -1,16 +1,16 @@
-"""From a file to lines of text: size limit, gzip, encoding and line ends."""
+"""From a file to UTF-8 text: size limit, gzip, encoding and line ends."""
 
 import codecs
 import gzip
-import os
 import re
 import zlib
-from io import BufferedIOBase
-from pathlib import Path
+from io import BytesIO
+from itertools import filterfalse, islice
+from typing import Any
 
 import charset_normalizer
 
-from sklearn_qtf.io._report import Report
+from ._report import Report
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = {
@@ -23,55 +23,56 @@ _BYTE_ORDER_MARKS = {
 # A header is too little text to tell every code page apart: offer the usual ones.
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp932", "gb18030", "cp949", "big5"]
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]")
-_OTHER_FORMATS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1", b"%PDF")
-_CONTROL_CHARACTER = re.compile(r"[\x01-\x08\x0e-\x19]")
-_CHUNK_BYTES = 1 << 20
+_CONTROL_CHARACTER = re.compile(rb"[\x01-\x08\x0e-\x19]")
+_CHUNK_BYTES = 1 << 26
 
 
-def read_bytes(path: Path, max_bytes: int | None) -> bytes:
-    """Return the file's content, expanded if it is gzip data."""
-    with path.open("rb") as file:
-        _check_size(os.fstat(file.fileno()).st_size, max_bytes)
-        if not file.peek(2).startswith(b"\x1f\x8b"):
-            return _read_within(file, max_bytes)
-        try:
-            with gzip.GzipFile(fileobj=file) as expanded:
-                return _read_within(expanded, max_bytes)
-        except (EOFError, gzip.BadGzipFile, zlib.error) as error:
-            raise ValueError(f"The gzip data is damaged: {error}.") from error
+def read_bytes(file: Any, max_bytes: int | None) -> bytes:
+    """Return the content of a binary file, expanded if it is gzip data."""
+    content = _read_within(file, max_bytes)
+    if not content.startswith(b"\x1f\x8b"):
+        return content
+    try:
+        return _read_within(gzip.GzipFile(fileobj=BytesIO(content)), max_bytes)
+    except (EOFError, gzip.BadGzipFile, zlib.error) as error:
+        raise ValueError(f"The gzip data is damaged: {error}.") from error
 
 
-def _read_within(stream: BufferedIOBase, max_bytes: int | None) -> bytes:
-    content = bytearray()
+def _read_within(stream: Any, max_bytes: int | None) -> bytes:
+    chunks = []
     while chunk := stream.read(_CHUNK_BYTES):
-        content += chunk
-        _check_size(len(content), max_bytes)
-    return bytes(content)
+        chunks.append(chunk)
+        if max_bytes is not None and sum(map(len, chunks)) > max_bytes:
+            raise ValueError(
+                f"The file holds more than max_bytes={max_bytes:,} bytes. Raise the "
+                "limit, or load it with dask.dataframe.read_csv and use "
+                "sklearn_qtf.dask.detrend."
+            )
+    return b"".join(chunks)
 
 
-def _check_size(size: int, max_bytes: int | None) -> None:
-    if max_bytes is not None and size > max_bytes:
-        raise ValueError(
-            f"The file holds more than max_bytes={max_bytes:,} bytes of text. Raise "
-            "the limit, or load it with dask.dataframe.read_csv and use "
-            "sklearn_qtf.dask.detrend."
-        )
-
-
-def decode(content: bytes, encoding: str | None, report: Report) -> tuple[str, str]:
-    """Return the text and the name of its encoding."""
+def as_utf8(content: bytes, encoding: str | None, report: Report) -> tuple[bytes, str]:
+    """Return lines that end in LF, without padding or marks, and the encoding found."""
     encoding = encoding or _marked_encoding(content)
     if encoding is None:
         _check_is_text(content)
-        try:
-            return content.decode("utf-8"), "utf-8"
-        except UnicodeDecodeError:
-            return _decode_legacy(content, report)
+    if encoding or not content.isascii():
+        text, encoding = _decode(content, encoding, report)
+        content = text.replace("\ufeff", "").encode(errors="replace")
+    content = content.replace(b"\0", b"").replace(b"\x1a", b"")
+    for line_end in (b"\r\r\n", b"\r\n", b"\r"):
+        content = content.replace(line_end, b"\n") if b"\r" in content else content
+    return content + b"\n" * (content[-1:] != b"\n"), encoding or "utf-8"
+
+
+def _decode(content: bytes, encoding: str | None, report: Report) -> tuple[str, str]:
     try:
-        return content.decode(encoding), encoding
+        return content.decode(encoding or "utf-8"), encoding or "utf-8"
     except LookupError as error:
         raise ValueError(f"encoding={encoding!r} is not a known encoding.") from error
     except UnicodeDecodeError as error:
+        if encoding is None:
+            return _decode_legacy(content, report)
         raise ValueError(
             f"Byte {error.start:,} is not valid {encoding}. Pass another encoding=."
         ) from error
@@ -90,19 +91,21 @@ def _marked_encoding(content: bytes) -> str | None:
 
 
 def _check_is_text(content: bytes) -> None:
-    head = content[:4096].decode("latin-1")
-    controls = len(_CONTROL_CHARACTER.findall(head))
-    if content.startswith(_OTHER_FORMATS) or controls > max(2, len(head) / 50):
+    head = content[:4096].strip(b"\0")
+    # A logger that loses power leaves zeros too, but not within its first line.
+    zeros = re.split(rb"[\r\n]", head)[0].strip(b"\0").count(0)
+    if len(_CONTROL_CHARACTER.findall(head)) + zeros > max(2, len(head) / 50):
         raise ValueError(
-            "The file is not text or gzipped text. Unpack it, or export it as CSV."
+            "The file is not text, nor any open format that is known here. Export it "
+            "as CSV from the program that wrote it."
         )
 
 
 def _decode_legacy(content: bytes, report: Report) -> tuple[str, str]:
-    foreign = [line for line in content.splitlines() if not line.isascii()]
-    sample = b"\n".join(foreign[:200])
-    encoding = _guess_code_page(sample)
-    example = foreign[0].decode(encoding, errors="replace")[:60]
+    lines = BytesIO(content.replace(b"\r", b"\n"))
+    foreign = list(islice(filterfalse(bytes.isascii, lines), 200))
+    encoding = _guess_code_page(b"".join(foreign))
+    example = foreign[0].decode(encoding, errors="replace").rstrip("\n")[:60]
     report.warn(
         f"The file is not valid UTF-8 and names no encoding. Read it as {encoding}, "
         f"which gives {example!r}; pass encoding= if that is wrong."
@@ -120,12 +123,3 @@ def _guess_code_page(sample: bytes) -> str:
         return "cp1252"
     match = charset_normalizer.from_bytes(sample, cp_isolation=_CODE_PAGES).best()
     return match.encoding if match else "cp1252"
-
-
-def split_lines(text: str) -> list[str]:
-    """Split at any line end, dropping padding, DOS end marks and byte-order marks."""
-    for character in "\0\x1a\ufeff":
-        text = text.replace(character, "")
-    for line_end in ("\r\r\n", "\r\n", "\r"):
-        text = text.replace(line_end, "\n")
-    return text.removesuffix("\n").split("\n")

@@ -1,0 +1,121 @@
+"""``--report``: one page that needs no other file, with a small picture of each fit.
+
+The pictures are SVG, so that hundreds take a moment and need no plotting library.
+"""
+
+from html import escape
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy import ndarray
+
+from .fitted import Fitted
+from .messages import Log
+
+_MOST_PICTURES = 60  # of one file
+_WIDTH, _HEIGHT = 400, 150
+_PAGE = """<!doctype html>
+<html lang="en"><meta charset="utf-8"><title>Baselines</title>
+<meta name="viewport" content="width=device-width">
+<meta http-equiv="Content-Security-Policy"
+ content="default-src 'none'; style-src 'unsafe-inline'">
+<style>
+body { font: 14px system-ui, sans-serif; margin: 1em; overflow-wrap: anywhere }
+main, .fits { display: grid; gap: 10px;
+  grid-template-columns: repeat(auto-fill, minmax(min(320px, 100%%), 1fr)) }
+section { border: 1px solid #ccc; padding: 8px; min-width: 0 }
+section:has(figure + figure) { grid-column: 1 / -1 }
+h2 { font-size: 1em; margin: 0 0 4px } p { margin: 4px 0 } figure { margin: 0 }
+.error { color: #b00020 } .warning { color: #8a5a00 }
+details, figcaption, .ends { color: #555; font-size: 12px }
+figcaption, .ends { display: flex; justify-content: space-between; gap: 1em }
+svg { display: block; width: 100%%; background: #fafafa }
+path { fill: none; stroke: #666; stroke-width: 0.7; stroke-linejoin: round }
+path + path { stroke: #e8590c; stroke-width: 1.6 }
+</style>
+<h1>Baselines</h1>
+<p>%s Readings are grey, and baselines orange.</p>
+<main>%s</main>
+</html>
+"""
+
+
+class Section(NamedTuple):
+    kinds: set[str]  # of what was said
+    html: str
+
+
+def write_report(sections: list[Section], path: Path) -> None:
+    """Put the files that need a look first."""
+    ranks = [0 if "error" in k else 1 if "warning" in k else 2 for k, _ in sections]
+    failed, warned = ranks.count(0), ranks.count(1)
+    summary = f"{len(ranks):,} file(s): {failed:,} failed, {warned:,} with warnings."
+    body = "\n".join(sections[k].html for k in np.argsort(ranks, kind="stable"))
+    path.write_text(_PAGE % (summary, body), "utf-8", "replace")
+
+
+def section(name: str, log: Log, drawn: str) -> Section:
+    said = [
+        (kind, f'<p class="{kind}">{escape(text)}</p>') for kind, text in log.entries
+    ]
+    notes = "".join(html for kind, html in said if kind == "note")
+    rest = "".join(html for kind, html in said if kind != "note")
+    notes = (
+        notes
+        and f"<details><summary>How it was read and fitted</summary>{notes}</details>"
+    )
+    html = f"<section><h2>{escape(name)}</h2>{rest}{drawn}{notes}</section>"
+    return Section({kind for kind, _ in said}, html)
+
+
+def pictures(fitted: Fitted) -> str:
+    places = fitted.places()
+    chosen = np.linspace(0, len(places) - 1, min(len(places), _MOST_PICTURES))
+    curves = fitted.curves([places[round(k)] for k in chosen])
+    note = f"<p>{len(chosen)} of {len(places):,} series, evenly spread.</p>"
+    figures = "".join(_figure(name, curve) for name, curve in curves)
+    return note * (len(chosen) < len(places)) + f'<div class="fits">{figures}</div>'
+
+
+def _figure(name: str, curve: pd.DataFrame) -> str:
+    curve = curve[np.isfinite(curve["y"])]
+    index, y = curve.index, curve["y"].to_numpy()
+    x = _scaled(index.asi8 if index.dtype.kind in "mM" else index.to_numpy(), _WIDTH)
+    heights = _HEIGHT - _scaled(curve.to_numpy(), _HEIGHT)
+    paths = "".join(f'<path d="{_outline(x, column)}"/>' for column in heights.T)
+    box = f"-2 -2 {_WIDTH + 4} {_HEIGHT + 4}"
+    return (
+        f"<figure><figcaption><b>{escape(name)}</b>"
+        f"<span>{_shown(y.min())} to {_shown(y.max())}</span></figcaption>"
+        f'<svg viewBox="{box}" role="img" aria-label="{escape(name)}">{paths}</svg>'
+        f'<div class="ends"><span>{_shown(index[0])}</span>'
+        f"<span>{_shown(index[-1])}</span></div></figure>"
+    )
+
+
+def _shown(value: Any) -> str:
+    return f"{value:.6g}" if isinstance(value, float) else escape(str(value))
+
+
+def _scaled(values: ndarray, size: int) -> ndarray:
+    values = np.where(np.isfinite(values), values / 2, np.nan)  # halves cannot overflow
+    low, high = np.nanmin(values), np.nanmax(values)
+    return size * ((values - low) / (high - low) if high > low else 0 * values + 0.5)
+
+
+def _outline(x: ndarray, y: ndarray) -> str:
+    """Join the highest and lowest point of each column of pixels."""
+    x, y = x[~np.isnan(y)].round(), y[~np.isnan(y)]
+    if not len(y):
+        return ""
+    starts = np.flatnonzero(np.diff(x, prepend=-1))
+    ends = (
+        extreme.reduceat(y, starts).tolist() for extreme in (np.minimum, np.maximum)
+    )
+    points = (
+        f"{at:.0f},{low:.1f}" + f" {at:.0f},{high:.1f}" * (high - low > 0.5)
+        for at, low, high in zip(x[starts].tolist(), *ends, strict=True)
+    )
+    return "M" + " ".join(points)

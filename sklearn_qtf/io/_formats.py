@@ -1,0 +1,121 @@
+"""Tell a file's format by its content, and hand it to the right reader."""
+
+import re
+from collections.abc import Callable
+from dataclasses import replace
+
+from . import _adapters
+from ._columns import Sheet
+from ._delimited import read_text
+from ._options import Options
+from ._report import Report
+from ._text import as_utf8
+
+_ADAPTERS: dict[bytes, tuple[str, Callable]] = {
+    rb"PAR1[^\t-\r -~]": ("Parquet", _adapters.read_parquet),
+    rb"CDF[\x01\x02]": ("ANDI netCDF", _adapters.read_andi),
+    rb"SIMPLE  = ": ("FITS", _adapters.read_fits),
+}
+_WORKBOOK = (
+    rb"(?s)PK\x03\x04.*(?:xl/workbook|opendocument\.spreadsheet)|\xd0\xcf\x11\xe0"
+)
+_EXPORT = "Export it as CSV from the program that wrote it."
+_UNPACK = "Unpack it first."
+_REFUSED = {
+    rb"\x03(?:13[01]|179|181)\0|\x02(?:3[01]|81|02)\0|\x01[28]\0": (
+        "an Agilent ChemStation binary",
+        "Export it from ChemStation as CSV or as AIA (ANDI).",
+    ),
+    rb"\n\n\xfe\xfe": (
+        "a Bruker OPUS binary",
+        "Export it as JCAMP-DX or a data point table.",
+    ),
+    rb"WDF1": ("a Renishaw WiRE binary", _EXPORT),
+    rb"WIT_PR": ("a WITec project", _EXPORT),
+    rb"Spectral (?:Data|Exte) File\r?\n?\0": ("a Thermo OMNIC binary", _EXPORT),
+    rb"\x01\xa1F\0i\0n\0n": ("a Thermo RAW binary", _EXPORT),
+    rb"PEPE": ("a PerkinElmer binary", _EXPORT),
+    rb"RAW(?:[14]\.0\d\0|[2 ][^\n]{0,3}\0)": ("a Bruker diffraction binary", _EXPORT),
+    rb"(?s).[KM][\0-\x0e].{0,12}\0": ("a Galactic SPC binary", _EXPORT),
+    rb"MATLAB \d\.\d MAT": ("a MATLAB file", "Load it with scipy.io.loadmat."),
+    rb"\x93NUMPY": ("a NumPy array", "Load it with numpy.load."),
+    rb"\x89HDF|CDF\x05": (
+        "HDF5 or netCDF-4",
+        "Load it with xarray, for sklearn_qtf.detrend.",
+    ),
+    rb"SQLite format": ("a database", _EXPORT),
+    rb"%PDF": ("a PDF document", _EXPORT),
+    rb"\x89PNG|\xff\xd8\xff|GIF8|II\*\0|MM\0\*": ("a picture", _EXPORT),
+    rb"PK\x03\x04": ("a ZIP archive", _UNPACK),
+    rb"(?s)BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|Rar!|\x28\xb5\x2f\xfd|.{257}ustar": (
+        "an archive",
+        _UNPACK,
+    ),
+}
+_MARKUP = {
+    rb"\s*<(?:\?xml|!(?i:doctype)|(?i:html)|[\w:]+ [\w:]+=)": "XML or HTML",
+    rb"\s*<([\w:]+)>(?:[^\n]*</\1>|\s*<\w)": "XML",
+    rb'\s*(?:\{\s*"|\[\s*[\[{]|\[\s*-?[\d.]+\s*,)': "JSON",
+    rb"\{\\rtf": "a formatted document",
+}
+
+
+def read_sheet(content: bytes, options: Options, report: Report) -> Sheet:
+    for signature, (name, adapter) in _ADAPTERS.items():
+        if re.match(signature, content):
+            return _adapted(name, adapter, content, options, report)
+    if re.match(_WORKBOOK, content):
+        return _adapted("Excel", _read_workbook, content, options, report)
+    for signature, (what, remedy) in _REFUSED.items():
+        if re.match(signature, content):
+            raise ValueError(f"The file is {what}, not text or an open table. {remedy}")
+    text, encoding = as_utf8(content, options.encoding, report)
+    for signature, what in _MARKUP.items():
+        if re.match(signature, text[:4096]) and not options.skiprows:
+            raise ValueError(f"The file is {what}, not a table. {_EXPORT}")
+    if _is_encoded_jcamp(text):
+        return _adapted("JCAMP-DX", _adapters.read_jcamp, text, options, report)
+    sheet = read_text(text, options, report)
+    sheet.facts = {"encoding": encoding, **sheet.facts}
+    return sheet
+
+
+def _is_encoded_jcamp(text: bytes) -> bool:
+    """One pair to a line, without factors, is a plain table under comments."""
+    if not re.match(rb"\s*(?:##|\$\$)", text):
+        return False
+    packed = rb"(?mi)^ *##(?:XYDATA *= *\(X\+\+|NTUPLES *=|BLOCKS *=)"
+    factor = rb"(?mi)^ *##[XY]FACTOR *=(?! *1(?:\.0*)?\s)"
+    pairs = (
+        rb"(?mi)^ *##(?:XYDATA|XYPOINTS|PEAK ?TABLE) *=.*\n(?:[ ,;\t]*[-+.\dE]++){4}"
+    )
+    return any(re.search(sign, text) for sign in (packed, factor, pairs))
+
+
+def _read_workbook(content: bytes, options: Options, report: Report) -> Sheet:
+    text, name, table = _adapters.workbook_text(content, options, report)
+    sheet = read_text(text, replace(options, sep="\t", table=table), report)
+    sheet.facts |= {"sep": None, "sheet": name}
+    return sheet
+
+
+def _adapted(
+    name: str, adapter: Callable, content: bytes, options: Options, report: Report
+) -> Sheet:
+    try:
+        sheet = adapter(content, options, report)
+    except ImportError as error:
+        raise ImportError(
+            f"Reading {name} needs the module {error.name}. In your clone of "
+            'sklearn_qtf, run: pip install ".[formats]"'
+        ) from error
+    except MemoryError:
+        raise
+    except Exception as error:  # each library has errors of its own for a damaged file
+        cause = str(error)
+        if type(error) is not ValueError or not cause.endswith("."):
+            cause = f"It seems damaged ({cause.rstrip('.')}). {_EXPORT}"
+        raise ValueError(f"The file cannot be read as {name}. {cause}") from error
+    unknown = dict.fromkeys(["encoding", "sep", "header_line", "data_lines"])
+    sheet.facts = unknown | sheet.facts | {"format": name}
+    return sheet

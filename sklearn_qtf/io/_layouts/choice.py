@@ -1,0 +1,116 @@
+"""Choose the layout, and read the plainest: series down the columns."""
+
+import numpy as np
+import pandas as pd
+
+from .._cells import EMPTY
+from .._columns import (
+    Column,
+    Sheet,
+    default_signals,
+    is_none,
+    report_unread,
+    select,
+    select_signals,
+)
+from .._options import Options
+from .._positions import choose_position, make_index, report_unread_dates
+from .._report import Report
+from .curves import read_curves
+from .found import Found
+from .stacked import find_groups
+from .wide import read_rows
+
+
+def arrange(sheet: Sheet, options: Options, report: Report) -> pd.DataFrame:
+    found = (
+        read_rows(sheet, options, report)
+        or read_curves(sheet, options, report)
+        or _read_columns(sheet, options, report)
+    )
+    _check_holds_series(found)
+    report_unread(found.signals, sheet.lines, report)
+    used = {*found.signals, *found.labels}
+    left_out = [
+        c for c in sheet.columns if c not in used and (c.title or c.kind != EMPTY)
+    ]
+    found.frame.attrs = {
+        **sheet.facts,
+        "decimal": found.signals[0].decimal,
+        "x": found.frame.index.names[-1],
+        "dayfirst": None,
+        "rows_left_out": report.rows_left_out,
+        "columns_left_out": [column.name for column in left_out],
+        **found.facts,
+    }
+    return found.frame
+
+
+def _check_holds_series(found: Found) -> None:
+    index, length = found.frame.index, len(found.frame)
+    if found.facts.get("layout") == "rows":
+        length = found.frame.shape[1]
+    elif length and index.nlevels > 1:
+        length = index.droplevel(-1).value_counts().max()
+    if length < 2:
+        raise ValueError(
+            "Each series would have a single reading, which is no series. If one lies "
+            "along a row, pass layout='rows'; otherwise check sep=, by= and table=."
+        )
+
+
+def _read_columns(sheet: Sheet, options: Options, report: Report) -> Found:
+    columns, by = sheet.columns, list[Column]()
+    signals = (
+        [] if options.columns is None else select_signals(columns, options.columns)
+    )
+    if options.by is not None and not is_none(options.by, columns):
+        by = select(columns, options.by, "by")
+    keys = {*by} if options.x is None else set()
+    candidates = [column for column in columns if column not in keys]
+    position = choose_position(candidates, {*signals}, sheet.lines, options, report)
+    index, dayfirst = _make_index(sheet, position, options, report)
+    taken = {*position, *signals, *by}
+    others = [column for column in columns if column not in taken]
+    levels = [column.labels() for column in by]
+    if options.by is None and options.table != "all":
+        by, levels = find_groups(sheet, others, index, report)
+    if not position and not levels:
+        report.leave_out(
+            sheet.blank_lines, "with nothing in any cell; later rows move up"
+        )
+    if not position and options.x is None:
+        report_unread_dates([c for c in others if c not in by], report)
+    if not signals:
+        signals = default_signals([c for c in others if c not in by], report)
+        signals = _varying_within(levels, signals)
+    values = np.array([column.values for column in signals]).T
+    frame = pd.DataFrame(values, index, [c.name for c in signals], copy=False)
+    facts: dict = {"dayfirst": dayfirst}
+    if levels:
+        within = index if position else frame.groupby(levels).cumcount().to_numpy()
+        frame.index = pd.MultiIndex.from_arrays([*levels, within])
+        facts["by"] = [level.name for level in levels]
+    if index.hasnans:
+        unplaced = sheet.lines[index.isna()].tolist()
+        report.leave_out(unplaced, f"without a readable {index.name!r}")
+        frame = frame[index.notna()]
+    return Found(frame, signals, [*position, *by], facts)
+
+
+def _make_index(
+    sheet: Sheet, position: list[Column], options: Options, report: Report
+) -> tuple[pd.Index, bool | None]:
+    if not position:
+        return pd.RangeIndex(len(sheet.lines)), None
+    preamble = sheet.text_above(0)
+    return make_index(position, options.dayfirst, options.date_format, preamble, report)
+
+
+def _varying_within(levels: list[pd.Index], signals: list[Column]) -> list[Column]:
+    """Leave out what only describes each group, such as its altitude."""
+    if not levels:
+        return signals
+    groups = pd.DataFrame(np.array([c.values for c in signals]).T).groupby(levels)
+    varies = (groups.max() > groups.min()).any()
+    return [c for c, flag in zip(signals, varies, strict=True) if flag] or signals

@@ -1,0 +1,146 @@
+"""Curves with positions of their own: in a column beside each, or in the preamble."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from .._cells import EMPTY
+from .._columns import Column, Sheet, default_signals, select_signals
+from .._header import distinct_names
+from .._names import POSITION
+from .._numbers import to_float
+from .._options import Options
+from .._positions import make_index
+from .._report import Report
+from .found import Found
+
+
+def read_curves(sheet: Sheet, options: Options, report: Report) -> Found | None:
+    if options.x is not None or options.by is not None:
+        return None
+    return _read_channels(sheet, options) or _read_pairs(sheet, options, report)
+
+
+def _joined(curves: dict[str, pd.Series]) -> tuple[pd.DataFrame, dict]:
+    """Put curves side by side if they share their positions, and else stack them."""
+    index = next(iter(curves.values())).index
+    if all(curve.index.equals(index) for curve in curves.values()):
+        return pd.DataFrame(
+            {k: curve.to_numpy() for k, curve in curves.items()}, index
+        ), {}
+    stacked = pd.concat(curves, names=["curve", index.name])
+    return stacked.to_frame("value"), {"by": ["curve"]}
+
+
+def _read_pairs(sheet: Sheet, options: Options, report: Report) -> Found | None:
+    axis_of = _axes(sheet)
+    if not axis_of:
+        return None
+    _name_by_captions(axis_of)
+    if options.columns is None:
+        signals = default_signals(
+            [c for c in axis_of if c.is_numeric and c.n_numbers > 1], report
+        )
+    else:
+        signals = select_signals(sheet.columns, options.columns)
+    if not axis_of.keys() >= {*signals}:
+        return None
+    curves, preamble = {}, sheet.text_above(0)
+    for column in signals:
+        index, _ = make_index(
+            [axis_of[column]], options.dayfirst, options.date_format, preamble, report
+        )
+        lost = sheet.lines[index.isna() & ~np.isnan(column.values)].tolist()
+        report.leave_out(lost, f"of {column.name!r} without a readable position")
+        curves[column.name] = pd.Series(column.values, index)[index.notna()]
+    frame, facts = _joined(curves)
+    return Found(frame, signals, [axis_of[column] for column in signals], facts)
+
+
+def _axes(sheet: Sheet) -> dict[Column, Column]:
+    """Return each column's own positions, if such columns recur at one interval."""
+    columns = [c for c in sheet.columns if c.kind != EMPTY or c.title]
+    for stride in 2, 3, 4:
+        axes = columns[::stride]
+        if len(axes) < 2 or len(columns) % stride:
+            continue
+        own = {c: axes[k // stride] for k, c in enumerate(columns) if k % stride}
+        if all(_is_like(axis, axes[0]) for axis in axes) and not all(
+            _is_like(c, axes[0]) for c in own
+        ):
+            return own
+    return {}
+
+
+def _is_like(column: Column, first: Column) -> bool:
+    """Tell whether a column holds positions of the same sort as the first."""
+    if column.is_time or first.is_time:
+        return column.kind == first.kind and _stem(column) == _stem(first)
+    if not column.title and not first.title:
+        return column.n_numbers >= 12 and abs(np.sign(column.steps).mean()) == 1
+    if _stem(column) != _stem(first) and not np.array_equal(
+        column.values, first.values
+    ):
+        return False
+    is_marks = column is not first and not column.steps.any()  # such as one injection
+    return column.runs_one_way or (is_marks and column.n_numbers < first.n_numbers)
+
+
+def _stem(column: Column) -> str:
+    word = POSITION.search(column.title)
+    return (word[0] if word else re.sub(r"[\d_. ]+$", "", column.title)).casefold()
+
+
+def _name_by_captions(axis_of: dict[Column, Column]) -> None:
+    """Name curves from a row above the header, which has one cell for each."""
+    captions = [column.caption or axis.caption for column, axis in axis_of.items()]
+    if all(captions) and len({*captions}) == len({*axis_of.values()}):
+        for column, name in zip(axis_of, distinct_names(captions), strict=True):
+            column.name = name
+
+
+def _read_channels(sheet: Sheet, options: Options) -> Found | None:
+    """Cut up one column as a chromatograph's preamble says (EZChrom, Class-VP)."""
+    preamble = sheet.text_above(0) if len(sheet.columns) == 1 else ""
+    counts = _setting(preamble, "Total Data Points")
+    if not counts:
+        return None
+    (column,), ones = sheet.columns, [1.0] * len(counts)
+    if sum(counts) != len(sheet.lines):
+        raise ValueError(
+            f"The file announces {sum(counts):,.0f} data points, but holds "
+            f"{len(sheet.lines):,}. Export it again, or pass x='none' to read them as "
+            "one."
+        )
+    parts = np.split(column.values, np.cumsum(counts, dtype=int)[:-1])
+    labels = "Sampling Rate", "X Axis Multiplier", "Y Axis Multiplier"
+    scales = zip(
+        *((_setting(preamble, label) + ones) for label in labels), strict=False
+    )
+    title, curves = re.search(r"X Axis Title:\W*(\w+)", preamble), {}
+    for k, (y, (rate, x_unit, y_unit)) in enumerate(zip(parts, scales, strict=False)):
+        x = pd.Index(
+            np.arange(len(y)) * x_unit / (rate or 1),
+            name=title[1] if title else "point",
+        )
+        curves[f"channel_{k + 1}"] = pd.Series(y * y_unit, x)
+    if options.columns is not None:
+        named = [
+            Column(name, column.kind, column.read_cells, column.values, name=name)
+            for name in curves
+        ]
+        curves = {
+            c.name: curves[c.name] for c in select_signals(named, options.columns)
+        }
+    frame, facts = _joined(
+        {name: curve for name, curve in curves.items() if len(curve)}
+    )
+    return Found(frame, [column], [], facts)
+
+
+def _setting(preamble: str, label: str) -> list[float]:
+    line = re.search(rf"^{label}:(.*)", preamble, re.MULTILINE)
+    cells = re.split(r"[\t;]" if "\t" in line[1] else r"[,; ]", line[1]) if line else []
+    values = [to_float(cell, "," if "," in cell else ".") for cell in cells]
+    return [value for value in values if np.isfinite(value)]

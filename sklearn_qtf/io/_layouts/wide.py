@@ -1,0 +1,119 @@
+"""One spectrum a row, after its ids or coordinates, under a header of positions."""
+
+import re
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+
+from .._cells import EMPTY, TEXT
+from .._columns import Column, Sheet, is_bookkeeping, is_none, select, select_signals
+from .._names import POSITION, SPECTRAL
+from .._options import Options
+from .._positions import changes
+from .._report import Report
+from .found import Found
+
+_MOST_SENSORS = 32
+# As in "400", "-3,5", "nm400" or "400 cm-1"; a sign stands only at the start.
+_NUMBERED = re.compile(r"(\D*?)((?:^-)?\d+(?:[.,]\d*)?(?:[eE][-+]?\d+)?)(\D.*|)")
+Points = dict[Column, float]
+
+
+def read_rows(sheet: Sheet, options: Options, report: Report) -> Found | None:
+    columns, is_asked = sheet.columns, options.layout == "rows"
+    is_free = options.layout == "auto" and options.x is None and options.columns is None
+    if not (is_asked or is_free):
+        return None
+    by = []
+    if options.by is not None and not is_none(options.by, columns):
+        by = select(columns, options.by, "by")
+    candidates = [
+        c for c in columns if c not in by and c.kind != TEXT and not c.is_time
+    ]
+    if options.columns is not None:
+        candidates = select_signals(columns, options.columns)
+    points = _numbered_columns(candidates)
+    if not is_asked and (by or not _lies_in_rows(sheet, points, report)):
+        return None
+    if points:
+        positions = pd.Index(list(points.values()))
+    else:
+        is_given = options.columns is not None
+        kept = [
+            c for c in candidates if is_given or (c.n_numbers and not is_bookkeeping(c))
+        ]
+        points, positions = dict.fromkeys(kept, 0), pd.RangeIndex(len(kept))
+    if not points:
+        raise ValueError("Found no columns of numbers to read along the rows.")
+    labels = [c for c in columns if c not in points and c.kind != EMPTY]
+    labels = by or labels
+    levels = [column.labels() for column in labels]
+    index = pd.MultiIndex.from_arrays(levels) if levels[1:] else (levels or [None])[0]
+    values = np.array([column.values for column in points]).T
+    frame = pd.DataFrame(values, index, positions, copy=False)
+    return Found(frame, list(points), labels, {"x": None, "layout": "rows"})
+
+
+def _numbered_columns(columns: list[Column]) -> Points:
+    """Return the columns whose names differ by a rising or falling number alone."""
+    matches = {c: m for c in columns if (m := _NUMBERED.fullmatch(c.title))}
+    forms = Counter(match.group(1, 3) for match in matches.values())
+    usual = max(forms, key=forms.__getitem__, default=None)
+    points = {
+        column: float(match[2].replace(",", "."))
+        for column, match in matches.items()
+        if match.group(1, 3) == usual
+    }
+    if len(points) < 3:
+        return {}
+    first, second, *_ = points
+    if first.n_numbers >= 12 and _is_axis(first) and not second.runs_one_way:
+        del points[first]  # a number in the corner, above positions
+    return points if abs(np.sign(np.diff([*points.values()])).mean()) > 0.9 else {}
+
+
+def _is_axis(column: Column) -> bool:
+    if column.is_time:
+        return changes(column)
+    return column.runs_one_way and np.mean(column.steps != 0) > 0.9
+
+
+def _lies_in_rows(sheet: Sheet, points: Points, report: Report) -> bool:
+    """Tell whether rows are series, and warn if they may or may not be."""
+    columns = [c for c in sheet.columns if c.kind != EMPTY]
+    labels = [c for c in columns if c not in points]
+    n_rows, width = len(sheet.lines), len(points) or len(columns)
+    is_many, axis = width > _MOST_SENSORS, _axis_among(labels) if labels else None
+    if not points:
+        if not is_many or axis or any(c.title for c in columns):
+            return False
+        return _guess(not columns[0].counts_rows or width > n_rows, sheet, report)
+    steps = abs(np.diff([*points.values()]))
+    counts = (steps == 1).all() and min(points.values()) in (0, 1)  # as channels do
+    is_even = steps.max() <= 2.5 * steps.min()  # unlike PM1, PM2.5 and PM10
+    is_short = is_even and n_rows <= 10 * width
+    if not counts and axis is None and (is_many or is_short):
+        return True
+    if not is_many or (axis and (counts or SPECTRAL.search(axis.title))):
+        return False
+    has_ids = axis is None and any(column.kind == TEXT for column in labels)
+    return _guess(width > n_rows or has_ids, sheet, report)
+
+
+def _axis_among(labels: list[Column]) -> Column | None:
+    """Return a column that would serve as the positions of series down the others."""
+    first = labels[0]
+    named = [c for c in labels if c.is_time or POSITION.search(c.title)]
+    is_id = first.counts_rows or is_bookkeeping(first) or not first.is_numeric
+    return next(filter(_is_axis, named if is_id else [*named, first]), None)
+
+
+def _guess(in_rows: bool, sheet: Sheet, report: Report) -> bool:
+    taken, other = ("rows", "columns") if in_rows else ("columns", "rows")
+    report.warn(
+        f"The series may lie in the {len(sheet.lines):,} rows or in the "
+        f"{len(sheet.columns):,} columns. Read them as {taken}; pass layout={other!r} "
+        f"if that is wrong, or layout={taken!r} to confirm."
+    )
+    return in_rows

@@ -1,0 +1,35 @@
+"""What the name of a column says about it."""
+
+import re
+
+
+def _words(pattern: str) -> re.Pattern[str]:
+    """Match whole words, which in "SiteID" or "site_id" are two."""
+    edge = (
+        "(?:(?<![a-z])|(?-i:(?<=[a-z])(?=[A-Z])))",
+        "(?:(?![a-z])|(?-i:(?<=[a-z])(?=[A-Z])))",
+    )
+    return re.compile(f"{edge[0]}(?:{pattern}){edge[1]}", re.IGNORECASE)
+
+
+_SPECTRAL = r"wave(?: ?length| ?number)?|raman.?shift|frequency|m/z|2.?theta|pixel"
+SPECTRAL = _words(rf"{_SPECTRAL}|shift|energy|nm|cm-1|1/cm|x.axis")
+POSITION = re.compile(
+    r"(?<![a-z])(?:x|t|time|timestamp|date|seconds|minutes|position|distance|depth"
+    rf"|phase|m?jd|{_SPECTRAL})(?![a-z])",
+    re.IGNORECASE,
+)
+CALENDAR = _words(r"year|month|week|day|doy|date|hour|hr|minute|second")
+COUNTER = re.compile(r"index|id|row|no\.?|#|rec(?:ord)?(?:.?(?:no|num|number))?", re.I)
+ID = _words(r"id|code|serial|poc")
+COORDINATE = _words(
+    r"lat|latitude|lon|^long$|lng|longitude|easting|northing|stage.?[xyz]"
+)
+GROUP = _words(
+    r"id|poc|serial|site|station|location|sensor|monitor|device|node|instrument|detector"
+    r"|channel|band|passband|filter|sample|well|run|object|target|series|variable"
+    r"|parameter"
+)
+BLOCK = re.compile(
+    r"\b(?:region|scan|spectrum|channel|curve|trace)\b[ :=#,;\t]*([^\n,;\t\]]*)", re.I
+)

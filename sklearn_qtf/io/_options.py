@@ -1,0 +1,66 @@
+"""What the caller asked for, and the limits that follow from it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+Key = str | int
+MAX_BYTES = 100_000_000
+# Few bytes can still hold too many things. A higher max_bytes raises these in step.
+_MOST = {
+    "lines": 5_000_000,
+    "lines unlike their neighbours": 1_000_000,
+    "columns": 80_000,
+    "cells": 50_000_000,
+    "bytes once unpacked": 5 * MAX_BYTES,
+}
+
+
+@dataclass(frozen=True)
+class Options:
+    """The arguments of `read_series`."""
+
+    x: Key | Literal[False] | None
+    columns: Key | Iterable[Key] | None
+    by: Key | Iterable[Key] | Literal[False] | None
+    layout: str
+    sep: str | None
+    decimal: str | None
+    encoding: str | None
+    header_line: int | Literal[False] | None
+    skiprows: int
+    skipfooter: int
+    table: int | str | None
+    comment: str | None
+    na_values: frozenset[str]
+    dayfirst: bool | None
+    date_format: str | None
+    max_bytes: int | None
+
+    def __post_init__(self) -> None:
+        if self.layout not in ("auto", "columns", "rows"):
+            raise ValueError(
+                f"layout must be 'auto', 'columns' or 'rows'; got {self.layout!r}."
+            )
+        if self.layout == "rows" and self.x is not None:
+            raise ValueError(
+                "With layout='rows' the header holds the positions, not x=."
+            )
+        if self.decimal not in (None, ".", ","):
+            raise ValueError(f"decimal must be '.' or ','; got {self.decimal!r}.")
+        line = self.header_line
+        if line is not None and line is not False and line < 1:
+            raise ValueError(
+                f"header_line counts from 1, or is False for no header; got {line}."
+            )
+        if min(self.skiprows, self.skipfooter) < 0:
+            raise ValueError("skiprows and skipfooter cannot be negative.")
+
+    def limit(self, count: int, things: str) -> None:
+        """Refuse a file that has too many of these things."""
+        most = _MOST[things] * max(self.max_bytes or 0, MAX_BYTES) // MAX_BYTES
+        if self.max_bytes is not None and count > most:
+            raise ValueError(
+                f"The file holds more than {most:,} {things}. Split it, or pass a "
+                f"max_bytes= above {MAX_BYTES:,}, which raises this limit in step."
+            )
