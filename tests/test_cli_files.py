@@ -172,3 +172,11 @@ def test_sigterm_leaves_no_temporary_file():
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True)
     assert done.returncode == 128 + signal.SIGTERM and os.listdir() == ["in"]
+
+
+def test_transmittance_asks_for_a_high_quantile(capsys):
+    pd.Series(-SPECTRA[0], SHIFTS, name="Transmittance").to_csv("ir.csv")
+    assert (
+        run("ir.csv -o out.csv") == 0 and "--quantile=0.95" in capsys.readouterr().err
+    )
+    assert run("ir.csv -o out.csv --quantile 0.95") == 0 and not capsys.readouterr().err

@@ -236,3 +236,9 @@ def test_a_toss_up_warns_once_and_names_the_setting():
     with pytest.warns(UserWarning, match=r"equally plausible.*peak_width=\d") as caught:
         BaselineDetrender().fit(pd.DataFrame(bands))
     assert len(caught) == 1
+
+
+def test_the_blank_spots_of_a_map_have_no_say():
+    spectra, sparse = make_spectra(5, random_state=0).spectra, np.zeros((200, 500))
+    sparse[1:6] = spectra
+    assert BaselineDetrender().fit(sparse).lam_ == BaselineDetrender().fit(spectra).lam_

@@ -154,7 +154,7 @@ def test_other_files_are_refused_with_the_cause(content, message):
 
 
 EXPORTS = {
-    "aethalometer_ae33.dat.gz": ((1440, 65), 1, "BC1", -611),
+    "aethalometer_ae33.dat.gz": ((1440, 65), 1, "BC1", -104),
     "akta.xls": ((6389, 1), 7, "value", 37.875),
     "andi.cdf": ((1302, 1), 1, "AU", -7.62939453125e-06),
     "campbell_toa5.dat": ((200, 17), 1, "rand", 0.1926427),

@@ -287,3 +287,10 @@ def test_runs_left_to_pandas_read_as_if_every_line_were_split(odd, sep, form):
         patch.setattr(_lines, "_BLOCK_BYTES", 700)
         patch.setattr(_dates, "_SAMPLE", 20)
         assert outcome() == expected
+
+
+def test_titles_and_totals_around_spectra():
+    text = pd.DataFrame(SPECTRA, list("abcdef"), SHIFTS).to_csv(index_label="<b>id</b>")
+    title, total = "Run 4" + "," * 50 + "\n", "Total" + ",9" * 50
+    with warns("1 row (line 10) that sums up"):
+        assert read(title * 2 + text + total).equals(read(text))

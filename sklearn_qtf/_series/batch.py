@@ -107,8 +107,12 @@ class Batch:
 
     def solve_sample(self, indices: list[int]) -> dict[int, Outcome]:
         """Fit an evenly spread sample of the series, with one lam for them all."""
+        is_open = np.isnan(self.lam).any()
+        if is_open and self.settings.learned:  # a map's blank spots say nothing
+            low, high = (f.reduce(self.series.values, 1) for f in (np.fmin, np.fmax))
+            indices = [i for i in indices if low[i] < high[i]] or indices
         sample = [indices[place] for place in sample_places(len(indices))]
-        if not sample or not np.isnan(self.lam).any():
+        if not sample or not is_open:
             return dict(self.solve(sample))
         problems = [self.problem(i) for i in sample]
         expect(self.settings.order, self.series.values.size)

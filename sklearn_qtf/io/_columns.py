@@ -19,6 +19,7 @@ from ._options import Key
 from ._report import Report, count, shorten
 
 NONE = np.empty(0, np.intp)
+_MOST_REPORTED = 10
 # A clock that is reset now and then still marks a column as the positions.
 _SHARE_OF_STEPS_ONE_WAY = 0.95
 
@@ -211,10 +212,12 @@ def _starts_with_number(column: Column) -> bool:
 
 def report_unread(columns: list[Column], lines: ndarray, report: Report) -> None:
     """Warn of the text in columns of numbers."""
-    for column in columns:
-        if len(column.unread):
-            report.warn(
-                f"Column {column.name!r} has text like {first_unread(column)!r} in "
-                f"{count(lines[column.unread].tolist(), 'cell')}, read as missing. "
-                "Pass na_values= to confirm, or decimal= if it is a number."
-            )
+    columns = [column for column in columns if len(column.unread)]
+    for column in columns[:_MOST_REPORTED]:
+        report.warn(
+            f"Column {column.name!r} has text like {first_unread(column)!r} in "
+            f"{count(lines[column.unread].tolist(), 'cell')}, read as missing. "
+            "Pass na_values= to confirm, or decimal= if it is a number."
+        )
+    if rest := columns[_MOST_REPORTED:]:
+        report.warn(f"{len(rest):,} more columns have text that was read as missing.")

@@ -35,23 +35,20 @@ def parse_dates(
     known, order = _parse_each(sample, dayfirst, preamble, report)
     if len(sample) == len(cells):
         return known, order
-    form, index = _format_of(sample, known, bool(order)), None
-    if form:
-        index = _with_format(cells, form)
-        if not index.hasnans:
-            return index, order
-    rest = np.ones(len(cells), bool) if index is None else index.isna()
-    rest[0] = True  # so that the time zone, or its lack, is that of the others
+    form = _format_of(sample, known, bool(order))
+    index = _with_format(cells, form) if form else None
+    if index is not None and not index.hasnans:
+        return index, order
     dayfirst = dayfirst if order is None else order
-    others, order = _parse_each(cells[rest], dayfirst, preamble, report)
-    if index is None or others.tz != index.tz:
-        return (
-            (others, order)
-            if rest.all()
-            else _parse_each(cells, dayfirst, preamble, report)
-        )
-    places = np.r_[np.flatnonzero(~rest), np.flatnonzero(rest)]
-    return index[~rest].append(others)[np.argsort(places)], order
+    if index is not None:
+        rest = index.isna()
+        others, _ = _parse_each(cells[rest], dayfirst, preamble, report)
+        if others.isna().all():
+            return index, order
+        if others.tz == index.tz:
+            places = np.r_[np.flatnonzero(~rest), np.flatnonzero(rest)]
+            return index[~rest].append(others)[np.argsort(places)], order
+    return _parse_each(cells, dayfirst, preamble, report)
 
 
 def _format_of(sample: NDArray, known: pd.Index, dayfirst: bool) -> str | None:

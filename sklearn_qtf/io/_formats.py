@@ -70,8 +70,9 @@ def read_sheet(content: bytes, options: Options, report: Report) -> Sheet:
         if re.match(signature, content):
             raise ValueError(f"The file is {what}, not text or an open table. {remedy}")
     text, encoding = as_utf8(content, options.encoding, report)
+    is_closed = text[-99:].rstrip().endswith((b">", b"]", b"}"))  # unlike a mere title
     for signature, what in _MARKUP.items():
-        if re.match(signature, text[:4096]) and not options.skiprows:
+        if is_closed and re.match(signature, text[:4096]) and not options.skiprows:
             raise ValueError(f"The file is {what}, not a table. {_EXPORT}")
     if _is_encoded_jcamp(text):
         return _adapted("JCAMP-DX", _adapters.read_jcamp, text, options, report)

@@ -97,7 +97,9 @@ def holds_positions(rows: list[Row]) -> bool:
 
     def steps(row: Row) -> np.ndarray:
         cells = [row.cells[i] if i < len(row.cells) else "" for i in at]
-        return np.diff([to_float(c, "," if "," in c else ".") for c in cells])
+        values = np.array([to_float(c, "," if "," in c else ".") for c in cells])
+        known = values[np.isfinite(values)]
+        return np.diff(known) if len(known) >= 3 else np.zeros(1)
 
     def one_way(row: Row) -> bool:
         return abs(np.sign(steps(row)).mean()) > 0.9

@@ -21,6 +21,7 @@ POSITION = re.compile(
 )
 CALENDAR = _words(r"year|month|week|day|doy|date|hour|hr|minute|second")
 COUNTER = re.compile(r"index|id|row|no\.?|#|rec(?:ord)?(?:.?(?:no|num|number))?", re.I)
+TOTAL = re.compile(r"(?:grand )?(?:totals?|sum|mean|average|avg)\W*", re.IGNORECASE)
 ID = _words(r"id|code|serial|poc")
 COORDINATE = _words(
     r"lat|latitude|lon|^long$|lng|longitude|easting|northing|stage.?[xyz]"

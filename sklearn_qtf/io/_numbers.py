@@ -36,8 +36,9 @@ def choose_decimals(
     if any(marks):
         fallback = max(".,", key=marks.count)
         undecided = [c for c, mark in zip(columns, marks, strict=True) if not mark]
-        for cells in undecided:
-            _check_for_grouped_integers(cells, fallback, report)
+        examples = (_grouped_integer(cells, fallback) for cells in undecided)
+        if example := next(filter(None, examples), None):
+            _warn_of_mark(example, fallback, report)
     else:
         fallback = _guess_mark(columns, separator, report)
     return [mark or fallback for mark in marks]
@@ -69,13 +70,11 @@ def _guess_mark(
     return mark
 
 
-def _check_for_grouped_integers(
-    cells: Sequence[str], mark: str, report: Report
-) -> None:
-    """Warn of a column like 998, 999, "1,000" whose neighbours have decimal commas."""
-    example = next((c for c in cells if mark in c and _EITHER_WAY.fullmatch(c)), None)
-    if example and any(len(cell) == 3 and cell.isdigit() for cell in cells):
-        _warn_of_mark(example, mark, report)
+def _grouped_integer(cells: Sequence[str], mark: str) -> str | None:
+    """Find one in a column like 998, 999, "1,000", beside others with decimals."""
+    if not any(len(cell) == 3 and cell.isdigit() for cell in cells):
+        return None
+    return next((c for c in cells if mark in c and _EITHER_WAY.fullmatch(c)), None)
 
 
 def _warn_of_mark(example: str, mark: str, report: Report) -> None:

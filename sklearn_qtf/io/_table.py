@@ -60,14 +60,21 @@ def find_table(
     table = _choose(tables, choice, report)
     if header_line is None:
         _check_header(table, report)
-        if table.header is None and holds_positions(table.rows):
-            table.header = table.rows.pop(0)
+        _take_header_of_numbers(table)
         if choice is None:
             _check_is_series(table, report)
     strays = _rows_outside(rows, tables, table) + _remove_misfits(table)
     report.leave_out(sorted(strays), "not shaped like the rest of the table")
     _report_short_rows(table, report)
     return table
+
+
+def _take_header_of_numbers(table: Table) -> None:
+    """Such a header is shaped like the data, and so may be the titles above it."""
+    enough = count_values(table.typical.kinds) / 2
+    at = next(k for k, row in enumerate(table.rows) if count_values(row.kinds) > enough)
+    if table.header is None and holds_positions(table.rows[at:]):
+        table.header, table.rows = table.rows[at], table.rows[at + 1 :]
 
 
 def _remove_headers(tables: list[Table]) -> None:

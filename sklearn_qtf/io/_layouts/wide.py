@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._cells import EMPTY, TEXT
 from .._columns import Column, Sheet, is_bookkeeping, is_none, select, select_signals
-from .._names import POSITION, SPECTRAL
+from .._names import POSITION, SPECTRAL, TOTAL
 from .._options import Options
 from .._positions import changes
 from .._report import Report
@@ -52,6 +52,9 @@ def read_rows(sheet: Sheet, options: Options, report: Report) -> Found | None:
     index = pd.MultiIndex.from_arrays(levels) if levels[1:] else (levels or [None])[0]
     values = np.array([column.values for column in points]).T
     frame = pd.DataFrame(values, index, positions, copy=False)
+    if levels and len(frame) > 1 and TOTAL.fullmatch(str(levels[0][-1])):
+        report.leave_out([int(sheet.lines[-1])], "that sums up the others")
+        frame = frame.iloc[:-1]
     return Found(frame, list(points), labels, {"x": None, "layout": "rows"})
 
 
