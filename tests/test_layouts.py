@@ -13,7 +13,7 @@ from numpy.testing import assert_array_equal
 
 from sklearn_qtf import detrend
 from sklearn_qtf.datasets import make_spectra
-from sklearn_qtf.io import _dates, _lines, _rows, read_series
+from sklearn_qtf.io import _body, _dates, _lines, _rows, read_series
 
 SPECTRA = make_spectra(6, n_points=50, random_state=0).spectra
 SHIFTS = np.linspace(1800, 400, 50).round(1)
@@ -294,3 +294,17 @@ def test_titles_and_totals_around_spectra():
     title, total = "Run 4" + "," * 50 + "\n", "Total" + ",9" * 50
     with warns("1 row (line 10) that sums up"):
         assert read(title * 2 + text + total).equals(read(text))
+
+
+def test_threads_read_what_one_does(monkeypatch):
+    rows = [
+        f"{k},{k / 7 if k != 900 else 'OVER'},{k % 9 if k < 700 else ''}"
+        for k in range(999)
+    ]
+    monkeypatch.setattr(_lines, "_BLOCK_BYTES", 700)
+    monkeypatch.setattr(_body, "_BYTES_PER_THREAD", 700)
+    with warns("'OVER' in 1 cell (line 902)"):
+        frame = read("\n".join(["t,a,b", *rows]))
+    k = np.arange(999.0)
+    assert_array_equal(frame["a"], np.where(k != 900, k / 7, np.nan))
+    assert_array_equal(frame["b"], np.where(k < 700, k % 9, np.nan))

@@ -91,7 +91,7 @@ def _are_units(cells: list[str]) -> bool:
 def holds_positions(rows: list[Row]) -> bool:
     """Tell whether the first row is no reading, but the axis of spectra below it."""
     first, others = rows[0], rows[1 :: len(rows) // 20 + 1]
-    at = [i for i, kind in enumerate(first.kinds) if kind == NUMBER]
+    at = [i for i, kind in enumerate(first.kinds) if kind == NUMBER][:200]
     if len(at) < 3 or not others or first.n_rows > 1:
         return False
 

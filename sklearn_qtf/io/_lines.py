@@ -25,7 +25,8 @@ class Lines:
         self.kept = range(count)[options.skiprows : max(count - options.skipfooter, 0)]
 
     def __getitem__(self, line: int) -> str:
-        return self.text[self.starts[line] : self.starts[line + 1] - 1].decode()
+        start, stop = self.starts.item(line), self.starts.item(line + 1)
+        return self.text[start : stop - 1].decode()
 
     def raw(self, start: int, stop: int) -> memoryview:
         return memoryview(self.text)[self.starts[start] : self.starts[stop]]

@@ -25,13 +25,18 @@ _TO_PYTHON = {
     for mark, groups in _GROUP_MARKS.items()
 }
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-_VOTES_NEEDED = 20
+_VOTES_NEEDED, _MOST_APART = 20, 100
 
 
 def choose_decimals(
     columns: Sequence[Sequence[str]], separator: str, report: Report
 ) -> list[str]:
     """Return each column's decimal mark, from its own cells or else its neighbours'."""
+    if len(columns) > _MOST_APART:  # so many come from one instrument
+        pooled = [cell for cells in columns for cell in cells]
+        return [evident_mark(pooled) or _guess_mark([pooled], separator, report)] * len(
+            columns
+        )
     marks = [evident_mark(cells) for cells in columns]
     if any(marks):
         fallback = max(".,", key=marks.count)

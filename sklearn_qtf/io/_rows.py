@@ -22,7 +22,8 @@ _SEPARATORS = ("\t", ";", "|", WHITESPACE, ",", ONE_COLUMN)
 _SEPARATOR_NAMES = {"tab": "\t", r"\t": "\t", "space": " ", r"\s+": " ", "none": "\n"}
 _SAMPLED_LINES = 200
 _LONGEST_QUOTED_CELL_IN_LINES = 20
-_HEAD_BYTES, _HEAD_LINES = 1 << 16, 10  # in which every line is split
+# Every line of the head is split. It ends after these many bytes, within these lines.
+_HEAD_BYTES, _HEAD_LINES = 1 << 15, (5, 150)
 
 
 class Row(NamedTuple):
@@ -148,7 +149,7 @@ def _stretches(
         return []
     longest = lines[start + int(np.diff(lines.starts[start : stop + 1]).argmax())]
     options.limit(len(split(longest, separator)), "columns")
-    head = max(lines.after(start, _HEAD_BYTES), start + _HEAD_LINES)
+    head = start + int(np.clip(lines.after(start, _HEAD_BYTES) - start, *_HEAD_LINES))
     head = min(max(head, (options.header_line or 0) + 1), stop)
     stretches, n_odd = [(start, head, "")], 0
     for first, plain, usual in _plain_lines(lines, head, separator, options.comment):

@@ -24,7 +24,7 @@ _BYTE_ORDER_MARKS = {
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp932", "gb18030", "cp949", "big5"]
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]")
 _CONTROL_CHARACTER = re.compile(rb"[\x01-\x08\x0e-\x19]")
-_CHUNK_BYTES = 1 << 26
+_CHUNK_BYTES = 1 << 27
 
 
 def read_bytes(file: Any, max_bytes: int | None) -> bytes:

@@ -69,15 +69,15 @@ def choose_lam(
 
     regret, fine = mean("regret"), np.geomspace(lams[0], lams[-1], 2 * len(lams) - 1)
 
-    def between(values: ndarray) -> ndarray:
-        return PchipInterpolator(np.log(lams), values)(np.log(fine))
-
+    table = np.array([regret, *map(mean, ("n_knots", "height", "depth"))])
+    between = PchipInterpolator(np.log(lams), table, axis=1)
+    expected, n_knots, height, depth = between(np.log(fine))
     widths = binned * (fine / lam_for_width(1.0, ladder.QUANTILE, ladder.ORDER)) ** (
         1 / 3
     )
     grid = np.array([_converted(widths, problems[0], one) for one in profiles])
     grid = _tidy(np.median(grid, axis=0))
-    row = _middle_of_best(_charged(between(regret), widths), grid[:, j] >= floor[j])
+    row = _middle_of_best(_charged(expected, widths), grid[:, j] >= floor[j])
     shown = np.union1d(np.arange(0, len(fine), 2), [row])
     grid[row] = np.maximum(grid[row], floor)
     rivals = [_rival(one, regret, row // 2) for one in verdicts]
@@ -85,13 +85,11 @@ def choose_lam(
     return Selection(
         lam=grid[row],
         tried=grid[shown],
-        values=np.exp(between(regret))[shown, None].repeat(len(floor), axis=1),
-        n_knots=between(mean("n_knots"))
-        .round()[shown, None]
-        .repeat(len(floor), axis=1),
+        values=np.exp(expected)[shown, None].repeat(len(floor), axis=1),
+        n_knots=n_knots.round()[shown, None].repeat(len(floor), axis=1),
         at_grid_end=np.zeros(len(floor), bool),
         converged=all(verdict.converged for verdict in verdicts),
-        evidence={name: between(mean(name))[shown] for name in ("height", "depth")},
+        evidence={"height": height[shown], "depth": depth[shown]},
         rival_width=(
             float(np.median(doubts) * binned * profiles[0].step)
             if 2 * len(doubts) > len(rivals) and not floor.any()
