@@ -230,9 +230,10 @@ def test_one_row_is_no_series(text):
     [
         ("1,2\n" * 5_000_001, "5,000,000 lines"),
         ("1.5," * 100_000, "80,000 columns"),
+        ("1" * 4_100_000, "4,000,000 bytes in a line"),
         ("a," * 100_000 + "\n" + ("1," * 100_000 + "\n") * 2, "80,000 columns"),
     ],
-    ids=["rows", "line", "names"],
+    ids=["rows", "line", "cell", "names"],
 )
 def test_limits(text, things):
     with pytest.raises(ValueError, match=f"more than {things}.*max_bytes"):

@@ -128,7 +128,7 @@ def align(row: Row, typical: Row, separator: str) -> Row:
     elif row.width > (typical.width if row.is_comment else len(typical.kinds)):
         cells = [(cell, kind) for cell, kind in cells if kind != EMPTY]
         if separator == WHITESPACE:
-            names = re.findall(r"\S+(?: [(\[].*?[)\]])?", " ".join(row.cells))
+            names = re.findall(r"\S+(?: [(\[].{0,60}?[)\]])?", " ".join(row.cells))
             cells = [(name, TEXT) for name in names]
         if len(cells) != typical.width:
             return row

@@ -11,6 +11,7 @@ _MOST = {
     "lines": 5_000_000,
     "lines unlike their neighbours": 1_000_000,
     "columns": 80_000,
+    "bytes in a line": 4_000_000,
     "cells": 50_000_000,
     "bytes once unpacked": 5 * MAX_BYTES,
 }

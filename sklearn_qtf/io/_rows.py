@@ -149,6 +149,7 @@ def _stretches(
         return []
     longest = lines[start + int(np.diff(lines.starts[start : stop + 1]).argmax())]
     options.limit(len(split(longest, separator)), "columns")
+    options.limit(len(longest), "bytes in a line")
     head = start + int(np.clip(lines.after(start, _HEAD_BYTES) - start, *_HEAD_LINES))
     head = min(max(head, (options.header_line or 0) + 1), stop)
     stretches, n_odd = [(start, head, "")], 0
