@@ -26,6 +26,7 @@ from ._series.scalars import check_number
 
 __all__ = ["detrend"]
 
+_ORIGIN = ["_qtf_partition", "_qtf_row", "_qtf_label"]
 _NEIGHBOURS = 2  # the chunks on each side that a halo may reach into
 
 
@@ -50,8 +51,8 @@ def detrend(
     groups : column name or list of them, optional
         The columns of a long DataFrame that hold the ids. The rows are shuffled so that
         each id is in one partition, which must fit in memory, and is solved whole as
-        by the estimator's own `groups`. The ids stay in the result, and the rows keep
-        their index but not their order.
+        by the estimator's own `groups`. The ids stay in the result, and the rows come
+        back in their order.
 
     Returns
     -------
@@ -107,23 +108,45 @@ def _by_group(data: Any, estimator: Any, keys: list[Any]) -> Any:
     names = settings_of(estimator).output_names(
         data.columns.drop(keys).to_numpy(object)
     )
-    meta = data._meta[keys].reindex(columns=[*keys, *names])
-    meta = meta.astype(dict.fromkeys(names, float))
-    return data.shuffle(keys).map_partitions(
+    numbered = data.map_partitions(_number_rows, meta=_number_rows(data._meta))
+    meta = numbered._meta[[*keys, *_ORIGIN]]
+    meta = meta.reindex(columns=[*meta, *names]).astype(dict.fromkeys(names, float))
+    solved = numbered.shuffle(keys).map_partitions(
         _solve_groups, estimator, keys, list(names), meta=meta
     )
+    parts = [*range(data.npartitions), data.npartitions - 1]
+    back = solved.set_index(_ORIGIN[0], divisions=parts)
+    name = data._meta.index.name
+    return back.map_partitions(
+        _restore_rows, name, meta=_restore_rows(back._meta, name), clear_divisions=True
+    )
+
+
+def _number_rows(
+    part: pd.DataFrame, partition_info: dict | None = None
+) -> pd.DataFrame:
+    """Note where each row came from, to put it back after a shuffle."""
+    number = max(partition_info["number"], 0) if partition_info else 0
+    origin = np.full(len(part), number), np.arange(len(part)), part.index.array
+    return part.assign(**dict(zip(_ORIGIN, origin, strict=True)))
+
+
+def _restore_rows(part: pd.DataFrame, name: Any) -> pd.DataFrame:
+    _, row, label = _ORIGIN
+    return part.sort_values(row).drop(columns=row).set_index(label).rename_axis(name)
 
 
 def _solve_groups(
     part: pd.DataFrame, estimator: Any, keys: list, names: list
 ) -> pd.DataFrame:
-    values, X = np.empty((0, len(names))), part.drop(columns=keys)
+    part = part.sort_values(_ORIGIN[:2])
+    values, X = np.empty((0, len(names))), part.drop(columns=[*keys, *_ORIGIN])
     if len(part) and estimator.__sklearn_is_fitted__():
         values = estimator.transform(X, groups=part[keys])
     elif len(part):
         values = clone(estimator).fit_transform(X, groups=part[keys])
     result = pd.DataFrame(np.asarray(values), part.index, names)
-    return pd.concat([part[keys], result], axis=1)
+    return pd.concat([part[[*keys, *_ORIGIN]], result], axis=1)
 
 
 def _check_kinds(data: Any, estimator: Any) -> None:

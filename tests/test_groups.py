@@ -4,6 +4,7 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn import config_context
@@ -133,6 +134,13 @@ def test_a_dask_frame(fitted):
         dd.from_pandas(table, 4), model.fit(LONG) if fitted else model, groups="site"
     )
     result = lazy.compute(scheduler="sync").set_index("site", append=True).swaplevel()
+    assert result.index.equals(
+        dd.from_pandas(table, 4)
+        .compute()
+        .set_index("site", append=True)
+        .swaplevel()
+        .index
+    )
     assert_array_equal(result.loc[LONG.index], apart(model))
 
 
@@ -177,3 +185,25 @@ def test_restarting_times_warn_and_mere_replicates_do_not():
 def test_bad_groups_are_refused(model, groups, message):
     with pytest.raises(ValueError, match=message):
         model.fit(FLAT, groups=groups)
+
+
+def test_ids_may_be_levels_coordinates_or_a_series_in_another_order():
+    expected, table = apart(BaselineDetrender())["pm"], LONG.reset_index()
+    assert_array_equal(detrend(LONG["pm"], groups="site"), expected)
+    turned = {"groups": table["site"][::-1], "positions": table["time"][::-1]}
+    assert_array_equal(detrend(table["pm"], **turned), expected)
+    stacked = xr.DataArray(LONG["pm"])
+    assert_array_equal(detrend(stacked), expected)
+    assert_array_equal(
+        detrend(stacked.reset_index(stacked.dims[0]), groups="site"), expected
+    )
+
+
+def test_a_level_that_spells_the_given_ids_is_not_the_positions():
+    table = pd.concat({7: SITES["A"], 8: SITES["C"]}).droplevel(1).rename_axis("id")
+    table = table.assign(time=table.groupby("id").cumcount()).reset_index()
+    indexed = table.set_index(["time", "id"])
+    expected = detrend(table, groups="id", positions="time")[["pm", "voc"]]
+    assert_array_equal(detrend(indexed, groups="id"), expected)
+    with pytest.warns(UserWarning, match="pass positions='time'"):
+        detrend(table, groups="id")

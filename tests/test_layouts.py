@@ -309,3 +309,62 @@ def test_threads_read_what_one_does(monkeypatch):
     k = np.arange(999.0)
     assert_array_equal(frame["a"], np.where(k != 900, k / 7, np.nan))
     assert_array_equal(frame["b"], np.where(k < 700, k % 9, np.nan))
+
+
+def log(n=48, start="2024-11-02 22:00", freq="5min", **columns):
+    noise = np.random.default_rng(0).normal(size=n)
+    return pd.DataFrame(
+        {"time": pd.date_range(start, periods=n, freq=freq), **columns, "y": noise}
+    )
+
+
+def set_back(table):
+    return table.assign(time=table["time"] - (table.index >= 36).astype("m8[h]"))
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        set_back(log(zone=["EDT"] * 36 + ["EST"] * 12)),
+        set_back(log(battery=99 - np.arange(48) // 12)),
+        log(ms=[0, 250, 500, 750] * 12).assign(
+            time=lambda t: t["time"].dt.floor("20min")
+        ),
+        log(band=["low", "high", "low"] * 16),
+        log(
+            a=np.sin(range(48)),
+            time_local=pd.date_range("2024", periods=48, freq="5min"),
+        ),
+        log(lat_heat=np.sin(range(48))),
+    ],
+    ids=range(6),
+)
+def test_an_ordinary_log_keeps_its_signals(table):
+    frame = read(table.to_csv(index=False))
+    assert frame.index.tolist() == table["time"].tolist()
+    assert list(frame) == list(table.select_dtypes("number"))
+
+
+@pytest.mark.parametrize("label", ["wavelength", "depth", "which"])
+def test_a_few_channels_at_each_time_run_along_the_time(label):
+    table = pd.DataFrame({"rt": np.arange(60) // 3 / 10, label: [0.5, 1.5, 5] * 20})
+    table["y"] = 9 * table[label] + np.sin(range(60))
+    assert read(table.to_csv(index=False)).index.names == [label, "rt"]
+
+
+def test_sites_with_periods_of_their_own():
+    table = pd.concat([log(site="P"), log(start="2023-01-01", site="Q")])
+    assert read(table.to_csv(index=False)).index.names == ["site", "time"]
+
+
+@pytest.mark.parametrize("hours", [("23", "24"), ("23:00", "24:00")])
+def test_hours_beside_a_date_run_to_24(hours):
+    frame = read("Date,Hour,y\n13-01-2024,{},5\n13-01-2024,{},2".format(*hours))
+    assert list(frame.index) == list(
+        pd.date_range("2024-01-13 23:00", "2024-01-14", freq="h")
+    )
+
+
+def test_regions_under_their_own_titles():
+    frame = read("O 1s\nKE,cps\n1,5\n2,3\n3,4\n\nC 1s\nKE,cps\n50,4\n51,2\n52,7")
+    assert frame.index.unique("block").tolist() == ["O 1s", "C 1s"]

@@ -213,3 +213,13 @@ def test_a_row_may_be_one_dimensional(columns):
     streamed = pd.concat(model.update(row) for _, row in X[100:].iterrows())
     assert streamed.index.equals(X.index[100:])
     assert_array_equal(streamed, model.transform(X[100:]))
+
+
+def test_shuffled_row_numbers_and_a_new_time_zone_are_refused():
+    plain = SENSORS[:110].reset_index(drop=True)
+    with pytest.raises(ValueError, match="late or repeated"):
+        OnlineDetrender(lam=9).fit(plain[:100]).update(plain.iloc[[100, 102, 101]])
+    with pytest.raises(ValueError, match="time zone"):
+        OnlineDetrender(lam=9).fit(SENSORS[:100]).update(
+            SENSORS[100:110].tz_localize("UTC")
+        )

@@ -135,3 +135,10 @@ def test_a_peak_width_under_a_step_is_pointed_out():
         UserWarning, match=r"peak_width=35 is 35 s, under the step of 60 s"
     ):
         BaselineDetrender(peak_width=35).fit(minutes)
+
+
+def test_the_order_of_named_dimensions_does_not_matter():
+    array = xr.DataArray(SPECTRA[:3], dims=("spot", "shift"))
+    weights = xr.ones_like(array).where(array < 9, 0.5)
+    results = [detrend(one, dim="shift", weights=weights) for one in (array, array.T)]
+    xr.testing.assert_identical(results[0], results[1].T)

@@ -155,8 +155,8 @@ class OnlineDetrender(RecordedTransformer):
     def transform(self, X: Any, positions: Any = None, weights: Any = None) -> Any:
         """Replay X as a stream, without disturbing the one that `update` feeds.
 
-        Rows that follow the history continue from it. Rows without positions are taken
-        to follow it, unless the first is the history's own first.
+        Rows that follow the history given to `fit` continue from it. Rows without
+        positions are taken to follow it, unless the first is the history's own first.
 
         Parameters
         ----------
@@ -220,7 +220,9 @@ class OnlineDetrender(RecordedTransformer):
         trackers = _trackers(record_of(self))
         if np.shape(X)[:1] == (0,):
             return self._release(self._stream or self._history, 0, trackers)
-        series = self._read(_as_rows(X, self.n_features_in_), positions, weights)
+        series = self._read(X := _as_rows(X, self.n_features_in_), positions, weights)
+        if positions is None:
+            _refuse_shuffled_numbers(axis_labels(X, 0))
         stream = self._stream or self._opened(series)
         x = stream.locate(series, trackers[0].step)
         _refuse_late_rows(series, x, stream.last)
@@ -345,6 +347,19 @@ def _refuse_long_tables(X: Any) -> None:
         raise ValueError(
             "OnlineDetrender takes no groups. Give each sensor a column, with "
             "X.unstack(), or an estimator of its own."
+        )
+
+
+def _refuse_shuffled_numbers(index: pd.Index | None) -> None:
+    """Row numbers are no positions, but they still show that a row is late."""
+    if (
+        index is not None
+        and index.dtype.kind in "iu"
+        and not index.is_monotonic_increasing
+    ):
+        raise ValueError(
+            "The index of these rows does not rise, so one is late or repeated. None "
+            "was taken. Sort them, or call reset_index if their order is right."
         )
 
 

@@ -23,13 +23,26 @@ class Groups:
 def with_groups(table: Table, groups: Any) -> Table:
     """Give each row the id in `groups`, or else that in the levels of a MultiIndex."""
     index, ids = table.index, None
-    if isinstance(index, pd.MultiIndex):
-        level = position_level(index)
-        ids = index.droplevel(level) if index.nlevels > 1 else None
-        index = index.get_level_values(level)
     if groups is not None:
         ids = _as_ids(groups, len(table.values))
+    if isinstance(index, pd.MultiIndex):
+        index, ids = split_levels(index, ids)
     return replace(table, index=index, groups=ids)
+
+
+def split_levels(index: pd.MultiIndex, ids: pd.Index | None) -> tuple[pd.Index, Any]:
+    """Return the positions, and `ids` or else the other levels."""
+    level = position_level(index)
+    if ids is None:
+        ids = index.droplevel(level) if index.nlevels > 1 else None
+    elif index.nlevels > 1:
+        pairs = pd.MultiIndex.from_arrays([ids.factorize()[0], index.codes[level]])
+        if pairs.nunique() == ids.nunique():  # that level only spells the ids
+            return split_levels(
+                pd.MultiIndex.from_frame(index.droplevel(level).to_frame(index=False)),
+                ids,
+            )
+    return index.get_level_values(level), ids
 
 
 def position_level(index: pd.MultiIndex) -> int:

@@ -75,7 +75,13 @@ def measure_from(origin: Any, positions: Any) -> NDArray[np.float64]:
         raise ValueError(f"The positions must be {kind}, as those of the fit were.")
     if origin is None:
         return np.asarray(located.labels, float)
-    return np.asarray((as_times(located.labels) - origin) / pd.Timedelta(seconds=1))
+    times = as_times(located.labels)
+    if (getattr(times, "tz", None) is None) != (getattr(origin, "tz", None) is None):
+        raise ValueError(
+            "Either these times or those of the fit have no time zone. Give both one, "
+            "with tz_localize."
+        )
+    return np.asarray((times - origin) / pd.Timedelta(seconds=1))
 
 
 def locate_breaks(breaks: pd.Index, located: Positions) -> NDArray[np.float64]:

@@ -195,6 +195,8 @@ def is_bookkeeping(column: Column) -> bool:
     title = column.title
     if _names.COORDINATE.search(title) or (_names.ID.search(title) and column.is_whole):
         return column.n_numbers > 0
+    if _names.CALENDAR.search(title):
+        return False
     # A few readings may rise by one by chance.
     fewest = 2 if _names.COUNTER.fullmatch(title) else 20
     fewest = 3 if column.name == "column_0" else fewest

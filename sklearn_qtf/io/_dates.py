@@ -149,7 +149,11 @@ def _from_iso(texts: list[str], report: Report) -> pd.Index:
         report.warn("Only some times name a time zone. Took the others to be in UTC.")
     # pandas would also take "2024" or "now" for a date.
     texts = [t if forms[form] else "" for t, form in zip(texts, shapes, strict=True)]
-    return pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=any(zoned))
+    ends_day = np.array([text[11:16] == "24:00" for text in texts])
+    for row in np.flatnonzero(ends_day):
+        texts[row] = f"{texts[row][:11]}00{texts[row][13:]}"
+    index = pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=any(zoned))
+    return index + ends_day.astype("m8[D]") if ends_day.any() else index
 
 
 def _to_date(day: str, dayfirst: bool) -> date | None:

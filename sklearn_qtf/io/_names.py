@@ -13,23 +13,25 @@ def _words(pattern: str) -> re.Pattern[str]:
 
 
 _SPECTRAL = r"wave(?: ?length| ?number)?|raman.?shift|frequency|m/z|2.?theta|pixel"
-SPECTRAL = _words(rf"{_SPECTRAL}|shift|energy|nm|cm-1|1/cm|x.axis")
+SPECTRAL = _words(rf"{_SPECTRAL}|shift|energy|lambda|mz|nm|cm-1|1/cm|x.axis")
 POSITION = re.compile(
     r"(?<![a-z])(?:x|t|time|timestamp|date|seconds|minutes|position|distance|depth"
-    rf"|phase|m?jd|{_SPECTRAL})(?![a-z])",
+    rf"|phase|m?jd|loglam|{_SPECTRAL})(?![a-z])",
     re.IGNORECASE,
 )
+HOUR = re.compile(r"hour|hr", re.IGNORECASE)
 CALENDAR = _words(r"year|month|week|day|doy|date|hour|hr|minute|second")
 COUNTER = re.compile(r"index|id|row|no\.?|#|rec(?:ord)?(?:.?(?:no|num|number))?", re.I)
 TOTAL = re.compile(r"(?:grand )?(?:totals?|sum|mean|average|avg)\W*", re.IGNORECASE)
-ID = _words(r"id|code|serial|poc")
+ID = _words(r"id|code|serial|poc|(?:site|station).?(?:no|num|number)")
 COORDINATE = _words(
-    r"lat|latitude|lon|^long$|lng|longitude|easting|northing|stage.?[xyz]"
+    r"(?:lat|lon|long|lng)(?=\W*(?:deg\w*|dd)?\W*$)"
+    r"|latitude|longitude|easting|northing|stage.?[xyz]"
 )
 GROUP = _words(
     r"id|poc|serial|site|station|location|sensor|monitor|device|node|instrument|detector"
     r"|channel|band|passband|filter|sample|well|run|object|target|series|variable"
-    r"|parameter"
+    r"|parameter|depth|filtercode"
 )
 BLOCK = re.compile(
     r"\b(?:region|scan|spectrum|channel|curve|trace)\b[ :=#,;\t]*([^\n,;\t\]]*)", re.I

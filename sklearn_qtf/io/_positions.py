@@ -14,7 +14,7 @@ from ._dates import (
     parse_dates,
     parse_with_format,
 )
-from ._names import CALENDAR, COUNTER, POSITION, SPECTRAL
+from ._names import CALENDAR, COUNTER, HOUR, POSITION, SPECTRAL
 from ._options import Options
 from ._report import Report
 
@@ -57,7 +57,13 @@ def _with_clock(column: Column, columns: list[Column]) -> list[Column]:
         return [column]
     at = columns.index(column)
     neighbours = columns[at + 1 : at + 2] + columns[max(at - 1, 0) : at]
-    return [column, *[other for other in neighbours if other.kind == CLOCK][:1]]
+    clocks = [other for other in neighbours if other.kind == CLOCK or _is_hour(other)]
+    return [column, *clocks[:1]]
+
+
+def _is_hour(column: Column) -> bool:
+    is_named = HOUR.fullmatch(column.title) and column.is_numeric
+    return bool(is_named and column.is_whole and np.nanmax(column.values) <= 24)
 
 
 def _numeric_axis(
@@ -100,14 +106,22 @@ def _swept_column(columns: list[Column]) -> Column | None:
             continue
         if not k or not column.is_numeric or not 0.5 < np.mean(stays) < 1:
             return None
-        ways = np.sign(np.diff(column.values))
-        sweeps = (ways[stays] == ways[0]).all() and (ways[~stays] == -ways[0]).all()
-        # The hours of each day are no series of their own.
+        # The hours of each day are no series, nor are a few channels at each time.
         is_calendar = any(c.is_time or CALENDAR.search(c.title) for c in columns[:k])
-        if sweeps and (SPECTRAL.search(column.title) or not is_calendar):
-            return column if any(c.is_numeric for c in columns[k + 1 :]) else None
-        break
+        n_sweeps = int(np.sum(~stays)) + 1
+        are_channels = k == 1 and len(keys) / n_sweeps < min(n_sweeps, 32)
+        if are_channels or (is_calendar and not SPECTRAL.search(column.title)):
+            return None
+        named = [c for c in columns[k:-1] if c.is_numeric and POSITION.search(c.title)]
+        swept = [c for c in [*named, column] if _sweeps(c, stays)]
+        is_followed = any(c.is_numeric for c in columns[k + 1 :])
+        return swept[0] if is_followed and column in swept else None
     return None
+
+
+def _sweeps(column: Column, stays: np.ndarray | np.bool_) -> bool:
+    ways = np.sign(np.diff(column.values))
+    return (ways[stays] == ways[0]).all() and (ways[~stays] == -ways[0]).all()
 
 
 def changes(column: Column) -> bool:
@@ -128,6 +142,9 @@ def make_index(
         index = column.times
     elif date_format and date_format in EPOCHS:
         index = count_from_epoch(column.values, date_format)
+    elif date_format and not position[-1].is_time and len(position) > 1:
+        hours = pd.to_timedelta(position[1].values, "h")
+        index = parse_with_format(column.cells, date_format) + hours
     elif date_format:
         index = parse_with_format(_cells_of(position), date_format)
     elif column.kind == DATE:
@@ -147,7 +164,11 @@ def make_index(
 def _cells_of(position: list[Column]) -> np.ndarray:
     if len(position) == 1:
         return position[0].cells
-    pairs = zip(position[0].cells, position[1].cells, strict=True)
+    day, clock = position
+    clocks = (
+        clock.cells if clock.is_time else [f"{hour:.0f}:00" for hour in clock.values]
+    )
+    pairs = zip(day.cells, clocks, strict=True)
     # A date without its time of day would be placed at midnight.
     joined = [f"{d.strip()} {c.strip()}" if ":" in c else "" for d, c in pairs]
     return np.array(joined, object)

@@ -16,9 +16,10 @@ from .._columns import (
 from .._options import Options
 from .._positions import choose_position, make_index, report_unread_dates
 from .._report import Report
+from .blocks import name_blocks
 from .curves import read_curves
 from .found import Found
-from .stacked import find_groups
+from .long import find_labels, has_clock_set_back
 from .wide import read_rows
 
 
@@ -73,8 +74,12 @@ def _read_columns(sheet: Sheet, options: Options, report: Report) -> Found:
     taken = {*position, *signals, *by}
     others = [column for column in columns if column not in taken]
     levels = [column.labels() for column in by]
-    if options.by is None and options.table != "all":
-        by, levels = find_groups(sheet, others, index, report)
+    if options.by is None and options.table != "all" and not has_clock_set_back(index):
+        by = find_labels(others, index, report)
+        # The last numbers are the readings, however like labels they look.
+        by = by if signals or any(c.is_numeric and c not in by for c in others) else []
+        blocks = None if by else name_blocks(sheet, index)
+        levels = [column.labels() for column in by] if blocks is None else [blocks]
     if not position and not levels:
         report.leave_out(
             sheet.blank_lines, "with nothing in any cell; later rows move up"

@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from .._cells import EMPTY
-from .._columns import Column, Sheet, default_signals, select_signals
+from .._columns import Column, Sheet, select_signals
 from .._header import distinct_names
-from .._names import POSITION
 from .._numbers import to_float
 from .._options import Options
 from .._positions import make_index
@@ -38,13 +37,12 @@ def _read_pairs(sheet: Sheet, options: Options, report: Report) -> Found | None:
     if not axis_of:
         return None
     _name_by_captions(axis_of)
-    if options.columns is None:
-        signals = default_signals(
-            [c for c in axis_of if c.is_numeric and c.n_numbers > 1], report
-        )
-    else:
+    signals = [
+        column for column in axis_of if column.is_numeric and column.n_numbers > 1
+    ]
+    if options.columns is not None:
         signals = select_signals(sheet.columns, options.columns)
-    if not axis_of.keys() >= {*signals}:
+    if not signals or not axis_of.keys() >= {*signals}:
         return None
     curves, preamble = {}, sheet.text_above(0)
     for column in signals:
@@ -66,30 +64,36 @@ def _axes(sheet: Sheet) -> dict[Column, Column]:
         if len(axes) < 2 or len(columns) % stride:
             continue
         own = {c: axes[k // stride] for k, c in enumerate(columns) if k % stride}
-        if all(_is_like(axis, axes[0]) for axis in axes) and not all(
-            _is_like(c, axes[0]) for c in own
+        stems = [_stem(*columns[k : k + 2]) for k in range(0, len(columns), stride)]
+        pairs = zip(axes, stems, strict=True)
+        recur = all(_is_like(axis, axes[0], stem == stems[0]) for axis, stem in pairs)
+        if recur and not all(
+            _is_like(c, axes[0], _stem(c, c) == stems[0]) for c in own
         ):
             return own
     return {}
 
 
-def _is_like(column: Column, first: Column) -> bool:
+def _is_like(column: Column, first: Column, is_named_alike: bool) -> bool:
     """Tell whether a column holds positions of the same sort as the first."""
     if column.is_time or first.is_time:
-        return column.kind == first.kind and _stem(column) == _stem(first)
+        return column.kind == first.kind and is_named_alike
     if not column.title and not first.title:
         return column.n_numbers >= 12 and abs(np.sign(column.steps).mean()) == 1
-    if _stem(column) != _stem(first) and not np.array_equal(
-        column.values, first.values
-    ):
+    if not (is_named_alike or np.array_equal(column.values, first.values)):
         return False
     is_marks = column is not first and not column.steps.any()  # such as one injection
     return column.runs_one_way or (is_marks and column.n_numbers < first.n_numbers)
 
 
-def _stem(column: Column) -> str:
-    word = POSITION.search(column.title)
-    return (word[0] if word else re.sub(r"[\d_. ]+$", "", column.title)).casefold()
+def _stem(axis: Column, curve: Column) -> str:
+    """Strip a name of what ties it to its curve, as in "x2", "time B" or "UV ml"."""
+    if re.fullmatch(r"T_?\d+", axis.title):  # a temperature
+        return axis.title
+    title = re.sub(r".*\((X)\d*\)", r"\1", axis.title)  # as Origin marks them
+    if curve is not axis and len(curve.title) > 1:
+        title = title.replace(curve.title, "")
+    return re.sub(r"[\d_. ]+|(?<=[ _])[A-Z]$", "", title).casefold()
 
 
 def _name_by_captions(axis_of: dict[Column, Column]) -> None:

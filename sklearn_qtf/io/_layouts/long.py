@@ -1,0 +1,125 @@
+"""Several series in the same columns, told apart by labels."""
+
+import numpy as np
+import pandas as pd
+from numpy import ndarray
+
+from .._cells import EMPTY
+from .._columns import Column
+from .._names import CALENDAR, GROUP, ID, SPECTRAL
+from .._report import Report
+
+_MOST_KEYS, _MOST_CANDIDATES = 4, 64
+
+
+def find_labels(columns: list[Column], index: pd.Index, report: Report) -> list[Column]:
+    """Return those of the columns that tell series apart, if that is plain."""
+    if isinstance(index, pd.RangeIndex):
+        return []
+    columns = [column for column in columns[:_MOST_CANDIDATES] if column.kind != EMPTY]
+    by = [] if index.is_unique else _making_unique(columns, index)
+    return by or _overlapping(columns, index, report)
+
+
+def _making_unique(columns: list[Column], index: pd.Index) -> list[Column]:
+    """Return the fewest labels within which positions no longer repeat."""
+    known = np.flatnonzero(index.notna())
+    keys = pd.factorize(index[known])[0]
+    repeats = left = len(keys) - keys.max() - 1
+    if repeats < len(keys) / 10:
+        return []
+    by: list[Column] = []
+    labels = {c: _codes(c)[known] for c in columns if _may_label(c, columns)}
+    while left > repeats / 50:
+        joined = {
+            c: pd.factorize(keys * len(index) + codes)[0] for c, codes in labels.items()
+        }
+        best = max(
+            joined, key=lambda c: (joined[c].max(), _is_named_so(c)), default=None
+        )
+        if best is None or len(by) == _MOST_KEYS or joined[best].max() == keys.max():
+            return []
+        by, keys = [*by, best], joined[best]
+        left = len(keys) - keys.max() - 1
+    return [column for column in columns if column in by]
+
+
+def _codes(column: Column) -> ndarray:
+    return pd.factorize(column.keys, use_na_sentinel=False)[0]
+
+
+def _is_named_so(column: Column) -> bool:
+    return bool(GROUP.search(column.title))
+
+
+def _may_label(column: Column, columns: list[Column]) -> bool:
+    codes, title = _codes(column), column.title
+    if not 1 < codes.max() + 1 <= len(codes) / 2 or CALENDAR.fullmatch(title):
+        return False
+    if not column.is_numeric or np.mean(np.diff(codes) != 0) < 0.34:
+        return True
+    if column.is_whole and ID.search(title):
+        return True
+    # Numbers that take turns may as well count the readings within a second.
+    counts = np.bincount(codes)
+    is_named = SPECTRAL.search(title) or (
+        _is_named_so(column) and "sample" not in title.lower()
+    )
+    takes_turns = counts.min() > counts.max() / 2 or (is_named and column.is_whole)
+    return bool(takes_turns and (is_named or _has_levels(column, columns, slice(None))))
+
+
+def _overlapping(
+    columns: list[Column], index: pd.Index, report: Report
+) -> list[Column]:
+    """Return a label whose series lie on positions of their own, but not in a row."""
+    for column in columns:
+        is_id = column.is_numeric and _is_named_so(column) and column.is_whole
+        if column.is_time or (column.is_numeric and not is_id):
+            continue
+        codes, order = _codes(column), np.argsort(index, kind="stable")
+        count, turns = codes.max() + 1, np.diff(codes[order]) != 0
+        if not 1 < count <= len(codes) / 2:
+            continue
+        steps, ends = steps_of(index), np.diff(codes) != 0
+        if ends.sum() == count - 1 and (steps[ends] * np.nanmedian(steps) < 0).any():
+            return [column]
+        if turns.sum() <= count or turns.mean() < 0.1:
+            continue
+        differ = _has_levels(column, columns, order)
+        is_regular = np.mean(steps == np.nanmedian(steps)) > 0.9
+        if _is_named_so(column) and (differ or not (is_regular or is_id)):
+            return [column]
+        if differ:
+            report.warn(
+                f"Column {column.name!r} may tell several series apart, but they were "
+                f"read as one. Pass by={column.name!r} if so, or by='none' to confirm."
+            )
+    return []
+
+
+def steps_of(index: pd.Index) -> ndarray:
+    """Return the steps between positions, in seconds for times."""
+    steps = index[1:] - index[:-1]
+    return np.asarray(steps if steps.dtype.kind in "iuf" else steps.total_seconds())
+
+
+def _has_levels(label: Column, columns: list[Column], order: ndarray | slice) -> bool:
+    """Tell whether readings differ far more between labels than within each."""
+    codes = _codes(label)[order]
+    turns = np.r_[False, np.diff(codes) != 0]
+    for column in [c for c in columns if c.is_numeric and c is not label][:4]:
+        readings = pd.Series(column.values[order])
+        within = readings.groupby(codes).diff().abs().mean()
+        if readings.diff()[turns].abs().median() > 4 * within > 0:
+            return True
+    return False
+
+
+def has_clock_set_back(index: pd.Index) -> bool:
+    """Tell a log in which summer time ends, or a logger restarts, from stacked ones."""
+    if index.dtype.kind != "M" or index.is_monotonic_increasing:
+        return False
+    back = (steps := steps_of(index))[steps < 0]
+    is_long = (index.max() - index.min()).total_seconds() > 3600 * len(back)
+    return bool(len(back) and back.min() > -3600 and is_long)
