@@ -152,6 +152,7 @@ def test_help_imports_nothing_slow():
     assert "detrend" in run.stdout and "numpy" not in run.stderr
 
 
+@pytest.mark.slow
 def test_it_says_when_it_is_compiling(folder):
     command = [
         sys.executable,
@@ -161,6 +162,7 @@ def test_it_says_when_it_is_compiling(folder):
         "in.csv",
         "-o",
         "out.csv",
+        "--lam=9",
     ]
     environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache")}
     runs = [subprocess.check_output(command, env=environment) for _ in range(2)]

@@ -245,6 +245,7 @@ def test_a_good_fit_is_silent(model, capfd):
     assert capfd.readouterr() == ("", "")
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
 def test_ctrl_c_interrupts_a_long_fit(solver):
     size = 30_000 if solver == "osqp" else 2_000_000

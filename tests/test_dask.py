@@ -50,6 +50,7 @@ def on_cluster(client, model, X):
         return clone(model).set_params(n_jobs=-1).fit_transform(X)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("solver", "n"), [("interior-point", 12_000), ("osqp", 1500)])
 def test_windows_give_the_same_serially_on_threads_and_on_dask(client, solver, n):
     model = WindowedQuantileTrendFilter(0.1, lam=99, window_size=n // 3, solver=solver)
@@ -60,6 +61,7 @@ def test_windows_give_the_same_serially_on_threads_and_on_dask(client, solver, n
     assert_array_equal(on_cluster(client, model, X), expected)
 
 
+@pytest.mark.slow
 def test_losing_a_worker_mid_run_changes_nothing(client):
     X = make_peaks(200_000, random_state=0).y[:, None]
     model = WindowedQuantileTrendFilter(0.05, lam=2000, window_size=10_000)

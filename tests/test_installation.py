@@ -25,6 +25,7 @@ def lines_printed(**options):
     return subprocess.check_output(command, text=True, **options).splitlines()
 
 
+@pytest.mark.slow
 def test_it_fits_to_the_same_bits_with_nowhere_to_cache_its_kernels(tmp_path):
     copy = tmp_path / "sklearn_qtf"
     source = Path(sklearn_qtf.__file__).parent

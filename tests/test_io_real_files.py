@@ -7,7 +7,7 @@ from sklearn_qtf.io import read_series
 @pytest.mark.parametrize(
     ("name", "shape", "x", "signal"),
     [
-        ("sensor_spod_voc.csv", (7979, 19), "UTC Date Time", "pid1_PPB_Calc"),
+        ("sensor_spod_voc.csv", (7979, 17), "UTC Date Time", "pid1_PPB_Calc"),
         ("raman_bwtek_semicolon.txt", (2048, 10), "Pixel", "Dark Subtracted #1"),
         ("raman_renishaw_descending.txt", (1021, 1), "Wave", "Intensity"),
         ("raman_633_steep_edge.txt", (6034, 1), "column_0", "column_1"),

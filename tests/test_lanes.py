@@ -150,6 +150,7 @@ FIT = (
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("broken", [True, False])
 def test_it_runs_without_the_tracer_and_without_compiling(broken, tmp_path):
     sabotage = (

@@ -99,6 +99,7 @@ def test_the_regressor_runs_on_it():
 
 
 @pytest.mark.skipif(not hasattr(signal, "pthread_kill"), reason="needs POSIX signals")
+@pytest.mark.slow
 def test_ctrl_c_still_works_after_solves_on_threads():
     script = """if True:
         import numpy as np, os, signal, time

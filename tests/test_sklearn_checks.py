@@ -20,7 +20,7 @@ ROWS_ARE_TIME_STEPS = dict.fromkeys(
 )
 MODELS = [
     QuantileTrendFilter(),
-    QuantileTrendFilter([0.9, 0.1], lam=3, solver="osqp"),
+    QuantileTrendFilter([0.9, 0.1], lam=3),
     WindowedQuantileTrendFilter(window_size=24, overlap=12, lam=0.3),
     BaselineDetrender(),
     SirQRDetrender(),
@@ -33,6 +33,15 @@ def test_estimator_checks(model, axis):
     estimator_checks.check_estimator(
         model.set_params(axis=axis),
         expected_failed_checks=None if axis == 1 else ROWS_ARE_TIME_STEPS,
+        on_skip=None,
+    )
+
+
+@pytest.mark.slow
+def test_the_osqp_engine():
+    estimator_checks.check_estimator(
+        QuantileTrendFilter([0.9, 0.1], lam=3, solver="osqp"),
+        expected_failed_checks=ROWS_ARE_TIME_STEPS,
         on_skip=None,
     )
 

@@ -56,6 +56,7 @@ def test_quadratic_term_agrees_with_clarabel(seed, engine):
     assert objective_of(problem, fit.trend) == pytest.approx(expected, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_many_quantiles_use_the_looped_kernels_and_agree_with_highs():
     y = np.random.default_rng(0).normal(size=60)
     problem = make_problem(y, np.linspace(0.3, 0.7, 7), np.geomspace(0.1, 100, 7))
