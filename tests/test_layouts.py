@@ -368,3 +368,15 @@ def test_hours_beside_a_date_run_to_24(hours):
 def test_regions_under_their_own_titles():
     frame = read("O 1s\nKE,cps\n1,5\n2,3\n3,4\n\nC 1s\nKE,cps\n50,4\n51,2\n52,7")
     assert frame.index.unique("block").tolist() == ["O 1s", "C 1s"]
+
+
+def test_series_without_positions_are_numbered_apart():
+    frame = read("site,y\n" + "a,2\na,1\nb,40\nb,43\nb,41\n" * 50)
+    assert frame.index[:6].tolist() == [
+        ("a", 0),
+        ("a", 1),
+        ("b", 0),
+        ("b", 1),
+        ("b", 2),
+        ("a", 2),
+    ]

@@ -43,9 +43,8 @@ def run_batch(args: Namespace, log: Log) -> int:
         written = _write(result, target)
         for kind, text in result.log.entries:
             log.add(kind, text, f"{source}: ")
-        sections += (
-            [section(str(source), result.log, result.pictures)] if args.report else []
-        )
+        if args.report:
+            sections.append(section(str(source), result.log, result.pictures))
         n_failed += not written
         if written and result.events is not None:
             events[str(source)] = result.events

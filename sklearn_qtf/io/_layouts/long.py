@@ -14,9 +14,10 @@ _MOST_KEYS, _MOST_CANDIDATES = 4, 64
 
 def find_labels(columns: list[Column], index: pd.Index, report: Report) -> list[Column]:
     """Return those of the columns that tell series apart, if that is plain."""
-    if isinstance(index, pd.RangeIndex):
-        return []
     columns = [column for column in columns[:_MOST_CANDIDATES] if column.kind != EMPTY]
+    if isinstance(index, pd.RangeIndex):  # without positions, only a name can tell
+        named = [c for c in columns if _is_named_so(c) and not c.is_numeric]
+        return [column for column in named if _may_label(column, columns)][:1]
     by = [] if index.is_unique else _making_unique(columns, index)
     return by or _overlapping(columns, index, report)
 
