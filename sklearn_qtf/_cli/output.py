@@ -92,11 +92,12 @@ def write_table(table: pd.DataFrame, path: Path | None) -> None:
     if path and path.suffix.lower() == ".parquet":
         table.to_parquet(path, index=False)
         return
-    table = table.rename(columns=_as_text)
+    header = [_as_text(name) for name in table.columns]
+    table = table.copy(deep=False)
     for k, kind in enumerate(table.dtypes):
         if kind.kind == "O":
             table.isetitem(k, table.iloc[:, k].map(_as_text))
-    table.to_csv(path or sys.stdout.buffer, index=False)
+    table.to_csv(path or sys.stdout.buffer, header=header, index=False)
 
 
 def _as_text(name: object) -> object:

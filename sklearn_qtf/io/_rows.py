@@ -64,12 +64,12 @@ def choose_separator(
         np.diff(lines.starts)[lines.kept.start : lines.kept.stop] > 1
     )
     filled += lines.kept.start
-    head = [lines[at] for at in filled[:_SAMPLED_LINES]]
-    if not any(map(str.strip, head)):
+    head = (lines[at] for at in filled[:_SAMPLED_LINES].tolist())
+    if (first := next(filter(str.strip, head), None)) is None:
         raise ValueError("The file is empty, or every line of it is skipped.")
-    if declared := re.fullmatch(r'"?sep=(.)"?', head[0]):
+    if declared := re.fullmatch(r'"?sep=(.)"?', first):
         return declared[1]
-    sample = filled[:: len(filled) // _SAMPLED_LINES + 1]
+    sample = filled[:: len(filled) // _SAMPLED_LINES + 1].tolist()
     shapes = Counter(_cells.shape(lines[at][:400]) for at in sample)
     scores = {
         separator: sum(n * _digits_in_values(s, separator) for s, n in shapes.items())
@@ -81,7 +81,7 @@ def choose_separator(
     if best == WHITESPACE and scores[rival] > max(scores[best] / 2, scores[","]):
         return rival
     if best == "," and scores[ONE_COLUMN] >= scores[","]:
-        return _settle_lone_comma(head, decimal, report)
+        return _settle_lone_comma([first, *head], decimal, report)
     return best
 
 

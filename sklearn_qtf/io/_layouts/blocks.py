@@ -9,7 +9,7 @@ from numpy import ndarray
 from .._columns import Sheet
 from .._header import distinct_names
 from .._names import BLOCK
-from .long import steps_of
+from .long import steps_of, usual
 
 _MOST_BLOCKS = 10_000
 
@@ -20,8 +20,8 @@ def name_blocks(sheet: Sheet, index: pd.Index) -> pd.Index | None:
     is_sorted = index.is_monotonic_increasing or index.is_monotonic_decreasing
     if is_sorted and not len(gaps):
         return None
-    steps = pd.Series(steps_of(index))
-    steps /= steps.median() or 1
+    steps = steps_of(index)
+    steps = steps / (usual(steps) or 1)
     restarts, starts = np.flatnonzero(steps < 0) + 1, set()
     if np.isin(restarts, gaps).all() or _repeats_itself(index, restarts):
         starts = {*restarts.tolist()}

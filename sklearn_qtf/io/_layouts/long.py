@@ -83,12 +83,12 @@ def _overlapping(
         if not 1 < count <= len(codes) / 2:
             continue
         steps, ends = steps_of(index), np.diff(codes) != 0
-        if ends.sum() == count - 1 and (steps[ends] * np.nanmedian(steps) < 0).any():
+        if ends.sum() == count - 1 and (steps[ends] * usual(steps) < 0).any():
             return [column]
         if turns.sum() <= count or turns.mean() < 0.1:
             continue
         differ = _has_levels(column, columns, order)
-        is_regular = np.mean(steps == np.nanmedian(steps)) > 0.9
+        is_regular = np.mean(steps == usual(steps)) > 0.9
         if _is_named_so(column) and (differ or not (is_regular or is_id)):
             return [column]
         if differ:
@@ -103,6 +103,11 @@ def steps_of(index: pd.Index) -> ndarray:
     """Return the steps between positions, in seconds for times."""
     steps = index[1:] - index[:-1]
     return np.asarray(steps if steps.dtype.kind in "iuf" else steps.total_seconds())
+
+
+def usual(steps: ndarray) -> float:
+    known = steps[~np.isnan(steps)]
+    return float(np.median(known)) if len(known) else 0.0
 
 
 def _has_levels(label: Column, columns: list[Column], order: ndarray | slice) -> bool:
