@@ -3,10 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-from ..io._header import distinct_names
 from .fitted import Fitted
 from .messages import Log
-from .summary import label_of
 
 _MOST_PLOTTED = 6
 
@@ -34,8 +32,8 @@ def draw(figure: Any, fitted: Fitted, events: Any, log: Log) -> None:
             f"Plotting {_MOST_PLOTTED} of {len(places)} series; --report shows more."
         )
         places = places[:_MOST_PLOTTED]
-    if fitted.in_rows:  # under the names that the events have
-        frame = frame.set_axis(distinct_names(map(label_of, frame.index)))
+    if fitted.in_rows:
+        frame = frame.set_axis(fitted.row_names())
     names = frame.index if fitted.in_rows else frame.columns
     figure.set_size_inches(11, 4.5 * len(places))
     panels = figure.subplots(2 * len(places), sharex=groups is None).reshape(-1, 2)

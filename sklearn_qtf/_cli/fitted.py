@@ -31,6 +31,10 @@ class Fitted:
     def in_rows(self) -> bool:
         return self.model.axis == 1
 
+    def row_names(self) -> list[str]:
+        """Name spectra in rows, alike for their events and their plots."""
+        return distinct_names(map(label_of, self.frame.index))
+
     def table(self, with_baseline: bool) -> pd.DataFrame:
         """Return the output, in which no name occurs twice."""
         table = self.detrended
@@ -52,9 +56,7 @@ class Fitted:
         heights = self.detrended - (self.model.mode == "divide")
         heights = heights if self.model.quantile <= 0.5 else -heights
         if self.in_rows:
-            heights = heights.T.set_axis(
-                distinct_names(map(label_of, heights.index)), axis=1
-            )
+            heights = heights.T.set_axis(self.row_names(), axis=1)
         heights = heights.dropna(axis=1, how="all").reset_index(drop=True)
         rule = rule or ("noise" if threshold is None else "mad")
         detector = SignalDetector(threshold, rule=rule)

@@ -20,7 +20,7 @@ from .._series.reference import Metadata, Reference
 from .._series.settings import Settings, check_runner
 from .._series.tables import axis_labels
 from .features import check_table
-from .pickles import restore_transformer
+from .pickles import restore_transformer, with_plain_record
 
 
 class RecordedTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
@@ -67,10 +67,7 @@ class RecordedTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator)
         return hasattr(self, "_record")
 
     def __getstate__(self) -> dict[str, Any]:
-        state = dict(super().__getstate__())
-        if "_record" in state:
-            state["_record"] = self._record.as_plain()
-        return state
+        return with_plain_record(super().__getstate__())
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         defaults = type(self)().get_params()
@@ -91,7 +88,7 @@ class RecordedTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator)
             settings.check_length(shape[choose_axis(axis, X, shape[1])])
         table = check_table(self, X, reset=True)
         axis = choose_axis(axis, X, table.values.shape[1], grouped)
-        return *pose(table, axis, settings, _runner(self), metadata), table.columns
+        return *pose(table, axis, settings, runner_of(self), metadata), table.columns
 
     def _learn(self, batch: Batch, reference: Reference, columns: Any) -> Learned:
         """Set the public attributes. It is fitted only once `_record` is set too."""
@@ -299,14 +296,14 @@ def batch_for(estimator: RecordedTransformer, X: Any, metadata: Metadata) -> Bat
     if len(shape) == 2 and not _is_long(X, metadata):  # before anything is copied
         record.settings.check_length(shape[record.axis])
     series = record.gather(check_table(estimator, X, reset=False), metadata)
-    return record.batch(series, _runner(estimator))
+    return record.batch(series, runner_of(estimator))
 
 
 def _is_long(X: Any, metadata: Metadata) -> bool:
     return metadata.groups is not None or isinstance(axis_labels(X, 0), pd.MultiIndex)
 
 
-def _runner(estimator: RecordedTransformer) -> Runner:
+def runner_of(estimator: RecordedTransformer) -> Runner:
     return check_runner(
         getattr(estimator, "n_jobs", None), getattr(estimator, "verbose", False)
     )

@@ -12,16 +12,15 @@ from numpy import ndarray
 from .._docstrings import with_shared_passages
 from .._fitting.layout import Layout
 from .._fitting.live import Tracker
-from .._fitting.parallel import Runner
 from .._series.positions import as_times, to_length
 from .._series.record import Record
 from .._series.reference import Metadata
 from .._series.scalars import check_flag, check_number
 from .._series.series_set import SeriesSet, has_labels
-from .._series.settings import Settings, check_quantile, check_runner, check_settings
+from .._series.settings import Settings, check_quantile, check_settings
 from .._series.stream import Rows, Stream, without_open_plumes
 from .._series.tables import axis_labels
-from .base import RecordedTransformer, in_container, record_of
+from .base import RecordedTransformer, in_container, record_of, runner_of
 from .features import check_table
 
 _FIXED = {
@@ -174,7 +173,7 @@ class OnlineDetrender(RecordedTransformer):
         stream = self._opened(series)
         x = stream.locate(series, trackers[0].step)
         stream = stream.before(x[0]).fed(series, x, trackers)
-        _, rows, baselines = stream.released(len(x), trackers, series, self._runner())
+        _, rows, baselines = stream.released(len(x), trackers, series, runner_of(self))
         output = np.empty(series.values.T.shape)
         output[series.rows(0)] = (rows.values - baselines).T
         return output
@@ -261,9 +260,6 @@ class OnlineDetrender(RecordedTransformer):
         robust = bool(np.isnan(settings.lam[0]))
         return replace(settings, mode="subtract", learned=True, robust=robust)
 
-    def _runner(self) -> Runner:
-        return check_runner(self.n_jobs, False)
-
     def _read(self, X: Any, positions: Any, weights: Any) -> SeriesSet:
         _refuse_long_tables(X)
         record = record_of(self)
@@ -275,14 +271,15 @@ class OnlineDetrender(RecordedTransformer):
         ):
             positions = table.index  # so that rows out of order are noticed
         series = record.gather(table, Metadata(positions, weights))
-        if series.positions is None or series.positions.is_count:
+        if series.is_count:
             return replace(series, layouts=[Layout()])
         return series
 
     def _opened(self, series: SeriesSet) -> Stream:
         """Return the history, or a new stream for the history's own rows unlabelled."""
-        unplaced = series.positions is None or series.positions.is_count
-        if unplaced and np.array_equal(series.values[:, 0], self._first_row, True):
+        if series.is_count and np.array_equal(
+            series.values[:, 0], self._first_row, True
+        ):
             return Stream.empty(len(series), self._history.origin)
         return self._history
 
@@ -291,7 +288,9 @@ class OnlineDetrender(RecordedTransformer):
         blank = SeriesSet(
             stream.waiting.values, None, None, [Layout()], 0, pd.Index(names)
         )
-        after, rows, baselines = stream.released(count, trackers, blank, self._runner())
+        after, rows, baselines = stream.released(
+            count, trackers, blank, runner_of(self)
+        )
         self._stream = None if stream is self._history else after
         return self._dressed(rows, (rows.values - baselines).T, names)
 

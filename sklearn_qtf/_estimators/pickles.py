@@ -1,4 +1,4 @@
-"""Open the pickles of this and of earlier releases."""
+"""Write pickles, and open those of this and of earlier releases."""
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -14,6 +14,12 @@ from .._series.settings import Settings
 # Kept among the arguments of a 0.1.0 fit, so that it goes on recentring as it did.
 RECENTRING = "recentring"
 _Check = Callable[[Mapping[str, Any]], Settings]
+
+
+def with_plain_record(state: Mapping[str, Any]) -> dict[str, Any]:
+    """Copy an estimator's state, with its record as data that names no class."""
+    plain = {"_record": state["_record"].as_plain()} if "_record" in state else {}
+    return {**state, **plain}
 
 
 def restore_transformer(

@@ -29,6 +29,7 @@ from .._series.tables import (
 from .._solver import Solution, Solver, tamed
 from .curve import TrendCurve, curve_through
 from .features import check_table
+from .pickles import with_plain_record
 
 _LOSSES = ("squared_error", "quantile")
 
@@ -220,10 +221,7 @@ class TrendFilterRegressor(RegressorMixin, BaseEstimator):
         return self.curve_(self._column(X, reset=False), derivative)
 
     def __getstate__(self) -> dict[str, Any]:
-        state = dict(super().__getstate__())
-        if "_record" in state:
-            state["_record"] = self._record.as_plain()
-        return state
+        return with_plain_record(super().__getstate__())
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)

@@ -93,9 +93,8 @@ class Tracker:
             }
             fits = self.solver.many(list(posed.values()))
             for (row, problem), fit in zip(posed.items(), fits, strict=True):
-                memory[row] = self._snapshot(
-                    windows[row], problem.at_readings(fit.trend[:, 0])
-                )
+                trend = problem.at_readings(fit.trend[:, 0])
+                memory[row] = self._snapshot(windows[row]["x"], problem.y, trend)
                 failed = failed if fit.converged else fit
             for row, part in zip(windows, parts[k:], strict=False):
                 values[part] = np.interp(readings["x"][targets[part]], *memory[row])
@@ -141,18 +140,16 @@ class Tracker:
             else problem
         )
 
-    def _snapshot(self, window: ndarray, trend: ndarray) -> tuple[ndarray, ndarray]:
+    def _snapshot(
+        self, x: ndarray, y: ndarray, trend: ndarray
+    ) -> tuple[ndarray, ndarray]:
         """Return the baseline as points, out to where the next fit must take over.
 
         A trend swings at its free end, and would follow a plume that has just begun. So
         the end gives way to the tangent from a length before it, which is drawn
         towards the recent quantile by no more than the noise.
         """
-        x, y, sign = (
-            window["x"],
-            tame_values(window["y"].copy()),
-            np.sign(0.5 - self.quantile) or 1,
-        )
+        sign = np.sign(0.5 - self.quantile) or 1
         anchor = max(len(x) - 1 - self.reach, 0)
         before = max(anchor - self.stride, 0)
         pair = [before, anchor] if anchor > before else [0, -1]

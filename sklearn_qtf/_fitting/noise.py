@@ -12,7 +12,7 @@ _CLIP = 3.5  # standard deviations; larger differences are taken for features
 def noise_level(problem: Problem) -> float:
     """Return the standard deviation of a reading of weight 1, robustly."""
     observed = problem.observed
-    node = problem.at_readings(np.arange(problem.n))[observed]
+    node = problem.nodes()[observed]
     y = problem.y[observed] - problem.y[observed][0]
     weights = np.ones(len(y)) if problem.weights is None else problem.weights[observed]
     held, node = np.unique(node, return_inverse=True)

@@ -52,7 +52,7 @@ def profile_of(problem: Problem, quantile: float) -> Profile:
     total = len(y) if weights is None else weights[problem.observed].sum()
     y = y - (centre := float(y[len(y) // 2]))
     if len(y) > len(at):
-        node = problem.at_readings(np.arange(problem.n))[problem.observed]
+        node = problem.nodes()[problem.observed]
         y = np.bincount(node, y)[at] / np.bincount(node)[at]
     sign, x, step = 1.0 if quantile <= 0.5 else -1.0, None, 1.0
     if len(at) > 1 and (problem.x is not None or at[-1] - at[0] >= len(at)):

@@ -31,7 +31,7 @@ def centre_of_noise(problem: Problem, j: int, trend: ndarray) -> ndarray:
     length = profile.length(problem.lam[j], problem.tails[j], problem.order)
     weights = np.ones(len(profile))
     if problem.weights is not None:
-        node = problem.at_readings(np.arange(problem.n))
+        node = problem.nodes()
         weights = np.bincount(node, problem.weights * problem.observed)[profile.at]
         weights /= weights.mean()
     length = min(max(length, 2), len(profile) / 4)

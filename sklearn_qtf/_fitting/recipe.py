@@ -95,9 +95,10 @@ class Recipe:
         self, problems: list[Problem], runner: Runner
     ) -> tuple[Selection, list[Solution] | None]:
         j, solver = self.kept[0], self.solver.fresh()
-        known = [tamed(one) for one in problems if has_evidence(one, j)]
+        known = [one for one in problems if has_evidence(one, j)]
         if self.ladder_solver is None or not known:
             return self.search(problems, solver, runner)
+        known = [tamed(one) for one in known]
         floor = self.search.floor(known, solver)
         return choose_lam(known, j, floor, self.ladder_solver, runner), None
 

@@ -159,12 +159,10 @@ class Batch:
         """Return the distinct position, by number, at which each break takes effect."""
         if self.settings.breaks is None:
             return None
-        counted = self.series.located().is_count
-        x = (
-            np.arange(self.series.length(i))
-            if counted
-            else self.series.located().values[self.series.rows(i)]
-        )
+        if self.series.is_count:
+            x = np.arange(self.series.length(i), dtype=float)
+        else:
+            x = self.series.located().values[self.series.rows(i)]
         return np.unique(np.searchsorted(np.unique(x), self._break_positions))
 
     @cached_property

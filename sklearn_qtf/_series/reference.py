@@ -99,7 +99,7 @@ def reference_of(table: Table, series: SeriesSet, given: Metadata) -> Reference:
     from_labels = given.positions is None or (
         located is not None and located.labels.equals(table.labels(axis))
     )
-    if axis == 1 and (located is None or located.is_count):
+    if axis == 1 and series.is_count:
         positions = pd.RangeIndex(table.values.shape[1])
     elif located is not None and (axis == 1 or not from_labels or _is_uneven(series)):
         positions = located.labels.copy(deep=True)

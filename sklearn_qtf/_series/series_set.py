@@ -39,12 +39,19 @@ class SeriesSet:
     def is_time(self) -> bool:
         return self.positions is not None and self.positions.is_time
 
+    @property
+    def is_count(self) -> bool:
+        """Whether nothing gave positions, so that the readings are merely numbered."""
+        return self.positions is None or self.positions.is_count
+
     @cached_property
     def steps(self) -> ndarray:
         """The median step of each group; NaN without positions to measure it in."""
-        counted = self.positions is None or self.positions.is_count
         return np.array(
-            [np.nan if counted or one.is_point else one.step for one in self.layouts]
+            [
+                np.nan if self.is_count or one.is_point else one.step
+                for one in self.layouts
+            ]
         )
 
     def layout(self, i: int) -> Layout:
@@ -128,9 +135,7 @@ class SeriesSet:
         rows = slice(None) if self.groups is None else self.rows(i)
         if self.groups is not None:
             layout = replace(layout, sorter=None)
-            located = (
-                None if located is None or located.is_count else located.take(rows)
-            )
+            located = None if self.is_count else self.located().take(rows)
         pick = np.s_[channel[0] : channel[0] + 1, rows]
         weights = None if self.weights is None else self.weights[pick]
         return SeriesSet(

@@ -175,7 +175,7 @@ def check_memory(
 ) -> None:
     """Refuse a solve that could not fit in this computer's memory."""
     needed = bytes_needed(n, n_quantiles if joint else 1, order)
-    needed *= _OSQP_MEMORY_FACTOR if solver.engine.startswith("osqp") else 1
+    needed *= _OSQP_MEMORY_FACTOR if solver.uses_osqp else 1
     needed += 0 if joint else _BYTES_PER_RESULT * n * n_quantiles
     if needed > (installed := _installed_memory()):
         raise ValueError(

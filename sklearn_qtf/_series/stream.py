@@ -67,10 +67,10 @@ class Stream:
 
     def locate(self, series: SeriesSet, step: float) -> ndarray:
         """Return where the rows lie, in order; without positions they follow on."""
-        if series.positions is None or series.positions.is_count:
+        if series.is_count:
             start = self.last + step if np.isfinite(self.last) else 0.0
             return start + step * np.arange(series.values.shape[1])
-        return measure_from(self.origin, series.positions.labels)[series.rows(0)]
+        return measure_from(self.origin, series.located().labels)[series.rows(0)]
 
     def fed(self, series: SeriesSet, x: ndarray, trackers: list[Tracker]) -> "Stream":
         """Take in rows, which then wait."""

@@ -73,6 +73,10 @@ class Problem:
         """Repeat values given by position for each reading."""
         return values if self.node is None else values[self.node]
 
+    def nodes(self) -> ndarray:
+        """Return the position of each reading, by number."""
+        return self.at_readings(np.arange(self.n))
+
     def with_lam(self, lam: float | ndarray) -> "Problem":
         return replace(self, lam=np.full(len(self.quantiles), lam, dtype=float))
 

@@ -33,6 +33,10 @@ class Solver:
     _memory: dict[tuple, "OSQPEngine"] = field(default_factory=dict, init=False)
 
     @property
+    def uses_osqp(self) -> bool:
+        return self.engine.startswith("osqp")
+
+    @property
     def is_exact(self) -> bool:
         """Whether a converged trend bends at its knots and nowhere else."""
         return self.engine != "osqp-only"
@@ -47,13 +51,13 @@ class Solver:
 
     def width(self, problem: Problem) -> int:
         """Return how many problems like this `many` solves in one go."""
-        alike = not self.engine.startswith("osqp") and stack.suits(problem.with_lam(1))
+        alike = not self.uses_osqp and stack.suits(problem.with_lam(1))
         return stack.width(problem.n, problem.order) if alike else 1
 
     def many(self, problems: list[Problem]) -> list[Solution]:
         """Solve problems that have nothing to do with each other."""
         fits: list[Solution | None] = [None] * len(problems)
-        if not self.engine.startswith("osqp"):
+        if not self.uses_osqp:
             fits = stack.solve_many(problems, self.tol, self.max_iter)
         pairs = zip(fits, problems, strict=True)
         return [fit or self.fresh()(problem) for fit, problem in pairs]
@@ -89,12 +93,12 @@ class Solver:
             edges = [edge for edge in edges if edge not in crossed]
 
     def _jointly(self, problem: Problem) -> Solution:
-        if not self.engine.startswith("osqp") and stack.suits(problem):
+        if not self.uses_osqp and stack.suits(problem):
             (fit,) = stack.solve([problem], self.tol, self.max_iter)
             if fit is not None:
                 return fit
         scaled = rescale(problem)
-        if self.engine.startswith("osqp"):
+        if self.uses_osqp:
             from .osqp_engine import OSQPEngine  # importing OSQP is slow
 
             engine = self._memory.setdefault(tuple(problem.quantiles), OSQPEngine())

@@ -28,7 +28,7 @@ def read_parquet(content: bytes, options: Options, _: Report) -> Sheet:
     import pyarrow.parquet
 
     file = pyarrow.parquet.ParquetFile(BytesIO(content))
-    _limit(file.metadata.num_rows, file.metadata.num_columns, options)
+    options.limit_table(file.metadata.num_rows, file.metadata.num_columns)
     frame = file.read().to_pandas()
     is_counted = isinstance(frame.index, pd.RangeIndex) and frame.index.name is None
     return _sheet_of(frame.reset_index(drop=is_counted, allow_duplicates=True), options)
@@ -129,7 +129,7 @@ def workbook_text(
     if len(sheets) > 1 or table in book.sheet_names:
         sizes = [sheet.height for sheet in sheets]
         chosen, table = _choose(book.sheet_names, sizes, options, report), None
-    _limit(sheets[chosen].total_height, sheets[chosen].total_width, options)
+    options.limit_table(sheets[chosen].total_height, sheets[chosen].total_width)
     rows = sheets[chosen].to_python(skip_empty_area=False)
     text = "".join("\t".join(map(_spelled, row)) + "\n" for row in rows)
     return (text or "\n").encode(), book.sheet_names[chosen], table
@@ -148,7 +148,7 @@ def _limit_archive(archive: zipfile.ZipFile, options: Options) -> None:
                 rb'<dimension ref="\w+:([A-Z]+)(\d+)', sheet.read(2000)
             ):
                 width = sum((c - 64) * 26**k for k, c in enumerate(end[1][::-1]))
-                _limit(int(end[2]), width, options)
+                options.limit_table(int(end[2]), width)
 
 
 def _spelled(cell: Any) -> str:
@@ -181,17 +181,8 @@ def _choose(
     return int(table)
 
 
-def _limit(n_rows: int, width: int, options: Options) -> None:
-    for count, things in (
-        (n_rows, "lines"),
-        (width, "columns"),
-        (n_rows * width, "cells"),
-    ):
-        options.limit(count, things)
-
-
 def _sheet_of(frame: pd.DataFrame, options: Options) -> Sheet:
-    _limit(len(frame), frame.shape[1], options)
+    options.limit_table(len(frame), frame.shape[1])
     if frame.empty:
         raise ValueError("It holds no readings.")
     columns = [_column_of(str(name), cells, options) for name, cells in frame.items()]

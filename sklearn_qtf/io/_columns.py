@@ -15,7 +15,7 @@ from numpy import ndarray
 from . import _names
 from ._cells import CLOCK, DATE, NUMBER
 from ._header import distinct_names
-from ._options import Key
+from ._options import Key, Options
 from ._report import Report, count, shorten
 
 NONE = np.empty(0, np.intp)
@@ -68,16 +68,16 @@ class Column:
 
     @property
     def runs_one_way(self) -> bool:
-        rises, falls = (np.count_nonzero(way * self.steps > 0) for way in (1, -1))
+        steps = self.steps
+        rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
         return bool(max(rises, falls) > _SHARE_OF_STEPS_ONE_WAY * (rises + falls))
 
     @property
     def counts_rows(self) -> bool:
         if not self.n_numbers or (self.values[1:2] - self.values[0] != 1).any():
             return False
-        return (
-            len(self.steps) > 0 and np.mean(self.steps == 1) > _SHARE_OF_STEPS_ONE_WAY
-        )
+        steps = self.steps
+        return len(steps) > 0 and np.mean(steps == 1) > _SHARE_OF_STEPS_ONE_WAY
 
     @property
     def is_whole(self) -> bool:
@@ -157,6 +157,12 @@ def is_none(key: object, columns: list[Column]) -> bool:
     """Tell whether an option is turned off, and names no column."""
     is_word = isinstance(key, str) and not find_by_name(columns, key)
     return key is False or (is_word and str(key).lower() == "none")
+
+
+def select_by(columns: list[Column], options: Options) -> list[Column]:
+    """Return the columns that `by` names, if it names any."""
+    keys = options.by
+    return [] if keys is None or is_none(keys, columns) else select(columns, keys, "by")
 
 
 def select_signals(columns: list[Column], keys: Key | Iterable[Key]) -> list[Column]:

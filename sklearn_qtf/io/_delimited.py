@@ -25,8 +25,7 @@ def read_text(text: bytes, options: Options, report: Report) -> Sheet:
     sep = choose_separator(lines, options.sep, options.decimal, report)
     rows = split_rows(lines, sep, options)
     table = find_table(rows, sep, options.header_line, options.table, report)
-    options.limit(table.width, "columns")
-    options.limit(table.width * table.n_rows, "cells")
+    options.limit_table(table.n_rows, table.width)
     counts = np.array([row.n_rows for row in table.rows])
     offsets = np.array([row.line for row in table.rows]) - counts.cumsum() + counts
     numbers = np.repeat(offsets, counts) + np.arange(counts.sum())

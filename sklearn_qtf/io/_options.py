@@ -65,3 +65,8 @@ class Options:
                 f"The file holds more than {most:,} {things}. Split it, or pass a "
                 f"max_bytes= above {MAX_BYTES:,}, which raises this limit in step."
             )
+
+    def limit_table(self, n_rows: int, width: int) -> None:
+        self.limit(n_rows, "lines")
+        self.limit(width, "columns")
+        self.limit(n_rows * width, "cells")

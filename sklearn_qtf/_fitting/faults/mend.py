@@ -36,8 +36,7 @@ def mend(
     if (wild := find_wild(problem.y)) is not None:
         flags = wild.flags & problem.observed
         if 2 * flags.sum() < problem.observed.sum():
-            positions = problem.at_readings(np.arange(problem.n))
-            repairs += runs_of("dropout", np.unique(positions[flags]))
+            repairs += runs_of("dropout", np.unique(problem.nodes()[flags]))
             problem = replace(problem, y=np.where(wild.flags, np.nan, problem.y))
     profile = profile_of(problem, quantile)
     if len(profile) < _FEWEST_READINGS:
@@ -57,7 +56,7 @@ def mend(
         if flags.any():
             found += runs_of(kind, np.sort(profile.at[flags]), np.sort(profile.at))
     if (hidden := profile.at[left_out | flat_tops]).size:
-        gone = np.isin(problem.at_readings(np.arange(problem.n)), hidden)
+        gone = np.isin(problem.nodes(), hidden)
         problem = replace(problem, y=np.where(gone, np.nan, problem.y))
         profile = profile_of(problem, quantile)
     if breaks:

@@ -53,7 +53,7 @@ def _pins(problem: Problem, start: int, stop: int) -> ndarray:
 def _pinned(problem: Problem, trend: ndarray, start: int, stop: int) -> Problem:
     """Pin the ends exactly, with readings too heavy for the penalty to move."""
     part, pins = piece(problem, start, stop), _pins(problem, start, stop)
-    node = part.at_readings(np.arange(part.n))
+    node = part.nodes()
     y = np.where(pins[node, None], trend[start:stop][node], part.y[:, None])
     near = np.convolve(pins, np.ones(2 * part.order + 3), "same")[1 : part.n] > 0
     step = min(np.diff(part.positions())[near].min(initial=1.0), 1.0)

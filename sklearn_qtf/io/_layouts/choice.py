@@ -8,9 +8,8 @@ from .._columns import (
     Column,
     Sheet,
     default_signals,
-    is_none,
     report_unread,
-    select,
+    select_by,
     select_signals,
 )
 from .._options import Options
@@ -61,12 +60,11 @@ def _check_holds_series(found: Found) -> None:
 
 
 def _read_columns(sheet: Sheet, options: Options, report: Report) -> Found:
-    columns, by = sheet.columns, list[Column]()
+    columns = sheet.columns
     signals = (
         [] if options.columns is None else select_signals(columns, options.columns)
     )
-    if options.by is not None and not is_none(options.by, columns):
-        by = select(columns, options.by, "by")
+    by = select_by(columns, options)
     keys = {*by} if options.x is None else set()
     candidates = [column for column in columns if column not in keys]
     position = choose_position(candidates, {*signals}, sheet.lines, options, report)

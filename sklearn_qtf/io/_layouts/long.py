@@ -78,13 +78,14 @@ def _overlapping(
         is_id = column.is_numeric and _is_named_so(column) and column.is_whole
         if column.is_time or (column.is_numeric and not is_id):
             continue
-        codes, order = _codes(column), np.argsort(index, kind="stable")
-        count, turns = codes.max() + 1, np.diff(codes[order]) != 0
-        if not 1 < count <= len(codes) / 2:
+        codes = _codes(column)
+        if not 1 < (count := codes.max() + 1) <= len(codes) / 2:
             continue
         steps, ends = steps_of(index), np.diff(codes) != 0
         if ends.sum() == count - 1 and (steps[ends] * usual(steps) < 0).any():
             return [column]
+        order = np.argsort(index, kind="stable")
+        turns = np.diff(codes[order]) != 0
         if turns.sum() <= count or turns.mean() < 0.1:
             continue
         differ = _has_levels(column, columns, order)

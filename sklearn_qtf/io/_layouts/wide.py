@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._cells import EMPTY, TEXT
-from .._columns import Column, Sheet, is_bookkeeping, is_none, select, select_signals
+from .._columns import Column, Sheet, is_bookkeeping, select_by, select_signals
 from .._names import POSITION, SPECTRAL, TOTAL
 from .._options import Options
 from .._positions import changes
@@ -25,9 +25,7 @@ def read_rows(sheet: Sheet, options: Options, report: Report) -> Found | None:
     is_free = options.layout == "auto" and options.x is None and options.columns is None
     if not (is_asked or is_free):
         return None
-    by = []
-    if options.by is not None and not is_none(options.by, columns):
-        by = select(columns, options.by, "by")
+    by = select_by(columns, options)
     candidates = [
         c for c in columns if c not in by and c.kind != TEXT and not c.is_time
     ]
