@@ -76,6 +76,7 @@ def fitted_estimators():
         "predict",
         sensors,
     )
+    yield from since_0_2(sensors)
     times = sensors.index.to_frame()
     yield (
         "regressor",
@@ -83,6 +84,37 @@ def fitted_estimators():
         "predict",
         times,
     )
+
+
+def since_0_2(sensors):
+    """Yield the like for repairs, groups, streams and the local noise."""
+    rng, x = np.random.default_rng(0), np.arange(900.0)
+    peaks = 80 * np.exp(-0.5 * ((x % 200 - 150) / 4) ** 2)
+    faulty = pd.DataFrame(
+        {
+            "corner": np.interp(x, [0, 650, 680, 900], [0, 100, 10, 10]),
+            "edge": 900 * np.exp(-x / 600) / (1 + np.exp((40 - x) / 3)),
+            "step": 30.0 * (x > 420) - 50 * (abs(x - 640) < 5),
+        }
+    ).add(peaks, axis=0)
+    faulty += rng.normal(size=faulty.shape)
+    yield "repaired", q.BaselineDetrender().fit(faulty), "transform", faulty[5:]
+    rows = faulty.to_numpy().T
+    yield "repaired rows", q.BaselineDetrender().fit(rows), "transform", rows
+    given = q.BaselineDetrender(lam=3e4, robust=True, breaks=[300])
+    yield "repaired at a lam", given.fit(faulty), "baseline", faulty
+    yield "median", q.BaselineDetrender(0.5).fit(faulty), "transform", faulty
+    long = sensors.stack().to_frame("level")
+    yield "index of groups", q.BaselineDetrender().fit(long), "transform", long
+    plain, ids = long.to_numpy(), long.index.get_level_values(1)
+    yield "groups", q.BaselineDetrender().fit(plain, groups=ids), "transform", plain
+    live = q.OnlineDetrender(lookahead="5s").fit(sensors[:300])
+    live.update(sensors[300:320])
+    yield "live", live, "update", sensors[320:]
+    history = sensors.to_numpy()[:300]
+    yield "replay", q.OnlineDetrender().fit(history), "transform", history
+    flat = q.detrend(faulty)
+    yield "noise rule", q.SignalDetector(rule="noise").fit(flat), "predict", flat
 
 
 def curves():
