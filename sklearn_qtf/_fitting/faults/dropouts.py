@@ -5,12 +5,11 @@ from numpy import ndarray
 
 from ..local_noise import runs_reaching
 from ..profile import jitter, middle, noise_of
-from .steps import LIKE, stands_clear
 
 _CLIFF = 6.0  # standard deviations of the noise
 _DEEP = 12.0
 _SURROUNDINGS = 30
-_NARROWEST_PLATEAU = 4
+_FEW = 3  # more dips of like depth are a signal
 _LONGEST_AT_END = 3  # a longer stretch is a level of its own
 
 
@@ -34,66 +33,90 @@ def fill_codes(y: ndarray) -> ndarray:
     return codes
 
 
-def pits(y: ndarray, noise: float, longest: int) -> ndarray:
+def pits(y: ndarray, x: ndarray, noise: float, longest: int) -> ndarray:
     """Flag stretches that begin and end in a cliff, far below all that is near them."""
     flags, n = np.zeros(len(y), bool), len(y)
-    for start, stop in _between_cliffs(y, _CLIFF * noise):
+    for start, stop in _between_cliffs(y, x, noise):
         if stop - start <= (_LONGEST_AT_END if start == 0 or stop == n else longest):
             flags[start:stop] |= _is_pit(y, start, stop, noise)
     return flags
 
 
+def are_dips(y: ndarray, in_pit: ndarray) -> bool:
+    """Tell whether the pits may be the signal: several are wide, and peaks are low."""
+    wide = [(start, stop) for start, stop in _runs(in_pit) if stop - start > 1]
+    if len(wide) < _FEW:
+        return False
+    bridged = np.interp(np.arange(len(y)), np.flatnonzero(~in_pit), y[~in_pit])
+    depths = np.array([(bridged - y)[start:stop].max() for start, stop in wide])
+    return bool(2 * _tallest_peak(bridged) < middle(depths))
+
+
 def undershoots(y: ndarray, noise: float) -> ndarray:
-    """Flag narrow dips in otherwise quiet ground, like the upset of an injection."""
-    flags, stride = np.zeros(len(y), bool), len(y) // 128 + 1
-    # A running median, and the lowest of three so as not to overhang a step.
-    coarse = y[::stride]
-    ground = np.sort(
-        coarse.take(
-            np.arange(-1, len(coarse) + 1)[:, None] + np.arange(-8, 9), mode="clip"
-        )
-    )[:, 8]
-    ground = np.minimum(np.minimum(ground[:-2], ground[2:]), ground[1:-1])
-    height = y - np.repeat(ground, stride)[: len(y)]
-    if height.min() > -_DEEP * noise:
+    """Flag a few narrow dips in quiet ground among peaks, as from an injection."""
+    flags, height = np.zeros(len(y), bool), y - _ground(y, np.minimum)
+    if (deepest := -height.min()) < _DEEP * noise or _tallest_peak(y) < 0.7 * deepest:
         return flags
-    dips = runs_reaching(height < -noise, height < -_DEEP * noise)
-    for start, stop in np.flatnonzero(np.diff(np.r_[False, dips, False])).reshape(
-        -1, 2
-    ):
-        reach = len(y) // 16
-        if stop - start <= len(y) // 30 and reach <= start and stop + reach <= len(y):
-            # Between crowded peaks, the ground itself is far from quiet.
-            sides = height[start - reach : start], height[stop : stop + reach]
-            unrest = max(middle(abs(side)) for side in sides)
-            flags[start:stop] = height[start:stop].min() < -_DEEP * unrest
+    deep = height < -max(_DEEP * noise, deepest / 4)
+    dips = _runs(runs_reaching(height < -noise, deep))
+    depths = np.array([-height[start:stop].min() for start, stop in dips])
+    if np.count_nonzero(2 * depths > deepest) <= _FEW:
+        for start, stop in dips:
+            flags[start:stop] = _is_undershoot(y, height, start, stop)
     return flags
 
 
-def plateaus(y: ndarray, noise: float) -> list[slice]:
-    """List the flat-topped peaks between two like cliffs, however narrow."""
-    found = []
-    for start, stop in _between_cliffs(-y, _CLIFF * noise):
-        if 0 < start <= stop - _NARROWEST_PLATEAU and stop < min(
-            len(y), start + len(y) // 3
-        ):
-            rise, fall = y[start] - y[start - 1], y[stop - 1] - y[stop]
-            least = max(max(rise, fall) / LIKE, _CLIFF * jitter(y, start, stop))
-            if min(rise, fall) > least and stands_clear(y, slice(start, stop)):
-                found.append(slice(start, stop))
-    return found
+def _is_undershoot(y: ndarray, height: ndarray, start: int, stop: int) -> bool:
+    n, depth = len(y), -height[start:stop].min()
+    width = np.count_nonzero(height[start:stop] < -depth / 4)
+    if width > n // 40 or min(start, n - stop) <= n // 32:
+        return False
+    # A valley between peaks has restless sides, or is no lower than their feet.
+    sides = slice(max(start - n // 8, 0), start), slice(stop, stop + n // 8)
+    unrest = max(middle(abs(height[side])) for side in sides)
+    feet = min(np.quantile(y[side], 0.25) for side in sides)
+    return bool(depth > _DEEP * unrest and feet - y[start:stop].min() > depth / 2)
 
 
-def _between_cliffs(y: ndarray, height: float) -> ndarray:
+def plateaus(y: ndarray, x: ndarray, noise: float) -> list[slice]:
+    """List the stretches between a sheer rise and a sheer fall."""
+    return [
+        slice(start, stop)
+        for start, stop in _between_cliffs(-y, x, noise)
+        if start > 0 and stop < min(len(y), start + len(y) // 3)
+    ]
+
+
+def _ground(y: ndarray, pick: np.ufunc) -> ndarray:
+    """Return a running median: the lowest or highest of three, to clear any step."""
+    coarse = y[:: (stride := len(y) // 128 + 1)]
+    windows = np.arange(-1, len(coarse) + 1)[:, None] + np.arange(-8, 9)
+    ground = np.sort(coarse.take(windows, mode="clip"))[:, 8]
+    ground = pick(pick(ground[:-2], ground[2:]), ground[1:-1])
+    return np.repeat(ground, stride)[: len(y)]
+
+
+def _tallest_peak(y: ndarray) -> float:
+    height = y - _ground(y, np.maximum)
+    return np.minimum(height[1:], height[:-1]).max()  # one high reading is no peak
+
+
+def _runs(flags: ndarray) -> ndarray:
+    padded = np.concatenate(([False], flags, [False]))
+    return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
+
+
+def _between_cliffs(y: ndarray, x: ndarray, noise: float) -> ndarray:
     """Pair each sheer fall, or the start, with the next sheer rise, or the end."""
     steps, n = y[1:] - y[:-1], len(y)
-    if not len(big := np.flatnonzero(abs(steps) > height)):
+    if not len(big := np.flatnonzero(abs(steps) > _CLIFF * noise)):
         return np.empty((0, 2), int)
     falls = steps[big] < 0
     # A cliff starts from level ground, unlike the flank of a peak.
     top, away = np.where(falls, big, big + 1), np.where(falls, -1, 1)
     beyond = [y.take(top + d * away, mode="clip") for d in (1, 3)]
-    level = np.maximum(*(abs(one - y[top]) for one in beyond)) < abs(steps[big]) / 2
+    rate = abs(steps[big]) / np.maximum(x[big + 1] - x[big], 1)  # gaps hide slopes
+    level = np.maximum(*(abs(one - y[top]) for one in beyond)) < rate / 2
     starts = np.r_[0, big[level & falls] + 1]
     stops = np.r_[big[level & ~falls] + 1, n]
     return np.column_stack([starts, stops[np.searchsorted(stops, starts, "right")]])
@@ -104,10 +127,12 @@ def _is_pit(y: ndarray, start: int, stop: int, noise: float) -> bool:
     around = np.r_[max(start - reach, 0) : start, stop : min(stop + reach, len(y))]
     slope, noise = middle(np.diff(y[around])), max(noise, jitter(y, start, stop))
     ground = y[around] - slope * around
-    floor = (y[start:stop] - slope * np.arange(start, stop)).max()
+    inside = np.sort(y[start:stop] - slope * np.arange(start, stop))
     rims = ground[(around == start - 1) | (around == stop)]
     # Between flat-topped peaks the low level is common, and is the baseline.
     common = np.quantile(y[around] if stop - start > _SURROUNDINGS else ground, 0.15)
-    lowest = y[start:stop].max() if stop - start > _SURROUNDINGS else floor
-    depth = rims.min() - floor
-    return bool(depth > _CLIFF * noise and common - lowest > max(depth / 3, 4 * noise))
+    lowest = y[start:stop].max() if stop - start > _SURROUNDINGS else inside[-1]
+    depth, full = rims.min() - inside[[-1, len(inside) // 4]]
+    # The foot of a clean smooth dip is a cliff too, but a small part of its depth.
+    is_sheer = depth > max(_CLIFF * noise, full / 4)
+    return bool(is_sheer and common - lowest > max(depth / 3, 4 * noise))

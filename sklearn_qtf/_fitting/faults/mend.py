@@ -8,8 +8,8 @@ from numpy import ndarray
 
 from ..._solver import Problem, find_wild
 from ..profile import Profile, profile_of
-from .dropouts import fill_codes, pits, plateaus, undershoots
-from .steps import find_steps
+from .dropouts import are_dips, fill_codes, pits, plateaus, undershoots
+from .steps import find_steps, is_flat_top
 
 _FEWEST_READINGS = 24
 _LONGEST_HORIZON = 2000
@@ -26,6 +26,7 @@ class Mended(NamedTuple):
     problem: Problem
     profile: Profile | None  # of that problem, if it was looked at
     repairs: list[Repair]
+    dips: bool = False  # the pits that were bridged may be the signal, as transits are
 
 
 def mend(
@@ -41,7 +42,7 @@ def mend(
     profile = profile_of(problem, quantile)
     if len(profile) < _FEWEST_READINGS:
         return Mended(problem, profile, repairs)
-    left_out, dead = _dropouts(profile, follow_dead_ends)
+    left_out, dead, dips = _dropouts(profile, follow_dead_ends)
     steps, flat_tops = _steps_and_flat_tops(profile, ~(left_out | dead), peak_width)
     found = [one for one in steps if not _is_given(one, problem.breaks)]
     breaks = [one.last for one in found]
@@ -62,11 +63,13 @@ def mend(
     if breaks:
         given = () if problem.breaks is None else problem.breaks
         problem = replace(problem, breaks=np.unique([*given, *breaks]))
-    return Mended(problem, profile, repairs + found)
+    return Mended(problem, profile, repairs + found, dips)
 
 
-def _dropouts(profile: Profile, follow_dead_ends: bool) -> tuple[ndarray, ndarray]:
-    """Flag the values to leave out, and the ends that are to be their own piece."""
+def _dropouts(
+    profile: Profile, follow_dead_ends: bool
+) -> tuple[ndarray, ndarray, bool]:
+    """Flag what to leave out and the dead ends; tell if the pits may be the signal."""
     y = profile.y
     codes, dead = fill_codes(y), np.zeros(len(y), bool)
     if follow_dead_ends and codes.any():
@@ -74,22 +77,33 @@ def _dropouts(profile: Profile, follow_dead_ends: bool) -> tuple[ndarray, ndarra
             run = int((values != values[0]).argmax())
             is_low_code = codes[y == values[0]].any() and values[0] < y[~codes].min()
             flags[:run] = run >= _SHORTEST_DEAD_END and is_low_code
-    left_out = codes & ~dead
-    left_out[~codes] = pits(y[~codes], profile.noise, max(len(y) // 10, 3))
-    kept = ~(left_out | dead)
-    left_out[kept] = undershoots(y[kept], profile.noise)
-    return left_out, dead
+    left_out, (_, y, x, noise) = codes & ~dead, _view(profile, ~codes)
+    left_out[~codes] = in_pit = pits(y, x, noise, max(len(profile) // 10, 3))
+    left_out[~(left_out | codes)] = undershoots(y[~in_pit], noise)
+    return left_out, dead, are_dips(y, in_pit)
+
+
+def _view(profile: Profile, kept: ndarray) -> tuple[ndarray, ndarray, ndarray, float]:
+    """Return the kept values' index, values and positions, and their noise.
+
+    The noise has a floor: a very clean record is full of flaws too slight to matter.
+    """
+    index = np.flatnonzero(kept)
+    y = profile.y if len(index) == len(kept) else profile.y[index]
+    sample = np.sort(y[:: len(y) // 2000 + 1])
+    spread = sample[-1 - len(sample) // 200] - sample[len(sample) // 200]
+    x = index if profile.x is None else profile.x[index]
+    return index, y, x, max(profile.noise, spread / 1000)
 
 
 def _steps_and_flat_tops(
     profile: Profile, kept: ndarray, peak_width: float | None
 ) -> tuple[list[Repair], ndarray]:
     """Look among the values that are `kept`; flag the flat tops among all."""
-    index, flat_tops = np.flatnonzero(kept), np.zeros(len(profile), bool)
-    y, x = profile.y[index], None if profile.x is None else profile.x[index]
-    steps, boxes = find_steps(y, x, profile.noise, _horizon(profile, peak_width))
-    for box in boxes + plateaus(y, profile.noise):
-        flat_tops[index[box]] = True
+    (index, y, x, noise), flat_tops = _view(profile, kept), np.zeros(len(kept), bool)
+    steps, boxes = find_steps(y, x, noise, _horizon(profile, peak_width))
+    for box in boxes + plateaus(y, x, noise):
+        flat_tops[index[box]] |= is_flat_top(y, x, box)
     sides = [index[[k - 1, k]] for k in steps]
     found = [
         Repair("step", *sorted(profile.at[k])) for k in sides if not flat_tops[k].any()

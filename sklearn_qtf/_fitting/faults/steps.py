@@ -4,42 +4,69 @@ import numpy as np
 from numpy import ndarray
 from scipy.ndimage import median_filter
 
-from ..profile import jitter, running_mean
+from ..profile import jitter, middle, running_mean
 
 _SPAN = 5  # readings within which a change is sudden, and whose median is a level
 _SIGNIFICANT = 5.0  # standard deviations
+_MARGIN = 9.0  # of a step, over the median change nearby
+_NARROWEST_TOP = 10  # readings; with fewer, any peak has sheer sides
+_LIKE = 2.5  # the largest ratio of a rise and a fall that make one flat-topped peak
 _Edge = tuple[int, float]  # the first value after it, and its size
-LIKE = 2.5  # the largest ratio of a rise and a fall that make one flat-topped peak
 
 
 def find_steps(
-    y: ndarray, x: ndarray | None, noise: float, horizon: int
+    y: ndarray, x: ndarray, noise: float, horizon: int
 ) -> tuple[list[int], list[slice]]:
-    """Return the first value after each step, and the flat-topped peaks.
+    """Return the first value after each step, and what may be flat-topped peaks.
 
     A new level must last for `horizon` values.
     """
-    lone, boxes = _pair_off(_edges(y, x, noise), max(len(y) // 3, horizon))
-    boxes = [box for box in boxes if stands_clear(y, box)]
+    lone, boxes = _pair_off(_edges(y, noise), max(len(y) // 3, horizon))
     steps = []
     for k, size in lone:
         high = slice(k, len(y)) if size > 0 else slice(0, k)
         if 2 * len(y[high]) < horizon:  # a peak that the record cuts short
             boxes.append(high)
-        elif _lasts(y, k, size, horizon, lone):
+        elif _stands_out(y, x, k) and _lasts(y, k, size, horizon, lone):
             steps.append(k)
     return steps, boxes
 
 
-def stands_clear(y: ndarray, top: slice) -> bool:
-    """Tell whether a stretch stays well above the line between its two feet."""
-    feet = y[max(top.start - 2, 0)], y[min(top.stop + 1, len(y) - 1)]
-    heights = y[top] - np.linspace(*feet, top.stop - top.start)
-    rim = min(heights[:3].max(), heights[-3:].max())
-    return bool(np.quantile(heights, 0.05) > rim / 3)
+def is_flat_top(y: ndarray, x: ndarray, top: slice) -> bool:
+    """Tell whether a stretch is level, between like edges, and above the ground."""
+    start, stop, width = top.start, top.stop, top.stop - top.start
+    if not _NARROWEST_TOP <= width <= len(y) - 2 * _SPAN:
+        return False
+    # Looking well past the edges tells a top from the ground between two dips.
+    sides = slice(max(start - width // 2, 0), start), slice(stop, stop + width // 2)
+    feet = [(x[side].mean(), middle(y[side])) for side in sides if len(y[side])]
+    heights = y[top] - np.interp(x[top], *np.transpose(feet))
+    low, high = np.sort(heights)[[width // 10, 3 * width // 4]]
+    edges = (k for k in (start, stop) if 0 < k < len(y))
+    return bool(low > 0.6 * high > 0) and all(_stands_out(y, x, k) for k in edges)
 
 
-def _edges(y: ndarray, x: ndarray | None, noise: float) -> list[_Edge]:
+def _stands_out(y: ndarray, x: ndarray, k: int) -> bool:
+    """Tell whether the change before value k dwarfs those of like span on each side.
+
+    So a gap raises the bar, as do crowded bands and noise with a memory.
+    """
+    first, last = max(k - 3, 0), min(k + 2, len(y) - 1)
+    span = x[last] - x[first]
+    if 2 * (x[k] - x[k - 1]) > min(x[k - 1] - x[0], x[-1] - x[k]):
+        return False  # too little is seen of the drift to say what it did meanwhile
+    reach, slopes, unrest = max(round(4 * span), 12 * _SPAN), [], 0.0
+    for side in slice(max(k - 1 - reach, 0), k - 1), slice(k + 1, k + 1 + reach):
+        level, at = median_filter(y[side], _SPAN, mode="nearest"), x[side]
+        if lag := min(max(round(span), _SPAN), len(level) // 4):
+            rates = (level[lag:] - level[:-lag]) / (at[lag:] - at[:-lag])
+            slopes.append(middle(rates))
+            unrest = max(unrest, middle(abs(rates - slopes[-1])))
+    rate = np.diff(_levels(y, np.array([first, last])))[0] / span
+    return all(abs(rate - one) > max(_MARGIN * unrest, abs(one)) for one in slopes)
+
+
+def _edges(y: ndarray, noise: float) -> list[_Edge]:
     """List sudden changes between stretches that are level, or alike in slope."""
     steps = y[1:] - y[:-1]
     # Most changes are noise, which the next readings undo, or the flank of a peak.
@@ -66,10 +93,6 @@ def _edges(y: ndarray, x: ndarray | None, noise: float) -> list[_Edge]:
         np.maximum(abs(beyond[0] - before), abs(beyond[2] - after)) < abs(size) / 3
     )
     sudden &= abs(across) > 0.9 * _SIGNIFICANT * noise
-    if x is not None:  # a long step along the axis may explain it
-        spans = np.diff(x[centres.clip(0, len(y) - 1)]).T
-        slope = (before + after) / (spans[0] + spans[2])
-        sudden &= abs(across - slope * spans[1]) > abs(size) / 2
     pairs = zip(at[sudden] + 1, size[sudden], strict=True)
     return [(k, one) for k, one in pairs if abs(one) > _SIGNIFICANT * jitter(y, k, k)]
 
@@ -85,7 +108,7 @@ def _pair_off(edges: list[_Edge], widest: int) -> tuple[list[_Edge], list[slice]
     boxes = []
     for k, size in edges:
         start, rise = lone[-1] if lone else (0, 0.0)
-        if rise / LIKE < -size < rise * LIKE and k - start <= widest:
+        if rise / _LIKE < -size < rise * _LIKE and k - start <= widest:
             boxes.append(slice(lone.pop()[0], k))
         else:
             lone.append((k, size))
@@ -99,7 +122,7 @@ def _lasts(y: ndarray, k: int, size: float, horizon: int, edges: list[_Edge]) ->
     low, high = y[start:k][::-1], y[k:stop]
     if size < 0:
         low, high = high, low
-    if len(high) < _SPAN or len(low) < 4:
+    if len(high) < _NARROWEST_TOP or len(low) < 4:
         return False
     # The low side tells the drift, by its lower edge so as to pass under any peaks.
     low, high = low[:horizon], high[: 5 * horizon]
