@@ -6,13 +6,15 @@ from typing import Any, TypeVar
 _Documented = TypeVar("_Documented", bound=Any)
 
 _PASSAGES = {
-    "penalty": """\
+    "lam": """\
 lam : "auto", float or array-like of float, default="auto"
     The weight of the penalty, for all quantiles or for each. Larger is smoother. It is
     set against the summed loss, with positions counted in median steps, so it depends
-    on the units of neither. "auto" chooses it by `criterion`.
+    on the units of neither. "auto" chooses it by `criterion`.""",
+    "order": """\
 order : {0, 1, 2, 3}, default=2
-    The degree of the polynomial pieces.
+    The degree of the polynomial pieces.""",
+    "non_crossing": """\
 non_crossing : bool, default=True
     Keep the trend of a higher quantile from dipping under that of a lower one.""",
     "criterion": """\
@@ -87,7 +89,8 @@ n_features_in_ : int
 feature_names_in_ : ndarray of shape (n_columns,)
     Their names, if they are all strings.""",
 }
-_PASSAGES["model"] = "\n".join(_PASSAGES[k] for k in ("penalty", "criterion", "search"))
+_MODEL = "lam", "order", "non_crossing", "criterion", "search"
+_PASSAGES["model"] = "\n".join(map(_PASSAGES.__getitem__, _MODEL))
 
 
 def with_shared_passages(documented: _Documented) -> _Documented:

@@ -1,268 +1,278 @@
-"""Random signals with known baselines: spectra, chromatograms and monitoring records.
+"""Random signals with known baselines, after what instruments of many kinds make.
 
 What it draws is the package's whole notion of peak and drift. Sizes are in standard
 deviations of the noise, and lengths in readings.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from numpy import ndarray
 from scipy.ndimage import gaussian_filter1d
-from scipy.signal import lfilter
-from scipy.special import expit
 
 from sklearn_qtf.datasets import make_peaks
 
+from .shapes import Shapes, ranged, unit
+
+_BOTH_SIGNS = 0.11
+
 
 class Signal(NamedTuple):
-    y: ndarray
+    """The readings are the sum of the first three."""
+
     baseline: ndarray
-    noise: ndarray  # its standard deviation at each reading
-    binned: int = 1
+    peaks: ndarray
+    errors: ndarray
+    noise: ndarray  # the standard deviation of each error
 
 
-def simulate(seed: int) -> Signal:
-    draw = Draw(seed)
-    kinds = {
-        draw.spectrum: 0.51,
-        draw.lone_peaks: 0.14,
-        draw.monitor: 0.15,
-        draw.paper: 0.11,
-        draw.cycles: 0.04,
-        draw.blank: 0.05,
-    }
-    signal = list(kinds)[draw.rng.choice(len(kinds), p=list(kinds.values()))]()
+class Simulated(NamedTuple):
+    kind: str
+    signal: Signal
+    both_signs: bool
+    binned: int  # readings of the instrument that each one is the mean of
+
+
+def simulate(seed: int | list[int]) -> Simulated:
+    rng = np.random.default_rng(seed)
+    shares = np.array([share for _, share, _ in KINDS])
+    kind, _, lengths = KINDS[rng.choice(len(KINDS), p=shares / shares.sum())]
+    n = int(np.exp(rng.triangular(*np.log(lengths))))
+    binned = 1
+    if lengths[2] > 8000 and rng.random() < (0.3 if kind is monitor else 0.03):
+        n, binned = int(rng.uniform(4100, 8000)), int(rng.choice([2, 3, 4, 4]))
+    draw = Shapes(rng, n * binned, rng.random() < _BOTH_SIGNS)
+    baseline, peaks, errors, noise = kind(draw)
     if draw.chance(0.1):  # coarse rounding
-        quantum = np.median(signal.noise) * draw.scale(0.5, 6)
-        signal = signal._replace(y=np.round(signal.y / quantum) * quantum)
-    y, baseline, noise = (_bin(part, signal.binned) for part in signal[:3])
-    return Signal(y, baseline, noise, signal.binned)
+        quantum, y = np.median(noise) * draw.scale(0.5, 6), baseline + peaks + errors
+        errors = errors + np.round(y / quantum) * quantum - y
+        noise = np.hypot(noise, 0.25 * quantum)
+    parts = [one.reshape(n, -1).mean(1) for one in (baseline, peaks, errors, noise)]
+    parts[3] *= parts[2].std() / (errors.std() + 1e-30)
+    return Simulated(kind.__name__, Signal(*parts), draw.both_signs, binned)
 
 
-def _bin(values: ndarray, size: int) -> ndarray:
-    return values[: len(values) // size * size].reshape(-1, size).mean(axis=1)
+def measured(d: Shapes, drift: ndarray, peaks: ndarray) -> Signal:
+    """Add noise, which may grow with the light or towards an end of the range."""
+    level = np.ones(d.n)
+    if d.chance(0.3):
+        lit = drift - drift.min() + abs(peaks)
+        level = np.sqrt(1 + lit / (np.median(lit) + 1) * d.scale(0.1, 30))
+    elif d.chance(0.12):
+        level += d.scale(1, 10) * d.either_way(d.decay(1 / 20, 1 / 2))
+    level /= np.median(level)
+    return Signal(drift, peaks, level * d.noise(), level)
 
 
-class Draw:
-    """The random choices of one signal."""
+def anything(d: Shapes) -> Signal:
+    """Peaks of one family on any drift that is slower than they are."""
+    width, height = d.scale(2, d.n / 14), d.scale(5, 3e4)
+    peaks = d.any_peaks(d.count(width, 0.015, 0.7), width)
+    drift = d.drift(min(max(5 * width, d.n / 50), d.n / 2), width)
+    if d.chance(0.06):  # artefacts that point down
+        dips = d.peaks(d.rng.integers(1, 3), min(width, d.n / 100 + 1))
+        peaks -= dips * d.scale(0.03, 0.5)
+    return measured(d, drift * max(height * d.scale(0.003, 15), 1), height * peaks)
 
-    def __init__(self, seed: int) -> None:
-        self.rng = np.random.default_rng([seed, 2020])
 
-    def scale(self, low: float, high: float) -> float:
-        return float(np.exp(self.rng.uniform(np.log(low), np.log(max(low, high)))))
+def vibrational(d: Shapes) -> Signal:
+    """Raman and infrared: crowded bands and a few broad ones, on fluorescence."""
+    n, width = d.n, d.scale(max(d.n / 400, 2.5), d.n / 35)
+    peaks = d.peaks(d.count(width, 0.04, 0.9), width, lorentzian=d.rng.random())
+    if d.chance(0.4):  # water, hydroxyl, amide or glass
+        broad = d.scale(min(3 * width, n / 12), n / 8)
+        peaks += d.scale(0.1, 2) * d.peaks(d.rng.integers(1, 4), broad, 0.08)
+    drift = d.smooth() + d.scale(0.002, 0.15) * d.wander(d.scale(8 * width, n / 2))
+    height = d.scale(8, 5e3)
+    drift = d.with_ends(drift, 0.18) * height * d.scale(0.02, 40)
+    return measured(d, drift, height * peaks)
 
-    def chance(self, probability: float) -> bool:
-        return self.rng.random() < probability
 
-    def length(self, shortest: int) -> tuple[int, int]:
-        """Return a number of readings, and by how many the package would bin them."""
-        if self.chance(0.04):
-            binned = int(self.rng.integers(2, 5))
-            return binned * int(self.scale(4500, 8000)), binned
-        return int(
-            self.scale(*(shortest, 8000) if self.chance(0.4) else (400, 4000))
-        ), 1
-
-    def spectrum(self) -> Signal:
-        n, binned = self.length(60)
-        width = self.scale(2, n / 14)
-        count = min(1 + self.rng.poisson(self.scale(0.015, 0.7) * n / width), 300)
-        height = self.scale(5, 3e4)
-        peaks = height * self.peaks(n, count, width)
-        shortest = min(max(5 * width, n / 50), n / 2)
-        drift = self.drift(n, shortest, width) * max(height * self.scale(0.003, 15), 1)
-        if self.chance(
-            0.06
-        ):  # an injection's upset, or other artefacts that point down
-            dips = self.peaks(n, self.rng.integers(1, 3), min(width, n / 100 + 1))
-            peaks -= dips * height * self.scale(0.03, 0.5)
-        return self.measured(drift, peaks, binned)
-
-    def lone_peaks(self) -> Signal:
-        n, binned = self.length(40)
-        height = self.scale(8, 3e4)
-        peaks = self.peaks(
-            n, self.rng.choice([1, 1, 2, 3, 4]), self.scale(n / 40 + 1, n / 5), 0.2
+def chromatogram(d: Shapes) -> Signal:
+    """Tailing peaks on a gradient, with its humps and troughs, or on column bleed."""
+    n, width = d.n, d.scale(max(d.n / 600, 2), d.n / 50)
+    peaks = d.peaks(d.count(width, 0.004, 0.4), width, lorentzian=0)
+    peaks = d.tailing(peaks, width * d.scale(0.1, 1.2))
+    drift, shortest = d.ramps(n / 15), max(n / 30, 6 * width)
+    if d.chance(0.5):
+        drift += d.scale(0.1, 1.5) * d.wander(d.scale(2 * shortest, n / 2))
+        for _ in range(d.rng.integers(3)):
+            size = d.rng.choice([-1, 1]) * d.scale(0.3, 4)
+            drift += size * d.hump(d.scale(shortest, n / 5))
+    elif d.chance(0.5):
+        drift = d.edge(d.scale(n / 12, n / 2)) + d.scale(0.05, 2) * d.decay()
+    at = d.rng.uniform(0.02, 0.2) * n
+    if d.chance(0.25):  # the injection's upset
+        span = (d.x - at) / (width * d.scale(1, 3))
+        wave = np.sin(span * d.scale(1, 4) + d.rng.uniform(0, 7))
+        peaks += d.scale(0.02, 0.5) * wave * np.exp(-np.minimum(span**2, 60))
+    elif d.chance(0.15):  # the solvent's front
+        front = d.peaks(1, width, 0.45, 0)
+        peaks += d.scale(0.3, 5) * d.tailing(
+            np.roll(front, int(at) - abs(front).argmax()), 4 * width
         )
-        if self.chance(0.55):
-            drift = self.polynomial(n, 3)
-            drift *= height * self.scale(0.001, 1.5) / np.ptp(drift)
-        else:
-            drift = self.drift(n, self.scale(n / 5, n / 2), n / 8)
-            drift *= height * self.scale(0.03, 6) / np.ptp(drift)
-        return self.measured(drift, height * peaks, binned)
+    height = d.scale(10, 1e5)
+    return measured(d, drift * max(height * d.scale(0.003, 4), 2), height * peaks)
 
-    def blank(self) -> Signal:
-        n, binned = self.length(24)
-        drift = self.drift(n, max(n / 5, 8), n / 10) * self.scale(0.3, 2000)
-        if self.chance(0.3):
-            drift = self.decay(n) * self.scale(10, 2000)
-        return self.measured(drift, np.zeros(n), binned)
 
-    def cycles(self) -> Signal:
-        n, binned = self.length(150)
-        period = self.scale(14, n / 2)
-        phase = 2 * np.pi * np.arange(n) / period + self.rng.uniform(0, 7)
-        cycle = np.sin(phase) + self.rng.uniform(0, 0.2) * np.sin(
-            2 * phase + self.rng.uniform(0, 7)
-        )
-        size = self.scale(3, 300)
-        drift = size * (cycle + self.scale(0.01, 3) * self.wander(n, n / 3))
-        peaks = self.peaks(n, self.rng.integers(1, 8), self.scale(0.7, period / 10))
-        return self.measured(drift, max(size * self.scale(0.2, 10), 8) * peaks, binned)
+def counts(d: Shapes) -> Signal:
+    """X-ray, gamma, mass and plasma lines, on a continuum that spans decades."""
+    n, width = d.n, d.scale(2, d.n / 60)
+    logs = d.scale(0.5, 7) * d.decay(1 / 20, 2) + d.scale(0.1, 2) * d.wander(n / 2)
+    for _ in range(d.rng.choice([0, 0, 1, 3])):  # Compton and absorption edges
+        logs -= d.rng.normal(0.5, 0.7) * d.edge(width * d.scale(1, 8))
+    level = np.exp(logs - np.median(logs)) * d.scale(0.5, 3e4)
+    if d.chance(0.45):  # the detector's threshold, or a plasma's glow
+        at = d.scale(n / 100, n / 3)
+        level *= 0.002 + d.edge(at * d.scale(0.03, 1), at)
+    lines = d.peaks(d.count(width, 0.008, 0.35), width, spread=d.rng.uniform(0.7, 2.3))
+    lines = d.tailing(lines[::-1], width * d.scale(0.05, 0.8))[::-1]
+    lines *= (level / level.mean()) ** d.rng.uniform(0, 1)
+    lines *= (np.sqrt(level.mean()) + 1) * d.scale(10, 2e4)
+    level += d.rng.choice([0, d.scale(0.001, 0.05)]) * _below(lines[::-1])[::-1]
+    mean = level + abs(lines)
+    return Signal(level, lines, d.rng.poisson(mean) - mean, np.sqrt(mean + 0.3))
 
-    def paper(self) -> Signal:
-        n = int(self.scale(300, 5000))
-        data = make_peaks(n, random_state=self.rng)
-        return Signal(4 * data.y, 4 * data.baseline, np.ones(n))
 
-    def monitor(self) -> Signal:
-        """Plumes in noise with a long memory, whose level changes with the weather."""
-        binned = int(self.rng.choice([1, 1, 1, 2, 4, 4]))
-        n = binned * int(self.scale(700 if binned == 1 else 4500, 8000))
-        memory = self.scale(3, min(150, n / 40))
-        noise = self.correlated(n, memory) + self.scale(0.03, 1) * self.rng.normal(
-            size=n
-        )
-        noise += self.rng.uniform(0, 0.8) * self.correlated(
-            n, min(memory * self.scale(2, 8), 150)
-        )
-        noise = gaussian_filter1d(noise, self.scale(0.2, 3))
-        level = np.exp(self.rng.uniform(0, 1.5) * self.wander(n, self.scale(n / 8, n)))
-        width = self.scale(4, min(200, n / 30))
-        count = min(1 + self.rng.poisson(self.scale(0.005, 0.3) * n / width), 200)
-        plumes = self.scale(3, 200) * self.peaks(n, count, width)
-        pace = self.scale(max(25 * memory, 15 * width, 1000), max(2 * n, 8000))
-        drift = self.wander(n, pace) * self.scale(1, 60) * max(n / pace, 1) ** 0.25
-        drift += self.scale(0.5, 8) * self.wander(n, self.scale(1500, 6000), rough=True)
-        return Signal(
-            drift + plumes + level * noise / noise.std(), drift, level, binned
-        )
+def _below(peaks: ndarray) -> ndarray:
+    """Return the step that scattering, or a change of heat capacity, puts under peaks."""
+    return ranged(np.cumsum(abs(peaks))) * abs(peaks).max()
 
-    def peaks(self, n: int, count: int, width: float, margin: float = 0.02) -> ndarray:
-        """Return peaks of which the tallest is 1."""
-        rng, low, high = self.rng, margin, 1 - margin
-        if self.chance(0.4):
-            low, high = rng.uniform(low, 0.45), rng.uniform(0.55, high)
-        centres = rng.uniform(low, high, count) * n
-        if self.chance(0.4):  # in bands
-            centres = rng.choice(centres[: count // 4 + 1], count)
-            centres = (centres + 2 * width * rng.normal(size=count)).clip(
-                margin * n, n - margin * n
-            )
-        widths = width * np.exp(rng.uniform(0, 0.65) * rng.normal(size=count))
-        widths *= np.exp(rng.choice([0, 1.2]) * rng.normal() * (centres / n - 0.5) / 2)
-        widths = widths.clip(0.7, max(n / 7, width))
-        heights = np.exp(rng.uniform(0.1, 1.7) * rng.normal(size=count))
-        lorentzian = rng.choice([0, 0, rng.random(), rng.random(), 1]) * (
-            width < n / 12
-        )
-        boxes, total = self.chance(0.08), np.zeros(n)
-        for centre, one, height in zip(centres, widths, heights, strict=True):
-            square = (2 * (np.arange(n) - round(centre)) / one) ** 2
-            shape = (1 - lorentzian) * np.exp2(-np.minimum(square, 60)) + lorentzian / (
-                1 + square
-            )
-            total += height * (square <= 1 if boxes else shape)
-        if self.chance(0.3) and not boxes:  # tailing
-            keep = np.exp(-1 / min(width * self.scale(0.15, 1.5), n / 16))
-            total = lfilter([1 - keep], [1, -keep], total)
-            slow = keep ** (1 / 3)
-            total += rng.choice([0, rng.uniform(0, 0.3)]) * lfilter(
-                [1 - slow], [1, -slow], total
-            )
-        if self.chance(0.04):  # a saturated detector
-            total = np.minimum(total, total.max() * rng.uniform(0.3, 0.9))
-        return total / total.max()
 
-    def drift(self, n: int, shortest: float, width: float) -> ndarray:
-        """Add up a few shapes, each monotone or smooth over `shortest` readings."""
-        rng, x = self.rng, np.arange(n)
-        shapes = [
-            lambda: self.polynomial(n, 5),
-            lambda: self.decay(n),
-            lambda: self.wander(n, self.scale(shortest, 2 * n)),
-            lambda: self.wander(n, self.scale(shortest, 2 * n)),
-            lambda: self.hump(
-                n,
-                self.scale(
-                    max(1.5 * shortest, n / 25 if shortest < n / 25 else n / 5), 1.2 * n
-                ),
-            ),
-            lambda: (
-                rng.choice([-1, 1])
-                * expit((x - rng.uniform(0, n)) / self.scale(width / 3, n / 4))
-            ),
-            lambda: self.gradient(n, shortest),
-        ]
-        parts = [
-            shapes[i]() for i in rng.integers(len(shapes), size=rng.integers(1, 4))
-        ]
-        total = sum(
-            self.scale(0.1, 1) * part / (np.ptp(part) + 1e-12) for part in parts
-        )
-        if self.chance(0.12):  # the foot of the laser line, the beam or the solvent
-            total = total + self.scale(0.2, 3) * np.exp(
-                -x / self.scale(max(n / 80, 2), n / 12)
-            )
-        if self.chance(0.12):  # a filter's edge, or a detector's threshold
-            start = self.scale(n / 300, n / 10)
-            edge = expit((x - start) / (start * self.scale(0.02, 0.4)))
-            total = (total - total.min() + self.scale(0.1, 2)) * edge
-        return total[:: rng.choice([1, -1])]
+def diffraction(d: Shapes) -> Signal:
+    """Sharp reflections on air scatter, and on the halo of what is amorphous."""
+    n, width = d.n, d.scale(2.5, d.n / 120)
+    level = 1 + d.scale(0.05, 30) * d.decay(1 / 60, 1 / 2) + 0.2 * d.wander(n / 2)
+    for _ in range(d.rng.choice([0, 0, 1, 2])):
+        level += d.scale(0.1, 5) * d.hump(d.scale(max(n / 9, 15 * width), n / 2))
+    level *= d.scale(10, 1e4)
+    lines = d.peaks(d.count(width, 0.02, 0.7), width, lorentzian=d.rng.random())
+    lines *= np.median(level) * d.scale(0.3, 300)
+    mean = level + abs(lines)
+    return Signal(level, lines, d.rng.poisson(mean) - mean, np.sqrt(mean))
 
-    def polynomial(self, n: int, degree: int) -> ndarray:
-        terms = self.rng.normal(size=self.rng.integers(2, degree + 2))
-        return np.polynomial.legendre.legval(np.linspace(-1, 1, n), terms)
 
-    def decay(self, n: int) -> ndarray:
-        x = np.arange(n) / self.scale(max(n / 80, 2), n)
-        curve = np.exp(-x) if self.chance(0.6) else (1 + x) ** -self.rng.uniform(1, 3)
-        return (-curve if self.chance(0.2) else curve)[:: self.rng.choice([1, 1, -1])]
+def resonance(d: Shapes) -> Signal:
+    """NMR: very sharp lines and a few broad ones, on a baseline that gently rolls."""
+    n, width = d.n, d.scale(1, d.n / 300)
+    peaks = d.peaks(d.count(width, 0.004, 0.2), width, 0.05, 1, d.rng.uniform(1, 2))
+    for _ in range(d.rng.integers(3)):
+        broad = d.scale(4 * width, n / 25)
+        peaks += d.scale(0.01, 0.7) * d.peaks(d.rng.integers(1, 3), broad, 0.08)
+    height = d.scale(100, 1e5)
+    drift = d.wander(d.scale(n / 4, 2 * n)) * height * d.scale(1e-4, 0.1)
+    return Signal(drift, height * peaks, d.noise(), np.ones(n))
 
-    def hump(self, n: int, width: float) -> ndarray:
-        square = (2 * (np.arange(n) - self.rng.uniform(0, n)) / width) ** 2
-        return self.rng.choice([1, 1, -1]) * np.exp2(-np.minimum(square, 60))
 
-    def gradient(self, n: int, shortest: float) -> ndarray:
-        """Ramps and holds with rounded corners, as when a solvent is changed."""
-        corners = np.sort(self.rng.uniform(0, n, self.rng.integers(2, 6)))
-        levels = self.rng.normal(size=len(corners))
-        corners[2:] += shortest * np.arange(1, len(corners) - 1)
-        ramps = np.interp(np.arange(n), corners + np.arange(len(corners)) * 4, levels)
-        return gaussian_filter1d(
-            ramps, self.scale(0.5, min(n / 40, 60)), mode="nearest"
-        )
+def wide_peaks(d: Shapes) -> Signal:
+    """Calorimetry, photoelectrons, amide bands: a peak or a few fill the window."""
+    width, height = d.scale(d.n / 25 + 1, d.n / 3.5), d.scale(15, 3e4)
+    peaks = d.any_peaks(d.rng.choice([1, 1, 1, 2, 2, 3, 5]), width, 0.25)
+    drift = d.polynomial(1) * d.scale(0.003, 1.5)
+    if d.chance(0.45):
+        drift += d.smooth() * d.scale(0.005, 0.6)
+    if d.chance(0.45):
+        drift += _below(peaks) * d.scale(0.01, 0.3) * d.rng.choice([-1, 1])
+    return measured(d, height * drift, height * peaks)
 
-    def wander(self, n: int, pace: float, rough: bool = False) -> ndarray:
-        """A Matern process of range about 1, that turns about once in `pace`."""
-        frequencies = np.fft.rfftfreq(size := 2 ** int(np.ceil(np.log2(3 * n))))
-        phases = self.rng.normal(size=(len(frequencies), 2)) @ [1, 1j]
-        power = 0.9 if rough else self.rng.choice([0.9, 1.25, 1.75, 4])
-        shape = (1 + (3 * frequencies * pace) ** 2 / power) ** -power
-        curve = np.fft.irfft(phases * shape, size)[:n]
-        return (curve - curve.mean()) / np.ptp(curve)
 
-    def correlated(self, n: int, memory: float) -> ndarray:
-        keep = np.exp(-1 / memory)
-        return lfilter(
-            [np.sqrt(1 - keep**2)], [1, -keep], self.rng.normal(size=n + 500)
-        )[500:]
+def lone_peaks(d: Shapes) -> Signal:
+    width, height = d.scale(d.n / 60 + 1, d.n / 7), d.scale(8, 3e4)
+    count = d.rng.choice([1, 1, 2, 2, 3, 4])
+    peaks = d.any_peaks(count, width, d.rng.choice([0.05, 0.2]))
+    drift = d.polynomial(3) * d.scale(0.001, 1.5)
+    if d.chance(0.4):
+        drift = d.drift(d.scale(d.n / 4, d.n / 2), d.n / 8) * d.scale(0.03, 6)
+    if d.chance(0.2):  # sharp lines beside them
+        peaks += d.scale(0.3, 4) * d.peaks(d.rng.integers(1, 9), 1 + width / 12)
+    return measured(d, height * drift, height * peaks)
 
-    def measured(self, drift: ndarray, peaks: ndarray, binned: int) -> Signal:
-        n = len(drift)
-        noise, level = self.rng.normal(size=n), np.ones(n)
-        if self.chance(0.2):
-            noise = self.correlated(n, self.scale(0.5, min(10, n / 60)))
-        elif self.chance(0.2):  # smoothed, or interpolated, by the instrument
-            noise = gaussian_filter1d(noise, self.scale(0.5, min(3, n / 100)))
-        elif self.chance(0.1):
-            noise = self.rng.standard_t(4, n)
-        if self.chance(0.3):  # counting
-            lit = drift - drift.min() + np.maximum(peaks, 0)
-            level = np.sqrt(1 + lit / (np.median(lit) + 1) * self.scale(0.1, 30))
-            level /= np.median(level)
-        y = drift + peaks + level * noise / noise.std()
-        return Signal(y, drift, np.minimum(level, 4), binned)
+
+def voltammogram(d: Shapes) -> Signal:
+    """A smooth, low wave in a bowl whose sides are the solvent's own currents."""
+    peaks = d.peaks(d.rng.choice([1, 1, 1, 2, 3]), d.scale(d.n / 20, d.n / 5), 0.25)
+    drift = d.scale(0.05, 1) * d.decay(1 / 15, 1 / 2)
+    drift += d.scale(0.05, 1) * d.decay(1 / 20, 1 / 3)[::-1]
+    drift += d.scale(0.01, 0.5) * d.polynomial(2)
+    height = d.scale(15, 1e4)
+    return measured(d, ranged(drift) * height * d.scale(0.2, 20), height * peaks)
+
+
+def pulse_train(d: Shapes) -> Signal:
+    period, height = d.scale(max(d.n / 120, 14), d.n / 5), d.scale(6, 2e3)
+    drift = d.wander(period * d.scale(3, 40)) * d.scale(0.03, 4)
+    return measured(d, height * drift, height * d.pulses(period))
+
+
+def transients(d: Shapes) -> Signal:
+    """Skin conductance, calcium, flares, a room's carbon dioxide: quick up, slow down."""
+    fall, height = d.scale(3, d.n / 25), d.scale(8, 1e4)
+    events = d.peaks(d.count(fall, 0.02, 0.6), 1 + fall * d.scale(0.05, 1.5), 0.02, 0)
+    drift = d.wander(d.scale(8 * fall, 2 * d.n)) + d.scale(0.01, 2) * d.decay(1 / 8)
+    drift *= height * d.scale(0.02, 6)
+    return measured(d, drift, height * d.tailing(events, fall))
+
+
+def cycles(d: Shapes) -> Signal:
+    """The day's temperature or a star's rotation, under spikes."""
+    period = d.scale(14, d.n / 2)
+    phase = 2 * np.pi * d.x / period + d.rng.uniform(0, 7)
+    second = d.rng.uniform(0, 0.35) * np.sin(2 * phase + d.rng.uniform(0, 7))
+    cycle = (np.sin(phase) + second) * (1 + d.rng.uniform(0, 0.7) * d.wander(d.n / 2))
+    size, width = d.scale(3, 300), d.scale(0.7, period / 10)
+    drift = size * (cycle + d.scale(0.01, 3) * d.wander(d.n / 3))
+    peaks = d.any_peaks(int(d.scale(1, max(d.n / period, 8))), width)
+    return measured(d, drift, max(size * d.scale(0.2, 10), 8) * peaks)
+
+
+def monitor(d: Shapes) -> Signal:
+    """Plumes in noise with a long memory, whose level changes with the weather."""
+    n, memory = d.n, d.scale(3, min(150, d.n / 40))
+    noise = d.correlated(memory) + d.scale(0.03, 1) * d.rng.normal(size=n)
+    noise += d.rng.uniform(0, 0.8) * d.correlated(min(memory * d.scale(2, 8), 150))
+    noise = gaussian_filter1d(noise, d.scale(0.2, 3))
+    level = np.exp(d.rng.uniform(0, 1.5) * d.wander(d.scale(n / 8, n)))
+    width = d.scale(4, min(200, n / 30))
+    plumes = d.scale(3, 200) * d.any_peaks(d.count(width, 0.005, 0.3), width)
+    pace = d.scale(max(25 * memory, 15 * width, 1000), max(2 * n, 8000))
+    drift = d.wander(pace) * d.scale(1, 60) * max(n / pace, 1) ** 0.25
+    drift += d.scale(0.5, 8) * d.wander(d.scale(1500, 6000), rough=True)
+    return Signal(drift, plumes, level * noise / noise.std(), level)
+
+
+def paper(d: Shapes) -> Signal:
+    """The peaks design of Brantley, Guinness and Chi (2020)."""
+    data = make_peaks(d.n, random_state=d.rng)
+    errors = data.y - data.baseline - data.signal
+    return Signal(4 * data.baseline, 4 * data.signal, 4 * errors, np.ones(d.n))
+
+
+def blank(d: Shapes) -> Signal:
+    drift = d.drift(max(d.n / 4, 8), d.n / 10) * d.scale(0.3, 2000)
+    if d.chance(0.25):
+        drift = d.decay() * d.scale(10, 2000)
+    elif d.chance(0.25):  # one level, and then another
+        edge = d.edge(d.scale(4, d.n / 8), d.n * d.rng.uniform(0.1, 0.9))
+        drift = (edge + d.scale(0.001, 0.5) * unit(d.smooth())) * d.scale(10, 2000)
+    return measured(d, drift, np.zeros(d.n))
+
+
+# Each kind, its share, and its least, likeliest and greatest length.
+KINDS: list[tuple[Callable[[Shapes], Signal], float, tuple[int, int, int]]] = [
+    (anything, 22, (50, 1200, 8192)),
+    (vibrational, 14, (200, 1200, 5000)),
+    (chromatogram, 11, (300, 2000, 8192)),
+    (counts, 8, (300, 2000, 8192)),
+    (diffraction, 4, (600, 2500, 8192)),
+    (resonance, 3, (1000, 4000, 8192)),
+    (wide_peaks, 8, (30, 250, 4000)),
+    (lone_peaks, 7, (30, 500, 8192)),
+    (voltammogram, 3.5, (50, 200, 2000)),
+    (pulse_train, 3, (200, 2500, 8192)),
+    (transients, 4, (200, 2000, 8192)),
+    (cycles, 3, (150, 1500, 8192)),
+    (monitor, 5, (700, 3000, 8192)),
+    (paper, 3, (300, 1000, 5000)),
+    (blank, 3.5, (24, 400, 8192)),
+]

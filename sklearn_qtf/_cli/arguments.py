@@ -68,7 +68,14 @@ READER: dict[str, dict[str, Any]] = {
 DETRENDER: dict[str, dict[str, Any]] = {
     "quantile": {"type": float, "help": "low for peaks, high for dips (default: 0.05)"},
     "lam": {"type": _number_or_text, "help": "larger is smoother (default: auto)"},
-    "order": {"type": int, "help": "degree of the pieces, 0 to 3 (default: 2)"},
+    "stiffness": {
+        "type": float,
+        "help": "times the automatic lam: 10 is stiffer, 0.1 suppler (default: 1)",
+    },
+    "order": {
+        "type": _number_or_text,
+        "help": "degree of the pieces, 0 to 3 (default: auto)",
+    },
     "peak_width": {
         "type": _number_or_text,
         "metavar": "WIDTH",

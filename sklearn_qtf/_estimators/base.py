@@ -31,7 +31,7 @@ class RecordedTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator)
     """
 
     _record: Record
-    _unreported: tuple[str, ...] = ("repairs_",)
+    _unreported: tuple[str, ...] = "repairs_", "order_"
 
     def get_feature_names_out(self, input_features: Any = None) -> ndarray:
         """Return the names of the output's columns.

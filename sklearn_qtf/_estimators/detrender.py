@@ -12,11 +12,17 @@ from .._docstrings import with_shared_passages
 from .._fitting.selection.criteria import CRITERIA
 from .._series.reference import Metadata
 from .._series.repairs import repairs_table
-from .._series.scalars import check_flag, check_option
-from .._series.settings import Settings, as_list, check_quantile, check_settings
+from .._series.scalars import check_flag, check_number, check_option
+from .._series.settings import (
+    MAX_ORDER,
+    Settings,
+    as_list,
+    check_quantile,
+    check_settings,
+)
 from .._series.window_settings import Windowing
 from .base import Detrender, TrendEstimator, batch_for
-from .pickles import RECENTRING
+from .pickles import BENDS, RECENTRING
 
 
 @with_shared_passages
@@ -48,7 +54,14 @@ class BaselineDetrender(Detrender, TrendEstimator):
         Solve in windows of this many positions or this duration, as
         :class:`WindowedQuantileTrendFilter` does. None solves each series whole.
     %(overlap)s
-    %(penalty)s
+    %(lam)s
+    order : "auto", 0, 1, 2 or 3, default="auto"
+        The degree of the polynomial pieces. "auto" is 1 or 2, chosen together with lam
+        by ``criterion="auto"``; with a given lam or another criterion it is 2.
+    stiffness : float, default=1.0
+        Multiplies the automatic lam: 10 is stiffer and 0.1 suppler, whatever the length
+        or the units. It has no effect on a `lam` that is given.
+    %(non_crossing)s
     criterion : {"auto", "ebic", "bic", "sic", "holdout"}, default="auto"
         How the automatic lam is chosen. "auto" best separates peaks from drift; it
         means the eBIC when `lam_grid` is given or `standardize` is False. See
@@ -62,6 +75,8 @@ class BaselineDetrender(Detrender, TrendEstimator):
     Attributes
     ----------
     %(selection_attributes)s
+    order_ : ndarray of shape (n_series,)
+        The order that goes with each row of `lam_`.
     repairs_ : DataFrame
         What `robust` found, in the columns or in that sample of the rows: the
         ``series``, the ``kind``, and the positions of its ``start`` and ``end``.
@@ -92,7 +107,8 @@ class BaselineDetrender(Detrender, TrendEstimator):
         window_size: Any = None,
         overlap: Any = "auto",
         lam: ArrayLike = "auto",
-        order: int = 2,
+        order: int | str = "auto",
+        stiffness: float = 1.0,
         non_crossing: bool = True,
         criterion: str = "auto",
         lam_grid: ArrayLike | None = None,
@@ -115,6 +131,7 @@ class BaselineDetrender(Detrender, TrendEstimator):
         self.overlap = overlap
         self.lam = lam
         self.order = order
+        self.stiffness = stiffness
         self.non_crossing = non_crossing
         self.criterion = criterion
         self.lam_grid = lam_grid
@@ -132,12 +149,23 @@ class BaselineDetrender(Detrender, TrendEstimator):
         size, quantiles = arguments["window_size"], _all_quantiles(arguments)
         name = check_option(arguments["criterion"], "criterion", ("auto", *CRITERIA))
         fallback = "ebic" if name == "auto" else name
-        settings = check_settings(arguments, quantile=quantiles, criterion=fallback)
+        if any_order := isinstance(order := arguments["order"], str):
+            check_option(order, "order", ("auto", *range(MAX_ORDER + 1)))
+        settings = check_settings(
+            arguments,
+            quantile=quantiles,
+            criterion=fallback,
+            order=2 if any_order else order,
+        )
+        is_open = bool(np.isnan(settings.lam).any())
+        stiffness = check_number(
+            arguments["stiffness"], "stiffness", low=0, closed="neither"
+        )
         learned = name == "auto" and settings.standardize and settings.lam_grid is None
         robust = arguments["robust"]
         if isinstance(robust, str):
             check_option(robust, "robust", ("auto", True, False))
-            robust = learned and bool(np.isnan(settings.lam).any())
+            robust = learned and is_open
         recenter = None
         if check_flag(arguments["recenter"], "recenter"):
             recenter = arguments.get(RECENTRING, "local")
@@ -147,7 +175,10 @@ class BaselineDetrender(Detrender, TrendEstimator):
             mode=check_option(arguments["mode"], "mode", ("subtract", "divide")),
             recenter=recenter,
             learned=learned,
+            any_order=any_order,
+            stiffness=stiffness if is_open else 1.0,
             robust=check_flag(robust, "robust"),
+            bends=arguments.get(BENDS, "surveyed") if robust else None,
         )
 
     def repairs(

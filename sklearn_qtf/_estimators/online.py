@@ -85,7 +85,7 @@ class OnlineDetrender(RecordedTransformer):
     ((50, 3), (10, 3))
     """
 
-    _unreported = "repairs_", "groups_", "axis_", "dual_gap_"
+    _unreported = "repairs_", "order_", "groups_", "axis_", "dual_gap_"
 
     def __init__(
         self,

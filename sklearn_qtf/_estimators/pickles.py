@@ -11,8 +11,8 @@ from .._series.record import Record
 from .._series.reference import Reference
 from .._series.settings import Settings
 
-# Kept among the arguments of a 0.1.0 fit, so that it goes on recentring as it did.
-RECENTRING = "recentring"
+# Kept among the arguments of a fit by 0.1.0 or 0.2.0, so that it goes on as it did.
+RECENTRING, BENDS = "recentring", "bends"
 _Check = Callable[[Mapping[str, Any]], Settings]
 
 
@@ -29,7 +29,8 @@ def restore_transformer(
     state = defaults | state
     if "_record" in state:
         plain = state["_record"]
-        plain = plain | {"settings": defaults | plain["settings"]}
+        added = defaults if "order" in plain else defaults | {BENDS: "released"}
+        plain = plain | {"settings": added | plain["settings"]}
         state["_record"] = Record.from_plain(plain, check)
     elif "_columns" in state and "n_iter_" in state:
         # Arguments spoiled after the fit made it unusable then too: it opens unfitted.
@@ -37,6 +38,8 @@ def restore_transformer(
             arguments = {name: state[name] for name in defaults}
             settings = check(arguments | {RECENTRING: "constant"})
             state["_record"], state["groups_"] = _record_of_0_1(state, settings), None
+    if "order_" not in state and "stiffness" in state and "_record" in state:
+        state["order_"] = state["_record"].orders
     return state
 
 

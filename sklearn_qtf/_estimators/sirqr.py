@@ -52,7 +52,14 @@ class SirQRDetrender(Detrender):
     50
     """
 
-    _unreported = "lam_", "n_knots_", "selection_results_", "dual_gap_", "repairs_"
+    _unreported = (
+        "lam_",
+        "n_knots_",
+        "selection_results_",
+        "dual_gap_",
+        "repairs_",
+        "order_",
+    )
 
     def __init__(
         self,

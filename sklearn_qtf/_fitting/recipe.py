@@ -1,7 +1,7 @@
 """Everything that is done to one series: choose lam, solve, and finish the trend."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,11 +9,13 @@ from numpy import ndarray
 
 from .._solver import Problem, Solution, Solver, tamed
 from .faults.mend import Mended, Repair, mend, runs_of
-from .learned.bends import ease
-from .learned.choice import choose_lam, has_evidence
+from .learned.choice import choose
+from .learned.easing import ease
+from .learned.survey import Survey, can_survey, survey
 from .local_noise import noise_centre
 from .parallel import Runner
 from .recentring import centre_of_noise
+from .released import bends
 from .selection.criteria import bind_criterion
 from .selection.search import AnySolver, Search, Selection
 
@@ -43,8 +45,12 @@ class Recipe:
     solver: AnySolver
     kept: ndarray  # which of the rising quantiles to report, in the caller's order
     recenter: str | None = None  # "local", or "constant" as release 0.1.0 did
-    ladder_solver: Solver | None = None  # for criterion="auto", before the search
+    ladder_solver: Solver = Solver()
+    learned: bool = False  # criterion="auto", with the search where it has no evidence
+    any_order: bool = False
+    stiffness: float = 1.0
     robust: bool = False
+    bends: str | None = None  # "surveyed", or "released" as 0.2.0 found them
     follow_dead_ends: bool = True
 
     def fit(self, problems: list[Problem], runner: Runner) -> list[Outcome]:
@@ -62,7 +68,8 @@ class Recipe:
         criteria = []
         for problem in problems:
             if np.isnan(problem.lam[0]):  # the series was empty during `fit`
-                problem = problem.with_lam(self._choose([problem], Runner())[0].lam)
+                unmended = Mended(problem, None, [])
+                problem = self._with_lam([unmended], Runner())[0].problem
             criteria.append(
                 bind_criterion(name, tamed(problem), self.search.standardize)
             )
@@ -91,40 +98,61 @@ class Recipe:
         width = self.search.peak_width
         return mend(problem, self.kept[0], width, self.follow_dead_ends)
 
-    def _choose(
-        self, problems: list[Problem], runner: Runner
-    ) -> tuple[Selection, list[Solution] | None]:
-        j, solver = self.kept[0], self.solver.fresh()
-        known = [one for one in problems if has_evidence(one, j)]
-        if self.ladder_solver is None or not known:
-            return self.search(problems, solver, runner)
-        known = [tamed(one) for one in known]
-        floor = self.search.floor(known, solver)
-        return choose_lam(known, j, floor, self.ladder_solver, runner), None
-
     def _with_lam(self, mended: list[Mended], runner: Runner) -> list[_Posed]:
-        if not math.isnan(mended[0].problem.lam[0]):
-            return [_Posed(one.problem, one, None, None) for one in mended]
-        selection, fits = self._choose([one.problem for one in mended], runner)
+        """Choose lam if it is open, and where each trend may bend."""
+        problems, selection, fits = [one.problem for one in mended], None, None
+        is_open, surveys = math.isnan(problems[0].lam[0]), {}
+        if (is_open and self.learned) or self.bends == "surveyed":
+            known = {
+                i: (p, self.kept[0], self.ladder_solver)
+                for i, p in enumerate(problems)
+                if can_survey(p)
+            }
+            found = runner.map(survey, known.values(), len(known), "Choosing lam")
+            surveys = dict(zip(known, found, strict=True))
+        if is_open:
+            selection, fits = self._choose(mended, surveys, runner)
+            order = selection.order or problems[0].order
+            problems = [replace(p, order=order, lam=selection.lam) for p in problems]
+        for i, one in surveys.items() if self.bends == "surveyed" else ():
+            spared = self.search.peak_width or 0.0
+            problems[i] = ease(problems[i], one, self.kept[0], self.stiffness, spared)
         return [
             _Posed(
-                one.problem.with_lam(selection.lam),
-                one,
-                selection,
-                fits[i] if fits else None,
+                p, one, selection, fits[i] if fits and p.jump_weights is None else None
             )
-            for i, one in enumerate(mended)
+            for i, (p, one) in enumerate(zip(problems, mended, strict=True))
         ]
 
+    def _choose(
+        self, mended: list[Mended], surveys: dict[int, Survey], runner: Runner
+    ) -> tuple[Selection, list[Solution] | None]:
+        problems, solver = [one.problem for one in mended], self.solver.fresh()
+        if not (self.learned and surveys):
+            selection, fits = self.search(problems, solver, runner)
+        else:
+            first, fits = problems[0], None
+            floors = {
+                k: self.search.floor(
+                    [replace(tamed(problems[i]), order=k) for i in surveys], solver
+                )
+                for k in ((2, 1) if self.any_order else (first.order,))
+            }
+            found, may_bend = list(surveys.values()), self.bends is not None
+            selection = choose(found, first.tails, self.kept[0], floors, may_bend)
+            if 2 * sum(getattr(one, "dips", False) for one in mended) > len(mended):
+                selection = replace(selection, upside_down=True)
+        if self.stiffness == 1:
+            return selection, fits
+        return selection.times(self.stiffness), None
+
     def _finish(self, posed: list[_Posed]) -> list[Outcome]:
-        problems, mended = [one.problem for one in posed], [one.mended for one in posed]
+        problems, j = [one.problem for one in posed], self.kept[0]
         solved = iter(self.solver.many([one.problem for one in posed if not one.fit]))
-        fits, j = [one.fit or next(solved) for one in posed], self.kept[0]
-        if self.robust and self.search.peak_width is None:  # else lam has a floor
-            profiles = [
-                m.profile if has_evidence(m.problem, j) else None for m in mended
-            ]
-            problems, fits = ease(problems, profiles, fits, j, self.solver.many)
+        fits = [one.fit or next(solved) for one in posed]
+        if self.bends == "released" and self.search.peak_width is None:
+            profiles = [one.mended.profile for one in posed]
+            problems, fits = bends.ease(problems, profiles, fits, j, self.solver.many)
         return [
             Outcome(
                 problem,

@@ -9,13 +9,14 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy import ndarray
 
+from .._fitting.learned import ladder
 from .._fitting.parallel import Runner
 from .._fitting.recipe import Outcome, Recipe
-from .._fitting.selection.search import Search
+from .._fitting.selection.search import Search, Selection
 from .._fitting.windows.solver import WindowedSolver
 from .._solver import Problem, Solution, expect
 from .doubts import warn_if_too_short
-from .messages import warn_about, warn_toss_up, warn_unconverged
+from .messages import warn_about, warn_toss_up, warn_unconverged, warn_upside_down
 from .positions import locate_breaks, to_length
 from .removal import remove
 from .series_set import SeriesSet
@@ -38,21 +39,24 @@ class Batch:
     settings: Settings
     lam: ndarray  # a row for each series or one for all; NaN is still to be chosen
     runner: Runner
+    order: ndarray | None = None  # for each row of lam, if not that of the settings
     _recipes: dict[float, Recipe] = field(default_factory=dict, init=False)
 
     def problem(self, i: int) -> Problem:
+        row = i if len(self.lam) > 1 else 0
         return self.series.problem(
             i,
             quantiles=self.settings.quantiles,
-            lam=self.lam[i if len(self.lam) > 1 else 0],
-            order=self.settings.order,
+            lam=self.lam[row],
+            order=self.settings.order if self.order is None else int(self.order[row]),
             non_crossing=self.settings.non_crossing,
             breaks=self._breaks(i),
         )
 
     def one(self, i: int) -> "Batch":
-        lam = self.lam[[i if len(self.lam) > 1 else 0]]
-        return replace(self, series=self.series.one(i), lam=lam)
+        posed = self.problem(i)
+        lam, order = posed.lam[None], np.array([posed.order])
+        return replace(self, series=self.series.one(i), lam=lam, order=order)
 
     def recipe(self, i: int) -> Recipe:
         """Return how to fit series i, which depends on its step alone, if on that."""
@@ -79,8 +83,15 @@ class Batch:
             solver,
             settings.kept,
             settings.recenter,
-            ladder_solver=settings.solver if settings.learned else None,
+            ladder_solver=replace(
+                settings.solver,
+                tol=ladder.TOL if settings.solver.is_exact else settings.solver.tol,
+            ),
+            learned=settings.learned,
+            any_order=settings.any_order,
+            stiffness=settings.stiffness,
             robust=settings.robust,
+            bends=settings.bends,
             follow_dead_ends=settings.mode != "divide",  # they are often zero
         )
 
@@ -89,20 +100,15 @@ class Batch:
         # Bars from several threads would draw over each other.
         inner = Runner(verbose=self.runner.verbose and self.runner.n_jobs in (None, 1))
         failed: dict[int, Solution] = {}
-        toss_ups: dict[int, str] = {}
+        selections: dict[int, Selection] = {}
         for i, outcome in self._each(partial(Recipe.fit, runner=inner), indices):
             if outcome.selection is not None:
                 warn_about(outcome.selection, self.series.describe([i]))
-                if outcome.selection.rival_width is not None:
-                    toss_ups[i] = self.series.length_of(
-                        outcome.selection.rival_width, i
-                    )
+                selections[i] = outcome.selection
             if not outcome.fit.converged:
                 failed[i] = outcome.fit
             yield i, outcome
-        if toss_ups:
-            subject = self.series.describe(list(toss_ups))
-            warn_toss_up(subject, next(iter(toss_ups.values())))
+        self._warn_of_doubts(selections, self.series.describe)
         self._warn_if_any(failed)
 
     def solve_sample(self, indices: list[int]) -> dict[int, Outcome]:
@@ -120,8 +126,7 @@ class Batch:
         outcomes = dict(zip(sample, fits, strict=True))
         assert fits[0].selection is not None
         warn_about(fits[0].selection, "The sample of rows")
-        if (width := fits[0].selection.rival_width) is not None:
-            warn_toss_up("The sample of rows", self.series.length_of(width, 0))
+        self._warn_of_doubts({0: fits[0].selection}, lambda _: "The sample of rows")
         failed = {i: one.fit for i, one in outcomes.items() if not one.fit.converged}
         self._warn_if_any(failed)
         return outcomes
@@ -183,7 +188,7 @@ class Batch:
         length = self.series.values.shape[1] // len(self.series.layouts)
         width = self.recipe(first).solver.width(self.problem(first))
         size = runner.group_size(len(indices), length, width)
-        expect(self.settings.order, len(indices) * length)
+        expect(self.problem(first).order, len(indices) * length)
         runs = (list(run) for _, run in groupby(indices, self.recipe))
         parts = [run[k : k + size] for run in runs for k in range(0, len(run), size)]
         tasks = (
@@ -191,6 +196,21 @@ class Batch:
         )
         results = chain.from_iterable(runner.map(task, tasks, len(parts)))
         return zip(indices, runner.show(results, len(indices), "Series"), strict=True)
+
+    def _warn_of_doubts(
+        self, selections: dict[int, Selection], subject: Callable[[list[int]], str]
+    ) -> None:
+        """Warn once for all the series that are upside down, and once of toss-ups."""
+        if turned := [i for i, one in selections.items() if one.upside_down]:
+            quantile = self.settings.quantiles[self.settings.kept[0]]
+            warn_upside_down(subject(turned), quantile)
+        widths = {
+            i: self.series.length_of(one.rival_width, i)
+            for i, one in selections.items()
+            if one.rival_width is not None and not one.upside_down
+        }
+        if widths:
+            warn_toss_up(subject(list(widths)), next(iter(widths.values())))
 
     def _warn_if_any(self, failed: dict[int, Solution]) -> None:
         if failed:

@@ -25,14 +25,14 @@ class Pace:
 
     lam: ndarray  # (n_columns, J)
     step: float | None
-    order: int
+    order: ndarray  # (n_columns,)
     tails: ndarray
 
     def lam_for(self, step: float) -> ndarray:
         """Return the same penalty for a chunk that counts in steps of its own."""
         if np.isnan(step) or self.step is None:
             return self.lam
-        return self.lam * (self.step / step) ** self.order
+        return self.lam * (self.step / step) ** self.order[:, None]
 
     def head(self, rows: Any, overlap: int | None) -> Any:
         """Return as many of the first rows as the chunk before them needs."""
@@ -105,9 +105,11 @@ def pace_of(record: Record, counts: list[tuple], fitted_to_a_chunk: bool) -> Pac
         step = float(steps[order[np.searchsorted(reached, reached[-1] / 2)]])
         # A lam that the user gave counts the steps of all the data.
         if not fitted_to_a_chunk or np.isnan(settings.lam).any():
-            factor = record.reference.lam_factor(step, counts[0][2], settings.order)
+            factor = record.reference.lam_factor(
+                step, counts[0][2], record.orders[:, None]
+            )
     tails = np.minimum(settings.quantiles, 1 - settings.quantiles)
-    return Pace(record.lam * factor, step, settings.order, tails)
+    return Pace(record.lam * factor, step, record.orders, tails)
 
 
 def _positions(index: pd.Index | None) -> ndarray | None:

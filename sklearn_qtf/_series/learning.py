@@ -51,6 +51,7 @@ class Learned:
             "axis_": self.record.axis,
             "groups_": self.record.groups,
             "lam_": lam[:, settings.ranks],
+            "order_": self.record.orders.copy(),
             "n_knots_": n_knots[:, settings.ranks],
             "selection_results_": selection_table(
                 selections, settings.quantiles, settings.ranks
@@ -85,12 +86,15 @@ def learn(batch: Batch, reference: Reference, columns: pd.Index | None) -> Learn
     usable = series.usable()
     outcomes = batch.solve_sample(usable) if series.axis else dict(batch.solve(usable))
     lam = np.tile(settings.lam, (1 if series.axis else len(series), 1))
+    order = np.full(len(lam), settings.order)
     for row, group in _by_row(outcomes, series.axis).items():
-        lam[row] = group[0].problem.lam
+        lam[row], order[row] = group[0].problem.lam, group[0].problem.order
     lam.flags.writeable = False
-    record = Record(settings, series.axis, columns, lam, reference, series.groups)
+    record = Record(
+        settings, series.axis, columns, lam, reference, series.groups, order
+    )
     unsolved = [i for i in usable if i not in outcomes]
-    return Learned(record, replace(batch, lam=lam), outcomes, unsolved)
+    return Learned(record, replace(batch, lam=lam, order=order), outcomes, unsolved)
 
 
 def _by_row(outcomes: dict[int, Outcome], axis: int) -> dict[int, list[Outcome]]:
@@ -114,7 +118,7 @@ def selection_table(
             lam,
             found.n_knots[g, j],
             found.values[g, j],
-            lam == found.lam[j],
+            lam == (found.lam if found.chosen is None else found.chosen)[j],
             *(
                 found.evidence[name][g] if found.evidence else np.nan
                 for name in further

@@ -28,6 +28,12 @@ class Record:
     lam: ndarray  # (n_columns or 1, J) by rising quantile; NaN if still to be chosen
     reference: Reference
     groups: pd.Index | None = None  # if any, `lam` has the columns' rows for each
+    order: ndarray | None = None  # for each row of `lam`, if not that of the settings
+
+    @property
+    def orders(self) -> ndarray:
+        given = np.full(len(self.lam), self.settings.order)
+        return given if self.order is None else self.order
 
     def gather(self, table: Table, metadata: Metadata) -> SeriesSet:
         check_same_columns(table.columns, self.columns)
@@ -38,13 +44,16 @@ class Record:
     def batch(self, series: SeriesSet, runner: Runner) -> Batch:
         """Pose `series` with lam converted to their own step."""
         settings, known = self.settings, known_groups(self.groups, series)
+        rows = np.arange(len(self.lam)).reshape(len(self.reference.steps), -1)[known]
+        order = np.where(known[:, None] < 0, settings.order, self.orders[rows])
         factors = self.reference.lam_factor(
-            series.steps, series.is_time, settings.order, known
+            series.steps[:, None], series.is_time, order, known[:, None]
         )
-        by_group = self.lam.reshape(len(self.reference.steps), -1, len(settings.lam))
-        lam = by_group[known] * factors[:, None, None]
+        lam = self.lam[rows] * factors[..., None]
         lam[known < 0] = settings.lam  # a new series gets a lam of its own
-        return Batch(series, settings, lam.reshape(-1, len(settings.lam)), runner)
+        return Batch(
+            series, settings, lam.reshape(rows.size, -1), runner, order.ravel()
+        )
 
     def as_plain(self) -> dict[str, Any]:
         """Return what is pickled, which names no private class and so outlasts them."""

@@ -58,7 +58,7 @@ class Reference:
             return replace(series, positions=_as_count(series))
         return series
 
-    def lam_factor(self, steps: Any, is_time: bool, order: int, group: Any = 0) -> Any:
+    def lam_factor(self, steps: Any, is_time: bool, order: Any, group: Any = 0) -> Any:
         """Return what keeps a trend as stiff along its axis when the step changes."""
         ratio = self.steps[group] / steps
         changed = (abs(ratio - 1) > 1e-6) & (is_time == self.is_time)

@@ -44,7 +44,10 @@ class Settings:
     mode: str | None = None  # how the first trend is taken out; None reports them all
     recenter: str | None = None  # as in `Recipe`
     learned: bool = False  # criterion="auto", with `criterion` where it has no evidence
+    any_order: bool = False  # order="auto", with `order` where none is chosen
+    stiffness: float = 1.0
     robust: bool = False
+    bends: str | None = None  # as in `Recipe`
     breaks: pd.Index | None = None
 
     @property

@@ -74,7 +74,8 @@ def locate(which: Any, names: pd.Index, argument: str = "series") -> int:
 
 def _knots(batch: Batch, flags: ndarray) -> ndarray:
     """Flag the readings at which the flagged jumps lie."""
-    at_positions, order = np.zeros(batch.problem(0).n, bool), batch.settings.order
+    at_positions = np.zeros(batch.problem(0).n, bool)
+    order = len(at_positions) - len(flags) - 1
     at_positions[order : order + len(flags)] = flags
     return batch.series.layout(0).restore(at_positions)
 

@@ -1,1 +1,1 @@
-"""Two small networks trained on simulations: which lam, and where to ease it."""
+"""The default choice of order, lam and bends: a network trained on simulations."""

@@ -1,178 +1,155 @@
-"""Fits of one series from the supplest to the stiffest, and what tells them apart.
+"""Fits of one series from the supplest to the stiffest, described place by place.
 
-Every feature is a ratio, so none depends on the units of the readings.
+Every feature is a ratio, so none depends on the units of the readings, and none tells
+left from right.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 from numpy import ndarray
-from scipy.signal import find_peaks, peak_widths
+from scipy.ndimage import median_filter
 
-from ..._solver import Problem, Solution
-from ..profile import noise_of, running_mean
+from ..._solver import Problem, Solver
+from ..profile import middle, noise_of
+from ..selection.peak_floor import lam_for_width
 
-QUANTILE, ORDER = 0.05, 2  # of every ladder; other settings are converted from these
-_LOWEST, _RATIO = 1 / 16, 4.0
-_LEVELS = np.array([0, 0.01, 0.2, 0.35, 0.5, 0.75, 0.9, 0.98, 1])
-_TINY = 0.02  # of the noise: anything less is as good as zero
-
-
-def rungs(n: int) -> ndarray:
-    """Return values of lam up to one that leaves n readings a single parabola."""
-    count = np.log(QUANTILE * n**3 / 50 / _LOWEST) / np.log(_RATIO)
-    return _LOWEST * _RATIO ** np.arange(int(count) + 2)
+PLACES = 64
+ORDERS = np.repeat([2, 1], [16, 8])  # of the rungs, each order from supple to stiff
+# The network sees three rungs at once: two of order 2, and one of order 1 as stiff.
+ROWS = np.column_stack([np.arange(16).reshape(8, 2), np.arange(16, 24)])
+TOL = 1e-4  # these fits are only looked at
+_NARROWEST, _WIDEST = 2.0, 0.45  # readings, and the share that leaves one polynomial
+_SUPPLER = np.r_[0, 0:15, 16, 16:23]
 
 
-def ladder_problems(y: ndarray, x: ndarray | None, lams: ndarray) -> list[Problem]:
-    levels = np.array([QUANTILE])
-    return [Problem(y, levels, np.array([lam]), ORDER, x=x) for lam in lams]
+@dataclass(frozen=True, eq=False)
+class Ladder:
+    """A series and its trends, in standard deviations of its noise."""
+
+    y: ndarray
+    x: ndarray | None
+    quantile: float
+    widths: ndarray  # of the peaks that each rung keeps, in readings
+    trends: ndarray  # (rungs, n)
+    n_knots: ndarray
+    converged: bool
 
 
-def describe(y: ndarray, lams: ndarray, fits: list[Solution], binned: int) -> ndarray:
-    """Return a row of features for each trend; y holds means of `binned` readings."""
-    n, noise = len(y), noise_of(y)
-    trends = np.array([fit.trend[:, 0] for fit in fits])
-    knots = np.array([fit.n_knots[0] for fit in fits])
-    y, trends = (y - y.mean()) / noise, (trends - y.mean()) / noise
-    residuals, lengths = y - trends, np.log(lams / QUANTILE) / (ORDER + 1)
-    own = _of_residuals(residuals)
-    size = own[:, :1]
-    moves = _of_moves(trends, residuals, lengths)
-    roughness, widths = _roughness(y), _peak_widths(y)
-    lags = np.log(2) * np.arange(len(roughness))
-    near = [
-        np.interp(lengths + d, lags, row) for d in (-1.4, 0, 1.4) for row in roughness.T
-    ]
-    whole = [
-        np.log(n),
-        np.log(binned),
-        _log(np.ptp(y)),
-        *roughness[:4].ravel(),
-        *widths,
-    ]
-    per_knot = np.log((knots + 1) / n) + lengths
-    table = np.column_stack(
+def rung_widths(span: float) -> ndarray:
+    widths = np.geomspace(_NARROWEST, _WIDEST * span, 16)
+    return np.r_[widths, widths[1::2]]
+
+
+def climb(y: ndarray, x: ndarray | None, quantile: float, solver: Solver) -> Ladder:
+    """Fit every rung to y, which is to be in units of its noise."""
+    widths, levels = rung_widths(len(y) if x is None else x[-1] - x[0]), [quantile]
+    fits = solver.many(
         [
-            lengths,
-            lengths - np.log(n),
-            np.log1p(knots),
-            per_knot,
-            _shifted(per_knot, 1) - _shifted(per_knot, -1),
-            own,
-            *(_shifted(own, d) - own for d in (-2, -1, 1, 2)),
-            own[:, :4] - own[-1, :4],
-            own[:, -2:] - lengths[:, None],
-            *(_shifted(moves, d) for d in (-2, -1, 0, 1)),
-            moves[:, :1] - size,
-            _shifted(moves, -1)[:, :1] - size,
-            _of_humps(trends, residuals),
-            *near,
-            lengths[:, None] - widths[:-1],
-            np.tile(whole, (len(lams), 1)),
+            Problem(y, np.array(levels), lam_for_width(w, np.array(levels), k), k, x=x)
+            for w, k in zip(widths, ORDERS.tolist(), strict=True)
         ]
     )
-    return table.astype(np.float32)
+    trends = np.array([fit.trend[:, 0] for fit in fits])
+    knots = np.array([fit.n_knots[0] for fit in fits])
+    converged = all(fit.converged for fit in fits)
+    return Ladder(y, x, quantile, widths, trends, knots, converged)
 
 
-def _log(values: ndarray) -> ndarray:
-    return np.log(np.maximum(values, 0) + _TINY)
+def by_place(values: ndarray) -> ndarray:
+    """Cut the last axis into (readings of a place, places), repeating a few to fit."""
+    n = values.shape[-1]
+    size = max(-(-n // PLACES), 2) * PLACES
+    index = ((np.arange(size) + 0.5) * (n / size)).astype(int)
+    return values.take(index.reshape(PLACES, -1).T, axis=-1)
+
+
+def describe(ladder: Ladder, binned: int) -> tuple[dict, dict]:
+    """Return named features of each rung at each place, and of each place alone."""
+    bends = np.pad(_bends(ladder.y, 2), 2, "reflect")
+    noise = 0.605 * np.median(by_place(abs(bends)), axis=0)
+    noise = np.maximum(median_filter(noise, 5, mode="mirror"), 0.3).astype("f4")
+    return _of_rungs(ladder, noise), _of_places(ladder, noise, binned)
+
+
+def as_inputs(of_rungs: dict, of_places: dict) -> tuple[ndarray, ndarray]:
+    """Lay features out as (rows, places, features) and (places, features)."""
+    rungs = np.empty((len(of_rungs), len(ORDERS), PLACES), "f4")
+    places = np.empty((len(of_places), PLACES), "f4")
+    for table, features in (rungs, of_rungs), (places, of_places):
+        for row, values in zip(table, features.values(), strict=True):
+            row[:] = values
+    return rungs[:, ROWS].transpose(1, 3, 2, 0).reshape(len(ROWS), PLACES, -1), places.T
+
+
+def _of_rungs(ladder: Ladder, noise: ndarray) -> dict[str, ndarray]:
+    """What each trend leaves, and what the next suppler one takes of that."""
+    residuals, n = (ladder.y - ladder.trends).astype("f4"), len(ladder.y)
+    lags = np.minimum(ladder.widths / 4 + 1, n / 4).astype(int)
+    changes = np.zeros_like(residuals)
+    for change, one, lag in zip(changes, residuals, lags, strict=True):
+        change[lag // 2 : n - lag + lag // 2] = one[lag:] - one[:-lag]
+    left = by_place(residuals)
+    taken = left - left[_SUPPLER]
+    mean, low, high, gain = left.mean(1), left.min(1), left.max(1), taken.mean(1)
+    size = _rms(left) + noise
+    return {
+        "mean left": np.arcsinh(mean / noise) / 2,
+        "least left": np.arcsinh(low / noise) / 2,
+        "range left": np.log((high - low + noise) / size),
+        "mean over size": mean / size,
+        "least over size": np.arcsinh(2 * low / size),
+        "mean over largest": 3 * mean / size.max(axis=1, keepdims=True),
+        "size over largest": np.log(size / size.max(axis=1, keepdims=True)) / 2,
+        "roughness left": np.log((_rms(by_place(changes)) + noise / 4) / size),
+        "share in contact": 2 * (abs(left) < 3 * noise).mean(1, dtype="f4") - 1,
+        "mean taken": np.arcsinh(2 * gain / noise) / 2,
+        "taken over size": np.arcsinh(4 * gain / size),
+        "least taken": np.arcsinh(4 * taken.min(1) / size),
+        "size taken": np.arcsinh(4 * _rms(taken) / size),
+        "knots": np.log((ladder.n_knots + 0.3) * ladder.widths / n)[:, None],
+        "width": np.log(ladder.widths / 30)[:, None] / 2,
+    }
+
+
+def _of_places(ladder: Ladder, noise: ndarray, binned: int) -> dict[str, ndarray]:
+    y, x = ladder.y, ladder.x
+    readings, floor = by_place(y), by_place(ladder.trends[0]).min(0)
+    mean, span = readings.mean(0), np.ptp(y) + 1
+    features = {
+        "level": 3 * (mean - mean.min()) / (np.ptp(mean) + 1) - 1,
+        "floor": 3 * (floor - floor.min()) / (np.ptp(floor) + 1) - 1,
+        "top": 3 * (readings.max(0) - y.min()) / span - 1,
+        "noise": np.log(noise),
+        "nearness to an end": 3 / (1 + np.minimum(r := np.arange(PLACES), r[::-1])),
+        "gap": 0 if x is None else np.log(by_place(np.gradient(x)).mean(0) + 0.01),
+        "length": np.log(len(y) / 1000),
+        "binned": np.log(binned),
+        "range": np.log(span / 300) / 2,
+        "both signs": 2.0 * (ladder.quantile == 0.5),
+    }
+    for lag in 1, 3:
+        padded = np.pad(floor, lag, "reflect", reflect_type="odd")
+        bend, slope = _bends(padded, lag), abs(padded[2 * lag :] - padded[: -2 * lag])
+        features[f"bend {lag}"] = np.arcsinh(bend / noise) / 3
+        features[f"bend over slope {lag}"] = np.arcsinh(2 * bend / (slope + noise))
+    for lag in 1, 4, 10:
+        bends = _bends(y, min(lag, len(y) // 4))
+        features[f"jitter {lag}"] = np.log(0.605 * middle(abs(bends)) + 0.1)
+        skew = np.mean(bends * bends * bends) / (np.mean(bends * bends) + 1) ** 1.5
+        features[f"skew {lag}"] = np.arcsinh(skew)
+    return features
+
+
+def in_noise(y: ndarray) -> tuple[ndarray, float]:
+    """Return y in the unit of a ladder, and that unit."""
+    unit = max(noise_of(y), 1e-5 * np.ptp(y))
+    return y / unit, unit
+
+
+def _bends(y: ndarray, lag: int) -> ndarray:
+    return 2 * y[lag:-lag] - y[2 * lag :] - y[: -2 * lag]
 
 
 def _rms(values: ndarray) -> ndarray:
-    return np.sqrt(np.einsum("ij,ij->i", values, values) / values.shape[1])
-
-
-def _shifted(rows: ndarray, by: int) -> ndarray:
-    return rows[(np.arange(len(rows)) + by).clip(0, len(rows) - 1)]
-
-
-def _log_width(values: ndarray) -> ndarray:
-    return _log(_rms(values)) - np.log(_rms(np.diff(values)) + _TINY / 10)
-
-
-def _of_residuals(residuals: ndarray) -> ndarray:
-    """How tall, how common and how wide is what a trend leaves; how deep under it."""
-    n = residuals.shape[1]
-    levels = np.sort(residuals)[:, (_LEVELS * (n - 1)).astype(int)]
-    size, edge = _log(_rms(residuals)), n // 40 + 2
-    ends = abs(residuals[:, :edge]).mean(axis=1), abs(residuals[:, -edge:]).mean(axis=1)
-    sizes = [
-        residuals.mean(axis=1),
-        *abs(levels.T),
-        np.maximum(*ends),
-        np.minimum(*ends),
-    ]
-    smooth = running_mean(residuals, 1)
-    above = np.maximum(smooth - levels[:, [4]] - 2, 0)
-    return np.column_stack(
-        [
-            size,
-            _log(np.array(sizes)).T - size[:, None],
-            _log_width(above),
-            _log_width(np.sqrt(above + 1) - 1),
-        ]
-    )
-
-
-def _of_moves(trends: ndarray, residuals: ndarray, lengths: ndarray) -> ndarray:
-    """What a trend gains on the next stiffer: bumps under peaks, or a closer fit."""
-    move = trends - _shifted(trends, 1)
-    size, up = _rms(move), np.maximum(move, 0)
-    energy = np.einsum("ij,ij->i", up, up) + 1e-6
-    left = np.einsum("ij,ij,ij->i", up, up, residuals) / energy
-    sizes = [
-        move.max(axis=1),
-        -move.min(axis=1),
-        abs(move).mean(axis=1),
-        move.mean(axis=1),
-    ]
-    return np.column_stack(
-        [
-            _log(size),
-            _log(np.array(sizes)).T - _log(size)[:, None],
-            _log(left) - _log(residuals.mean(axis=1)),
-            np.where(size > _TINY, _log_width(move) - lengths, 0),
-        ]
-    )
-
-
-def _of_humps(trends: ndarray, residuals: ndarray) -> ndarray:
-    """The lopsidedness of a trend about much stiffer ones: peaks are, drift is not."""
-    columns = []
-    for stiffer in _shifted(trends, 3), trends[-1]:
-        hump = np.sort(trends - stiffer)
-        low, quartile, median, upper, top = hump[
-            :, np.linspace(0, hump.shape[1] - 1, 5).astype(int)
-        ].T
-        unit = top - low + _TINY
-        columns += [(value - low) / unit for value in (quartile, median, upper)]
-        columns += [-low / unit, np.log(unit) - _log(residuals.max(axis=1))]
-    return np.column_stack(columns)
-
-
-def _roughness(y: ndarray) -> ndarray:
-    """For lags 1, 2, 4, ...: the size, sparseness and skew of second differences."""
-    rows = []
-    for lag in 2 ** np.arange(int(np.log2(len(y) / 3)) + 1):
-        bends = 2 * y[lag:-lag] - y[2 * lag :] - y[: -2 * lag]
-        sizes, rms = np.sort(abs(bends)), np.sqrt(bends @ bends / len(bends))
-        typical = _log(sizes[[len(sizes) // 4, len(sizes) // 2]])
-        skew = np.mean(bends * bends * bends) / (rms + _TINY) ** 3
-        rows.append([*typical, _log(rms) - typical[1], np.arcsinh(skew)])
-    return np.array(rows)
-
-
-def _peak_widths(y: ndarray) -> ndarray:
-    """Log widths of the prominent peaks, variously weighted; last, their count."""
-    smooth = running_mean(running_mean(y, 1), 1)
-    at, found = find_peaks(smooth, prominence=2.5)
-    if not len(at):
-        return np.r_[np.full(6, np.log(len(y) / 10)), 0]
-    heights = found["prominences"]
-    bases = heights, found["left_bases"], found["right_bases"]
-    widths = np.log(peak_widths(smooth, at, 0.5, bases)[0] + 1)
-    # Weights, unlike a cut-off, let no chance peak change a feature abruptly.
-    heights = heights - 2.49
-    weights = [heights**p for p in (0.25, 0.5, 1, 2)]
-    weights += [heights * np.exp(sign * widths) for sign in (1, -1)]
-    count = np.log1p(np.sqrt(heights / heights.max()).sum())
-    return np.r_[[np.average(widths, weights=one) for one in weights], count]
+    return np.sqrt(np.einsum("rip,rip->rp", values, values) / values.shape[1])

@@ -49,10 +49,19 @@ class Selection:
     evidence: dict[str, ndarray] = field(
         default_factory=dict
     )  # further columns, (tried,)
+    chosen: ndarray | None = None  # the row of `tried` that won, if that is not `lam`
+    order: int | None = None  # if that was chosen too
     rival_width: float | None = None  # in steps: of a hump that may be peak or drift
+    upside_down: bool = False  # the signal points away from the quantile's side
 
     def tried_for(self, j: int) -> ndarray:
         return self.tried if self.tried.ndim == 1 else self.tried[:, j]
+
+    def times(self, stiffness: float) -> "Selection":
+        """Multiply the choice. Whoever does so has settled any toss-up."""
+        return replace(
+            self, lam=self.lam * stiffness, rival_width=None, chosen=self.lam
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,11 +1,14 @@
-"""Ease the penalty where a trend is too stiff for the drift: corners and steep ends.
+"""The bends of release 0.2.0. Nothing here may change, and nothing new may use it.
 
-A network looks at the readings around each stretch, and predicts how much nearer the
-baseline a suppler trend would come there. A peak must not tempt it.
+A perceptron looks at the readings around each stretch, and predicts how much nearer the
+baseline a suppler trend would come there.
 """
 
+import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
+from pathlib import Path
 
 import numpy as np
 from numpy import ndarray
@@ -13,7 +16,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..._solver import Problem, Solution
 from ..profile import Profile, middle, running_mean
-from .network import load_network
 
 ROUNDS = 3
 SHORTER = 4  # each round divides the length over which the trend bends by this
@@ -95,6 +97,20 @@ def _surroundings(
     return parts
 
 
+@cache
+def _layers() -> list[list[ndarray]]:
+    layers = json.loads(Path(__file__).with_suffix(".json").read_text())["layers"]
+    return [[np.array(part, "f4") for part in layer] for layer in layers]
+
+
+def _gain(features: ndarray) -> ndarray:
+    values = features.astype(np.float32)
+    for weights, biases in _layers():
+        output = values @ weights + biases
+        values = np.maximum(output, 0)
+    return output[:, 0].astype(float)
+
+
 def too_stiff(
     y: ndarray, trend: ndarray, noise: float, length: float, round_: int
 ) -> ndarray | None:
@@ -104,7 +120,7 @@ def too_stiff(
     blocks = blocks_of(y, trend, noise, length, round_)
     if not len(blocks.candidates):
         return None
-    chosen = blocks.candidates[load_network("bends")(blocks.features) > _LEAST_GAIN]
+    chosen = blocks.candidates[_gain(blocks.features) > _LEAST_GAIN]
     if not len(chosen):
         return None
     flags = np.zeros(len(blocks.edges) - 1, bool)
@@ -124,17 +140,17 @@ def ease(
     fits: list[Solution],
     j: int,
     solve: Callable[[list[Problem]], list[Solution]],
-    screen: bool = True,
 ) -> tuple[list[Problem], list[Solution]]:
-    """Ease each problem where its trend j is too stiff, and solve those again.
-
-    To `screen` is to save time by not asking the network about trends that sit well.
-    """
+    """Ease each problem where its trend j is too stiff, and solve those again."""
     problems, fits = list(problems), list(fits)
-    pending = {i: profile for i, profile in enumerate(profiles) if profile is not None}
+    pending = {
+        i: one
+        for i, (one, problem) in enumerate(zip(profiles, problems, strict=True))
+        if one and len(one) >= 24 and problem.order and problem.tails[j] <= 0.25
+    }
     for round_ in range(ROUNDS):
         tried = {
-            i: _eased(problems[i], one, fits[i], j, round_, screen)
+            i: _eased(problems[i], one, fits[i], j, round_)
             for i, one in pending.items()
         }
         changed = {i: problem for i, problem in tried.items() if problem is not None}
@@ -145,7 +161,7 @@ def ease(
 
 
 def _eased(
-    problem: Problem, profile: Profile, fit: Solution, j: int, round_: int, screen: bool
+    problem: Problem, profile: Profile, fit: Solution, j: int, round_: int
 ) -> Problem | None:
     """Return the problem with a lighter penalty where trend j needs one, else None."""
     k, trend = problem.order, profile.sign * fit.trend[profile.at, j]
@@ -157,7 +173,7 @@ def _eased(
         trend[start:] -= step
     full = profile.length(problem.lam[j], problem.tails[j], k)
     length = min(full, len(y) / 2)  # any longer, and the trend is one polynomial anyway
-    if screen and not round_ and _sits_well(y - trend, profile.noise):
+    if not round_ and _sits_well(y - trend, profile.noise):
         return None
     flags = too_stiff(y, trend, profile.noise, length / SHORTER**round_, round_)
     if flags is None:

@@ -1,0 +1,143 @@
+"""Fit the network's weights to examples, with JAX."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+from numpy import ndarray
+
+from sklearn_qtf._fitting.learned import easing, ladder, network
+
+Examples = dict[str, Any]  # those of `examples.example`, stacked
+_BATCH, _RATE = 64, 6e-3
+_WORST = (
+    3.5  # the log of a ratio of errors, past which one failure is as bad as another
+)
+_PLAIN_SHARE = 0.15  # of the error counted before easing, so that less of it is needed
+
+
+def first_weights(examples: Examples, rng: np.random.Generator) -> dict[str, Any]:
+    """Make each layer as the network first asks for it."""
+    weights = {}
+
+    def dense(name: str, values: ndarray, width: int) -> ndarray:
+        size = 0.1 if name.split()[-1] in ("out", "whole", "local") else 1.0
+        matrix = rng.normal(
+            0, size / values.shape[-1] ** 0.5, (values.shape[-1], width)
+        )
+        weights[name] = matrix.astype("f4"), np.zeros(width, "f4")
+        return values @ matrix
+
+    network.forward(np, dense, examples["rungs"][:1], examples["places"][:1])
+    return weights
+
+
+def loss_of(weights: dict[str, Any], batch: Examples) -> tuple[Any, dict[str, Any]]:
+    batch = {name: values.astype("f4") for name, values in batch.items()}
+    dense = network.layers_of(weights)
+    verdict = network.forward(jnp, dense, batch["rungs"], batch["places"])
+    # Where the network would ease a rung, a suppler one's errors stand in for its own.
+    taken = easing.eased_rungs(jnp, jax.lax.stop_gradient(verdict.local))
+    cost, lost, left = (
+        jnp.take_along_axis(batch[name], taken, 1) for name in ("cost", "lost", "left")
+    )
+    plain = _error(batch["cost"], batch["lost"])
+    eased = _PLAIN_SHARE * plain + (1 - _PLAIN_SHARE) * _error(cost, lost)
+    plain, eased = (_capped(e - plain.min(1, keepdims=True)) for e in (plain, eased))
+    chosen = jax.nn.softmax(-jax.lax.stop_gradient(verdict.eased) / 0.5)
+    odds = optax.sigmoid_binary_cross_entropy
+    doubt = odds(verdict.eats, lost.max(2) > 0.25) + odds(
+        verdict.leaves, left.max(2) > 0.05
+    )
+    parts = {
+        "plain": _regret(verdict.plain, plain),
+        "eased": _regret(verdict.eased, eased),
+        "squares": ((verdict.plain - plain) ** 2 + (verdict.eased - eased) ** 2).mean(
+            1
+        ),
+        "local": ((verdict.local - _local_errors(batch)) ** 2).mean((1, 2)),
+        "doubt": (doubt * (chosen + 0.02)).sum(1),
+    }
+    parts = {name: (one * (1 - batch["dips"])).mean() for name, one in parts.items()}
+    parts["dips"] = odds(verdict.dips, batch["dips"]).mean()
+    shares = {
+        "plain": 0.7,
+        "eased": 1,
+        "squares": 0.7,
+        "local": 2.5,
+        "doubt": 0.4,
+        "dips": 0.7,
+    }
+    return sum(shares[name] * one for name, one in parts.items()), parts
+
+
+def _error(cost: Any, lost: Any) -> Any:
+    """The log of the RMS error, and a charge for plainly eating a peak."""
+    rms = jnp.log(jnp.exp(cost).mean(2)) / 2
+    return rms + 0.7 * jnp.clip((lost.max(2) - 0.1) / 0.4, 0, 1)
+
+
+def _capped(error: Any) -> Any:
+    return _WORST * jnp.tanh(error / _WORST)
+
+
+def _regret(expected: Any, errors: Any) -> Any:
+    """The true error of the rungs that the network would take."""
+    return (jax.nn.softmax(-expected / 0.12) * errors).sum(1)
+
+
+def _local_errors(batch: Examples) -> Any:
+    """Errors under the noise, or under what is usual for the signal, do not count."""
+    padded = jnp.pad(jnp.exp(batch["cost"]), ((0, 0), (0, 0), (1, 1)), "edge")
+    near = (padded[..., :-2] + 2 * padded[..., 1:-1] + padded[..., 2:]) / 4
+    errors = jnp.log(near + jnp.exp(batch["noise"])[:, None] + 1) / 2
+    return _capped(errors - errors.min(1, keepdims=True))
+
+
+def _batch(examples: Examples, rows: ndarray, reverse: bool) -> Examples:
+    batch = {name: values[rows] for name, values in examples.items()}
+    for name, values in batch.items() if reverse else ():
+        if name != "dips":
+            batch[name] = np.flip(values, values.shape.index(ladder.PLACES, 1))
+    return batch
+
+
+def train(
+    examples: Examples, epochs: int, seed: int, report: Callable[[str], Any] = print
+) -> dict[str, Any]:
+    """Return the weights. Every other batch is seen from the other end."""
+    rng, count = np.random.default_rng(seed), len(examples["dips"])
+    size = min(_BATCH, count)
+    steps = epochs * (count // size)
+    rate = optax.join_schedules(
+        [
+            optax.linear_schedule(_RATE / 10, _RATE, 100),
+            optax.linear_schedule(_RATE, 0, steps),
+        ],
+        [100],
+    )
+    optimiser = optax.chain(
+        optax.clip_by_global_norm(3), optax.contrib.muon(rate, weight_decay=0.02)
+    )
+    weights = first_weights(examples, rng)
+    state = optimiser.init(weights)
+
+    @jax.jit
+    def step(weights: Any, state: Any, batch: Examples) -> tuple:
+        slopes, parts = jax.grad(loss_of, has_aux=True)(weights, batch)
+        changes, state = optimiser.update(slopes, state, weights)
+        return optax.apply_updates(weights, changes), state, parts
+
+    for epoch in range(epochs):
+        order, seen = rng.permutation(count)[: count // size * size], []
+        for k, rows in enumerate(order.reshape(-1, size)):
+            weights, state, parts = step(
+                weights, state, _batch(examples, rows, k % 2 > 0)
+            )
+            seen.append(jax.device_get(parts))
+        means = (f"{name} {np.mean([one[name] for one in seen]):.3f}" for name in parts)
+        report(f"epoch {epoch + 1}: {', '.join(means)}")
+    return jax.device_get(weights)

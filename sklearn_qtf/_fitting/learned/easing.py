@@ -1,0 +1,66 @@
+"""Let a trend bend more where the drift is too quick for it: corners and steep ends."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy import ndarray
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import grey_opening, label
+
+from ..._solver import Problem
+from .ladder import ORDERS, PLACES
+from .survey import Survey, View
+
+# In the log of the error about a place: what a bend must gain, and what is a tie.
+_LEAST_GAIN, _TIE = 0.9, 0.15
+
+
+def eased_rungs(xp: Any, local: Any) -> Any:
+    """Return, for each rung and place, itself or a suppler rung that is far better."""
+    taken = []
+    for rung, errors in enumerate(xp.moveaxis(local, -2, 0)):
+        if rung == 0 or ORDERS[rung] != ORDERS[rung - 1]:
+            least, best = errors, xp.full(errors.shape, rung)
+        least = xp.minimum(least, errors)
+        best = xp.where(errors <= least + _TIE, rung, best)
+        taken.append(xp.where(errors - least > _LEAST_GAIN, best, rung))
+    return xp.stack(taken, -2)
+
+
+def widths_by_place(view: View, width: float, order: int, spared: float = 0) -> ndarray:
+    """Return the width of peak to keep at each place. Peaks `spared` wide stay."""
+    rung = view.nearest(width, order)
+    taken = eased_rungs(np, view.verdict.local)[rung]
+    widths = np.where(taken < rung, view.widths[taken], width)
+    runs, count = label(widths < spared)
+    size = 2 * int(1.5 * spared / (view.part.stop - view.part.start) * PLACES) + 3
+    for run in (runs == k + 1 for k in range(count)):
+        supple = view.trends[taken[run].min()]
+        hump = supple - grey_opening(supple, size, mode="nearest")
+        if hump[run].max() > (supple - view.trends[rung])[run].max() / 2:
+            widths[run] = min(spared, width)
+    return widths
+
+
+def ease(
+    problem: Problem, found: Survey, j: int, stiffness: float, spared: float
+) -> Problem:
+    """Lighten the penalty of trend j's problem where the survey `found` asks for it."""
+    profile, k = found.profile, problem.order
+    width = found.width_at(problem.lam[j] / stiffness, problem.tails[j], k)
+    if not width:
+        return problem
+    widths = np.zeros(len(profile))
+    for view in found.views:
+        size = view.part.stop - view.part.start
+        own = widths_by_place(view, width, k, spared / profile.step)
+        own = own[((np.arange(size) + 0.5) * (PLACES / size)).astype(int)]
+        widths[view.part] = np.maximum(widths[view.part], own)  # both must agree
+    if widths.min() >= width:
+        return problem
+    factors = np.ones(problem.n)
+    factors[profile.at] = np.minimum(widths / width, 1) ** (k + 1)
+    return replace(
+        problem, jump_weights=sliding_window_view(factors, k + 2).min(axis=1)
+    )

@@ -1,0 +1,1 @@
+"""What only the pickles of earlier releases use, to give what they gave."""
