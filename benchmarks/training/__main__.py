@@ -43,8 +43,8 @@ def store(path: Path, weights: dict, **recipe: int) -> None:
 def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--signals", type=int, default=100_000, help="60 kB each")
-    parser.add_argument("--epochs", type=int, default=5)
+    parser.add_argument("--signals", type=int, default=80_000, help="60 kB each")
+    parser.add_argument("--epochs", type=int, default=6)
     parser.add_argument("--jobs", type=int, default=-1)
     parser.add_argument("--out", type=Path, default=network.FILE)
     args = parser.parse_args(arguments)

@@ -28,9 +28,11 @@ def example(seed: list[int]) -> dict[str, ndarray]:
     rungs = ladder.climb(y, x, 0.5 if both_signs else 0.05, Solver(tol=ladder.TOL))
     inputs = ladder.as_inputs(*ladder.describe(rungs, binned))
     miss = rungs.trends * unit + centre - signal.baseline
-    miss += 0 if both_signs else 1.645 * signal.noise
+    if not both_signs:  # anywhere in the lower edge of the noise will do
+        edge = np.median(ladder.by_place(miss / signal.noise).mean(axis=1), axis=1)
+        miss -= edge.clip(-1.7, -0.5)[:, None] * signal.noise
     found = dict(zip(("rungs", "places"), inputs, strict=True))
-    found |= _errors(miss, signal, both_signs) | {"dips": np.array(dips)}
+    found |= _errors(miss, signal) | {"dips": np.array(dips)}
     return {name: values.clip(-3e4, 3e4).astype("f2") for name, values in found.items()}
 
 
@@ -41,19 +43,19 @@ def _with_gaps(n: int, rng: np.random.Generator) -> ndarray:
     return np.flatnonzero(kept)
 
 
-def _errors(miss: ndarray, signal: Signal, both_signs: bool) -> dict[str, ndarray]:
+def _errors(miss: ndarray, signal: Signal) -> dict[str, ndarray]:
     """Measure how far each trend misses the baseline, as an analyst would mind it."""
     miss, noise = ladder.by_place(miss), ladder.by_place(signal.noise)
     peaks = ladder.by_place(signal.peaks)
     usual, height = np.median(noise), abs(peaks).max()
-    # Eating a peak is worse than leaving drift, which at least can be seen.
-    cost = (np.where((miss > 0) & (not both_signs), 2.0, 1.0) * miss**2).mean(axis=1)
-    cost += 0.01 * usual**2 + (3e-4 * height) ** 2  # too small to see
+    cost = (miss**2).mean(axis=1)
+    cost += 0.01 * usual**2 + (4e-4 * height) ** 2  # too small to see
     least, tallest = cost.mean(axis=1).min(), max(height, 10 * usual)
     lost = np.minimum(miss * np.sign(peaks) - 2 * noise, abs(peaks)).max(axis=1)
     left = abs(miss.mean(axis=1)) - 2 * noise.mean(axis=0) - abs(peaks).mean(axis=0)
     return {
         "cost": np.log(cost / least),
+        "over": (np.maximum(miss, 0) ** 2).mean(axis=1) / cost,
         "noise": np.log((noise**2).mean(axis=0) / least),
         "lost": lost / tallest,
         "left": left / max(height, 30 * usual),

@@ -1,6 +1,7 @@
 """Fit the network's weights to examples, with JAX."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
@@ -12,7 +13,10 @@ from numpy import ndarray
 from sklearn_qtf._fitting.learned import easing, ladder, network
 
 Examples = dict[str, Any]  # those of `examples.example`, stacked
-_BATCH, _RATE = 64, 6e-3
+_RATE = 6e-3
+# A batch is shared among two processors, and each takes what its cache holds at a time.
+_BATCH = 2, 8, 4
+jax.config.update("jax_num_cpu_devices", _BATCH[0])
 _WORST = (
     3.5  # the log of a ratio of errors, past which one failure is as bad as another
 )
@@ -44,8 +48,8 @@ def loss_of(weights: dict[str, Any], batch: Examples) -> tuple[Any, dict[str, An
     cost, lost, left = (
         jnp.take_along_axis(batch[name], taken, 1) for name in ("cost", "lost", "left")
     )
-    plain = _error(batch["cost"], batch["lost"])
-    eased = _PLAIN_SHARE * plain + (1 - _PLAIN_SHARE) * _error(cost, lost)
+    plain = _error(batch["cost"], batch["lost"], batch["left"])
+    eased = _PLAIN_SHARE * plain + (1 - _PLAIN_SHARE) * _error(cost, lost, left)
     plain, eased = (_capped(e - plain.min(1, keepdims=True)) for e in (plain, eased))
     chosen = jax.nn.softmax(-jax.lax.stop_gradient(verdict.eased) / 0.5)
     odds = optax.sigmoid_binary_cross_entropy
@@ -74,10 +78,11 @@ def loss_of(weights: dict[str, Any], batch: Examples) -> tuple[Any, dict[str, An
     return sum(shares[name] * one for name, one in parts.items()), parts
 
 
-def _error(cost: Any, lost: Any) -> Any:
-    """The log of the RMS error, and a charge for plainly eating a peak."""
+def _error(cost: Any, lost: Any, left: Any) -> Any:
+    """The log of the RMS error, and charges for a peak eaten and for drift left."""
     rms = jnp.log(jnp.exp(cost).mean(2)) / 2
-    return rms + 0.7 * jnp.clip((lost.max(2) - 0.1) / 0.4, 0, 1)
+    eaten = jnp.clip((lost.max(2) - 0.1) / 0.3, 0, 1)
+    return rms + 0.8 * eaten + 0.4 * jnp.clip((left.max(2) - 0.01) / 0.04, 0, 1)
 
 
 def _capped(error: Any) -> Any:
@@ -91,7 +96,9 @@ def _regret(expected: Any, errors: Any) -> Any:
 
 def _local_errors(batch: Examples) -> Any:
     """Errors under the noise, or under what is usual for the signal, do not count."""
-    padded = jnp.pad(jnp.exp(batch["cost"]), ((0, 0), (0, 0), (1, 1)), "edge")
+    # A bend that eats a peak is worse than one that is missed.
+    cost = jnp.exp(batch["cost"]) * (1 + 2 * batch["over"])
+    padded = jnp.pad(cost, ((0, 0), (0, 0), (1, 1)), "edge")
     near = (padded[..., :-2] + 2 * padded[..., 1:-1] + padded[..., 2:]) / 4
     errors = jnp.log(near + jnp.exp(batch["noise"])[:, None] + 1) / 2
     return _capped(errors - errors.min(1, keepdims=True))
@@ -102,7 +109,7 @@ def _batch(examples: Examples, rows: ndarray, reverse: bool) -> Examples:
     for name, values in batch.items() if reverse else ():
         if name != "dips":
             batch[name] = np.flip(values, values.shape.index(ladder.PLACES, 1))
-    return batch
+    return {name: one.reshape(*_BATCH, *one.shape[1:]) for name, one in batch.items()}
 
 
 def train(
@@ -110,7 +117,7 @@ def train(
 ) -> dict[str, Any]:
     """Return the weights. Every other batch is seen from the other end."""
     rng, count = np.random.default_rng(seed), len(examples["dips"])
-    size = min(_BATCH, count)
+    size = int(np.prod(_BATCH))
     steps = epochs * (count // size)
     rate = optax.join_schedules(
         [
@@ -125,12 +132,14 @@ def train(
     weights = first_weights(examples, rng)
     state = optimiser.init(weights)
 
-    @jax.jit
-    def step(weights: Any, state: Any, batch: Examples) -> tuple:
-        slopes, parts = jax.grad(loss_of, has_aux=True)(weights, batch)
+    @partial(jax.pmap, axis_name="share")
+    def step(weights: Any, state: Any, share: Examples) -> tuple:
+        found = jax.lax.map(partial(jax.grad(loss_of, has_aux=True), weights), share)
+        slopes, parts = jax.lax.pmean(jax.tree.map(lambda v: v.mean(0), found), "share")
         changes, state = optimiser.update(slopes, state, weights)
         return optax.apply_updates(weights, changes), state, parts
 
+    weights, state = jax.tree.map(lambda v: np.stack([v] * _BATCH[0]), (weights, state))
     for epoch in range(epochs):
         order, seen = rng.permutation(count)[: count // size * size], []
         for k, rows in enumerate(order.reshape(-1, size)):
@@ -140,4 +149,4 @@ def train(
             seen.append(jax.device_get(parts))
         means = (f"{name} {np.mean([one[name] for one in seen]):.3f}" for name in parts)
         report(f"epoch {epoch + 1}: {', '.join(means)}")
-    return jax.device_get(weights)
+    return jax.tree.map(lambda v: np.asarray(v)[0], weights)

@@ -16,6 +16,7 @@ class Shapes:
     def __init__(self, rng: np.random.Generator, n: int, both_signs: bool) -> None:
         self.rng, self.n, self.both_signs = rng, n, both_signs
         self.x = np.arange(n, dtype=float)
+        self.widest = 1.0  # of the peaks drawn so far
 
     def scale(self, low: float, high: float) -> float:
         return float(np.exp(self.rng.uniform(np.log(low), np.log(max(low, high)))))
@@ -59,6 +60,7 @@ class Shapes:
         widths = width * np.exp(rng.uniform(0, 0.6) * rng.normal(size=count))
         widths *= np.exp(rng.choice([0, 0.6]) * rng.normal() * (centres / n - 0.5))
         widths = widths.clip(0.7, max(n / 7, width))
+        self.widest = max(self.widest, widths.max())
         spread = rng.uniform(0.1, 1.7) if spread is None else spread
         heights = np.exp(spread * rng.normal(size=count))
         if self.both_signs:
@@ -78,6 +80,7 @@ class Shapes:
 
     def tailing(self, peaks: ndarray, length: float) -> ndarray:
         keep = np.exp(-1 / min(length, self.n / 12))
+        self.widest += min(length, self.n / 12)
         peaks, slow = lfilter([1 - keep], [1, -keep], peaks), keep ** (1 / 3)
         share = self.rng.choice([0, self.rng.uniform(0, 0.3)])
         return unit(peaks + share * lfilter([1 - slow], [1, -slow], peaks))
@@ -92,7 +95,7 @@ class Shapes:
 
     def pulses(self, period: float) -> ndarray:
         """A heartbeat: a quick rise, a slow fall and an echo; or spikes and waves."""
-        rng = self.rng
+        rng, self.widest = self.rng, period / 2
         pace = np.exp(rng.uniform(0, 0.3) * self.wander(period * self.scale(2, 20)))
         phase = (np.cumsum(pace) / period + rng.random()) % 1
         if self.chance(0.6):

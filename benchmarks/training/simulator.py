@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy import ndarray
-from scipy.ndimage import gaussian_filter1d
+from scipy.ndimage import gaussian_filter1d, grey_opening, uniform_filter1d
 
 from sklearn_qtf.datasets import make_peaks
 
@@ -44,6 +44,8 @@ def simulate(seed: int | list[int]) -> Simulated:
         n, binned = int(rng.uniform(4100, 8000)), int(rng.choice([2, 3, 4, 4]))
     draw = Shapes(rng, n * binned, rng.random() < _BOTH_SIGNS)
     baseline, peaks, errors, noise = kind(draw)
+    if kind is not paper:
+        baseline, peaks = _as_an_analyst_sees_it(draw, baseline, peaks)
     if draw.chance(0.1):  # coarse rounding
         quantum, y = np.median(noise) * draw.scale(0.5, 6), baseline + peaks + errors
         errors = errors + np.round(y / quantum) * quantum - y
@@ -51,6 +53,22 @@ def simulate(seed: int | list[int]) -> Simulated:
     parts = [one.reshape(n, -1).mean(1) for one in (baseline, peaks, errors, noise)]
     parts[3] *= parts[2].std() / (errors.std() + 1e-30)
     return Simulated(kind.__name__, Signal(*parts), draw.both_signs, binned)
+
+
+def _as_an_analyst_sees_it(
+    d: Shapes, baseline: ndarray, peaks: ndarray
+) -> tuple[ndarray, ndarray]:
+    """No real baseline is quite smooth, and what many tails pile up is baseline too."""
+    if d.chance(0.65):
+        rough = d.wander(d.scale(max(5 * d.widest, d.n / 40), d.n), rough=True)
+        size = max(abs(peaks).max(), min(np.ptp(baseline), 10 * abs(peaks).max()) / 3)
+        baseline = baseline + rough * size * d.scale(5e-4, 0.06)
+    window = int(max(4 * d.widest, d.n / 14))
+    if d.both_signs or window > d.n / 1.5:
+        return baseline, peaks
+    pedestal = grey_opening(np.maximum(peaks, 0), window, mode="mirror")
+    pedestal = uniform_filter1d(uniform_filter1d(pedestal, window // 2), window // 2)
+    return baseline + pedestal, peaks - pedestal
 
 
 def measured(d: Shapes, drift: ndarray, peaks: ndarray) -> Signal:
@@ -80,10 +98,12 @@ def vibrational(d: Shapes) -> Signal:
     """Raman and infrared: crowded bands and a few broad ones, on fluorescence."""
     n, width = d.n, d.scale(max(d.n / 400, 2.5), d.n / 35)
     peaks = d.peaks(d.count(width, 0.04, 0.9), width, lorentzian=d.rng.random())
-    if d.chance(0.4):  # water, hydroxyl, amide or glass
+    if d.chance(0.33):  # water, hydroxyl, amide or glass
         broad = d.scale(min(3 * width, n / 12), n / 8)
-        peaks += d.scale(0.1, 2) * d.peaks(d.rng.integers(1, 4), broad, 0.08)
-    drift = d.smooth() + d.scale(0.002, 0.15) * d.wander(d.scale(8 * width, n / 2))
+        peaks += d.scale(0.1, 2.5) * d.peaks(d.rng.integers(1, 4), broad, 0.08)
+    if d.chance(0.15):  # as transmittance, in which strong bands level off
+        peaks = unit(np.sign(peaks) * -np.expm1(-d.scale(1, 6) * abs(peaks)))
+    drift = d.smooth() + d.scale(0.003, 0.25) * d.wander(d.scale(8 * width, n / 2))
     height = d.scale(8, 5e3)
     drift = d.with_ends(drift, 0.18) * height * d.scale(0.02, 40)
     return measured(d, drift, height * peaks)
@@ -136,7 +156,7 @@ def counts(d: Shapes) -> Signal:
 
 
 def _below(peaks: ndarray) -> ndarray:
-    """Return the step that scattering, or a change of heat capacity, puts under peaks."""
+    """Return the step that scattering or a new heat capacity puts under peaks."""
     return ranged(np.cumsum(abs(peaks))) * abs(peaks).max()
 
 
@@ -196,7 +216,7 @@ def voltammogram(d: Shapes) -> Signal:
     drift += d.scale(0.05, 1) * d.decay(1 / 20, 1 / 3)[::-1]
     drift += d.scale(0.01, 0.5) * d.polynomial(2)
     height = d.scale(15, 1e4)
-    return measured(d, ranged(drift) * height * d.scale(0.2, 20), height * peaks)
+    return measured(d, ranged(drift) * height * d.scale(0.3, 30), height * peaks)
 
 
 def pulse_train(d: Shapes) -> Signal:
@@ -206,17 +226,20 @@ def pulse_train(d: Shapes) -> Signal:
 
 
 def transients(d: Shapes) -> Signal:
-    """Skin conductance, calcium, flares, a room's carbon dioxide: quick up, slow down."""
+    """Skin conductance, calcium, flares, a room's air: quick up and slow down."""
     fall, height = d.scale(3, d.n / 25), d.scale(8, 1e4)
     events = d.peaks(d.count(fall, 0.02, 0.6), 1 + fall * d.scale(0.05, 1.5), 0.02, 0)
     drift = d.wander(d.scale(8 * fall, 2 * d.n)) + d.scale(0.01, 2) * d.decay(1 / 8)
+    if d.chance(0.3):  # each event leaves some of itself behind
+        kept = ranged(np.cumsum(events - events.mean()))
+        drift += d.scale(0.3, 3) * kept
     drift *= height * d.scale(0.02, 6)
     return measured(d, drift, height * d.tailing(events, fall))
 
 
 def cycles(d: Shapes) -> Signal:
     """The day's temperature or a star's rotation, under spikes."""
-    period = d.scale(14, d.n / 2)
+    period = d.scale(14, d.n / 2 if d.chance(0.6) else 60)
     phase = 2 * np.pi * d.x / period + d.rng.uniform(0, 7)
     second = d.rng.uniform(0, 0.35) * np.sin(2 * phase + d.rng.uniform(0, 7))
     cycle = (np.sin(phase) + second) * (1 + d.rng.uniform(0, 0.7) * d.wander(d.n / 2))
@@ -237,7 +260,7 @@ def monitor(d: Shapes) -> Signal:
     plumes = d.scale(3, 200) * d.any_peaks(d.count(width, 0.005, 0.3), width)
     pace = d.scale(max(25 * memory, 15 * width, 1000), max(2 * n, 8000))
     drift = d.wander(pace) * d.scale(1, 60) * max(n / pace, 1) ** 0.25
-    drift += d.scale(0.5, 8) * d.wander(d.scale(1500, 6000), rough=True)
+    drift += d.scale(1, 12) * d.wander(d.scale(1000, 5000), rough=True)
     return Signal(drift, plumes, level * noise / noise.std(), level)
 
 
@@ -260,18 +283,18 @@ def blank(d: Shapes) -> Signal:
 
 # Each kind, its share, and its least, likeliest and greatest length.
 KINDS: list[tuple[Callable[[Shapes], Signal], float, tuple[int, int, int]]] = [
-    (anything, 22, (50, 1200, 8192)),
+    (anything, 24, (50, 900, 8192)),
     (vibrational, 14, (200, 1200, 5000)),
-    (chromatogram, 11, (300, 2000, 8192)),
-    (counts, 8, (300, 2000, 8192)),
+    (chromatogram, 11, (300, 1500, 8192)),
+    (counts, 8, (300, 1500, 8192)),
     (diffraction, 4, (600, 2500, 8192)),
     (resonance, 3, (1000, 4000, 8192)),
     (wide_peaks, 8, (30, 250, 4000)),
     (lone_peaks, 7, (30, 500, 8192)),
     (voltammogram, 3.5, (50, 200, 2000)),
-    (pulse_train, 3, (200, 2500, 8192)),
-    (transients, 4, (200, 2000, 8192)),
-    (cycles, 3, (150, 1500, 8192)),
+    (pulse_train, 2.5, (200, 2000, 8192)),
+    (transients, 4, (200, 1200, 8192)),
+    (cycles, 3.5, (150, 1500, 8192)),
     (monitor, 5, (700, 3000, 8192)),
     (paper, 3, (300, 1000, 5000)),
     (blank, 3.5, (24, 400, 8192)),
