@@ -1,5 +1,7 @@
 """The default baseline beside pybaselines, on real signals whose baseline is known."""
 
+import runpy
+import sys
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -140,12 +142,46 @@ def _cuts(day: pd.DataFrame, **settings: object) -> str:
     return f"{min(kept):.0%}, {np.median(kept):.0%}"
 
 
+def by_facts(folder: Path) -> pd.DataFrame:
+    """Count the signals that come out as their labels ask, by the folder's script."""
+    sys.path.insert(0, str(folder))
+    script = runpy.run_path(str(folder / "score.py"))
+    warned = []
+
+    def watched(*signal: object) -> ndarray:
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            baseline = script["ours"](*signal)
+        warned.append(bool(caught))
+        return baseline
+
+    methods = {"default": watched, "arpls": script["arpls"]}
+    methods["ebic"] = partial(script["ours"], criterion="ebic")
+    failed = pd.DataFrame(
+        {k: script["verdicts"](folder, m) for k, m in methods.items()}
+    )
+    failed, count = failed.map(bool), len(failed)
+    rows = [
+        [f"{name} passes", f"{(~one).sum()} of {count}"] for name, one in failed.items()
+    ]
+    for name, among in ("failing", failed["default"]), ("passing", ~failed["default"]):
+        rows += [
+            [
+                f"default warns, of those {name}",
+                f"{(among & warned).sum()} of {among.sum()}",
+            ]
+        ]
+    return pd.DataFrame(rows, columns=["figure", "signals"])
+
+
 def main() -> None:
     parser = make_parser(__doc__, data=True)
     parser.add_argument(
         "signals", type=Path, help="folder of signals.npz and lactose.npz"
     )
+    parser.add_argument("--facts", type=Path, help="folder of labelled signals")
     args = parser.parse_args()
+    if args.facts:
+        save_table(by_facts(args.facts), args.out, "baselines_facts")
     signals = load(args.signals / "signals.npz")
     rows = Parallel(-1)(delayed(errors_of)(*pair) for pair in signals.values())
     errors = pd.DataFrame(rows, list(signals))

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from ._estimators.sirqr import SirQRDetrender
     from ._one_series import TrendResult, quantile_trend_filter
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "BaselineDetrender",

@@ -75,7 +75,8 @@ def loss_of(weights: dict[str, Any], batch: Examples) -> tuple[Any, dict[str, An
         "doubt": 0.4,
         "dips": 0.7,
     }
-    return sum(shares[name] * one for name, one in parts.items()), parts
+    total = sum(shares[name] * one for name, one in parts.items())
+    return total, parts | {"total": total}
 
 
 def _error(cost: Any, lost: Any, left: Any) -> Any:

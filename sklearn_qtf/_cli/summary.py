@@ -55,7 +55,8 @@ def describe_fit(model: Any, frame: pd.DataFrame, log: Log) -> None:
     if model.axis == 1 or len(lams) > _MOST_LISTED:
         span = dict.fromkeys(f"{end(lams):.10g}" for end in (np.nanmin, np.nanmax))
         log.note(
-            f"  lam {' to '.join(span)}, {np.median(model.n_knots_):.0f} knots or so"
+            f"  lam {' to '.join(span)}, {np.median(model.n_knots_):.0f} knots or so, "
+            f"order {' and '.join(map(str, np.unique(model.order_)))}"
         )
         among = " in the rows that lam was chosen on" * (model.axis == 1)
         for kind, count in repairs["kind"].value_counts().items():
@@ -63,9 +64,10 @@ def describe_fit(model: Any, frame: pd.DataFrame, log: Log) -> None:
         return
     groups = [] if model.groups_ is None else [model.groups_]
     keys = product(*groups, frame.columns)
-    for key, lam, (knots,) in zip(keys, lams, model.n_knots_, strict=True):
+    fits = zip(keys, lams, model.order_, model.n_knots_, strict=True)
+    for key, lam, order, (knots,) in fits:
         if not np.isnan(lam):
-            log.note(f"  {_name_of(key)}: lam {lam:.10g}, {knots} knots")
+            log.note(f"  {_name_of(key)}: lam {lam:.10g}, {knots} knots, order {order}")
     by = ["group"] * len(groups) + ["series", "kind"]
     for (*key, kind), found in repairs.groupby(by, sort=False) if len(repairs) else ():
         first = found["start"].iloc[0]

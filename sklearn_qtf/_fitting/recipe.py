@@ -7,15 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray
 
-from .._solver import Problem, Solution, Solver, tamed
+from .._solver import Problem, Solution, tamed
+from .chooser import Chooser
 from .faults.mend import Mended, Repair, mend, runs_of
-from .learned.choice import choose
-from .learned.easing import ease
-from .learned.survey import Survey, can_survey, survey
 from .local_noise import noise_centre
 from .parallel import Runner
 from .recentring import centre_of_noise
-from .released import bends
+from .released import bends as released
 from .selection.criteria import bind_criterion
 from .selection.search import AnySolver, Search, Selection
 
@@ -41,17 +39,17 @@ class _Posed(NamedTuple):
 class Recipe:
     """How to get from problems to their trends. It can be sent to another process."""
 
-    search: Search
+    chooser: Chooser
     solver: AnySolver
     kept: ndarray  # which of the rising quantiles to report, in the caller's order
     recenter: str | None = None  # "local", or "constant" as release 0.1.0 did
-    ladder_solver: Solver = Solver()
-    learned: bool = False  # criterion="auto", with the search where it has no evidence
-    any_order: bool = False
-    stiffness: float = 1.0
     robust: bool = False
     bends: str | None = None  # "surveyed", or "released" as 0.2.0 found them
     follow_dead_ends: bool = True
+
+    @property
+    def search(self) -> Search:
+        return self.chooser.search
 
     def fit(self, problems: list[Problem], runner: Runner) -> list[Outcome]:
         """Solve each problem at its lam, or choose it one if that is NaN."""
@@ -100,51 +98,24 @@ class Recipe:
 
     def _with_lam(self, mended: list[Mended], runner: Runner) -> list[_Posed]:
         """Choose lam if it is open, and where each trend may bend."""
-        problems, selection, fits = [one.problem for one in mended], None, None
-        is_open, surveys = math.isnan(problems[0].lam[0]), {}
-        if (is_open and self.learned) or self.bends == "surveyed":
-            known = {
-                i: (p, self.kept[0], self.ladder_solver)
-                for i, p in enumerate(problems)
-                if can_survey(p)
-            }
-            found = runner.map(survey, known.values(), len(known), "Choosing lam")
-            surveys = dict(zip(known, found, strict=True))
+        problems, chooser = [one.problem for one in mended], self.chooser
+        is_open, bends = math.isnan(problems[0].lam[0]), self.bends == "surveyed"
+        selection, fits, surveys = None, None, {}
+        if bends or (is_open and chooser.learned):
+            surveys = chooser.surveys(problems, runner)
         if is_open:
-            selection, fits = self._choose(mended, surveys, runner)
-            order = selection.order or problems[0].order
-            problems = [replace(p, order=order, lam=selection.lam) for p in problems]
-        for i, one in surveys.items() if self.bends == "surveyed" else ():
-            spared = self.search.peak_width or 0.0
-            problems[i] = ease(problems[i], one, self.kept[0], self.stiffness, spared)
-        return [
-            _Posed(
-                p, one, selection, fits[i] if fits and p.jump_weights is None else None
+            selection, fits = chooser.choose(
+                problems, surveys, self.bends is not None, self.solver.fresh(), runner
             )
-            for i, (p, one) in enumerate(zip(problems, mended, strict=True))
-        ]
-
-    def _choose(
-        self, mended: list[Mended], surveys: dict[int, Survey], runner: Runner
-    ) -> tuple[Selection, list[Solution] | None]:
-        problems, solver = [one.problem for one in mended], self.solver.fresh()
-        if not (self.learned and surveys):
-            selection, fits = self.search(problems, solver, runner)
-        else:
-            first, fits = problems[0], None
-            floors = {
-                k: self.search.floor(
-                    [replace(tamed(problems[i]), order=k) for i in surveys], solver
-                )
-                for k in ((2, 1) if self.any_order else (first.order,))
-            }
-            found, may_bend = list(surveys.values()), self.bends is not None
-            selection = choose(found, first.tails, self.kept[0], floors, may_bend)
-            if 2 * sum(getattr(one, "dips", False) for one in mended) > len(mended):
+            if chooser.learned and 2 * sum(one.dips for one in mended) > len(mended):
                 selection = replace(selection, upside_down=True)
-        if self.stiffness == 1:
-            return selection, fits
-        return selection.times(self.stiffness), None
+            problems = list(map(selection.apply, problems))
+        for i, one in surveys.items() if bends else ():
+            problems[i], fits = chooser.eased(problems[i], one), None
+        return [
+            _Posed(problem, one, selection, fits[i] if fits else None)
+            for i, (problem, one) in enumerate(zip(problems, mended, strict=True))
+        ]
 
     def _finish(self, posed: list[_Posed]) -> list[Outcome]:
         problems, j = [one.problem for one in posed], self.kept[0]
@@ -152,7 +123,9 @@ class Recipe:
         fits = [one.fit or next(solved) for one in posed]
         if self.bends == "released" and self.search.peak_width is None:
             profiles = [one.mended.profile for one in posed]
-            problems, fits = bends.ease(problems, profiles, fits, j, self.solver.many)
+            problems, fits = released.ease(
+                problems, profiles, fits, j, self.solver.many
+            )
         return [
             Outcome(
                 problem,

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy import ndarray
 
-from .._fitting.learned import ladder
+from .._fitting.chooser import Chooser
 from .._fitting.parallel import Runner
 from .._fitting.recipe import Outcome, Recipe
 from .._fitting.selection.search import Search, Selection
@@ -78,18 +78,12 @@ class Batch:
         solver = settings.solver_for(in_steps, length)
         if isinstance(solver, WindowedSolver) and solver.splits(length):
             solver = replace(solver, runner=self.runner)
+        choices = settings.learned, settings.any_order, settings.stiffness
         return Recipe(
-            search,
+            Chooser(search, settings.solver, settings.kept[0], *choices),
             solver,
             settings.kept,
             settings.recenter,
-            ladder_solver=replace(
-                settings.solver,
-                tol=ladder.TOL if settings.solver.is_exact else settings.solver.tol,
-            ),
-            learned=settings.learned,
-            any_order=settings.any_order,
-            stiffness=settings.stiffness,
             robust=settings.robust,
             bends=settings.bends,
             follow_dead_ends=settings.mode != "divide",  # they are often zero

@@ -15,7 +15,7 @@ from .survey import Survey, View, rungs_of
 # In the log of the error: ties give way to their middle, and bends must earn this much.
 _TEMPERATURE, _PRICE_OF_BENDS = 0.06, 0.15
 _STEPS_PER_OCTAVE = 6  # of the width, so that rounding in the readings has no say
-# The chances, of eating a peak, leaving drift and being upside down, that are warned of.
+# What is warned of: such chances of eating a peak, leaving drift, being upside down.
 _EATS, _LEAVES, _UPSIDE_DOWN = 0.25, 0.7, 0.8
 
 
@@ -91,11 +91,11 @@ def _along(
 
 
 def _pick(views: list[View], name: str, order: int, least: float) -> _Pick:
-    """Take the centre of the valley around the least error, at no width under `least`."""
+    """Take the centre of the lowest valley among the widths from `least` up."""
     widths = views[0].widths[rungs_of(order)]
     # Past the first polynomial every rung is that same fit, and `stiffness` would idle.
-    bending = _along(views, lambda view: view.n_knots, order, widths).any(axis=0)
-    widths = widths[: len(bending) + 1 - np.r_[bending[::-1], True].argmax()]
+    knots = _along(views, lambda view: view.n_knots, order, widths).sum(axis=0)
+    widths = widths[: np.flatnonzero(knots).max(initial=-1) + 2]
     widths = np.unique(np.maximum(widths, least))
     errors = _along(views, _errors(name), order, widths).mean(axis=0)
     excess = errors - errors.min()
@@ -108,7 +108,7 @@ def _pick(views: list[View], name: str, order: int, least: float) -> _Pick:
 
 
 def _rival(views: list[View], pick: _Pick, step: float) -> float | None:
-    """Return the width of the hump that may be peak or drift, if the fit is in doubt."""
+    """Return the width of the hump that may be peak or drift, if there is doubt."""
     widths = []
     for view in views:
         rung, verdict = view.nearest(pick.width, pick.order), view.verdict

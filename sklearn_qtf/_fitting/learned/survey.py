@@ -61,7 +61,7 @@ def rungs_of(order: int) -> ndarray:
 
 def can_survey(problem: Problem) -> bool:
     """Tell whether the simulations say anything about this problem."""
-    return problem.order > 0 and np.count_nonzero(problem.supported) >= _FEWEST_READINGS
+    return problem.order > 0 and int(problem.supported.sum()) >= _FEWEST_READINGS
 
 
 def survey(problem: Problem, j: int, solver: Solver) -> Survey:

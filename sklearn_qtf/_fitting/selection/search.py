@@ -57,6 +57,9 @@ class Selection:
     def tried_for(self, j: int) -> ndarray:
         return self.tried if self.tried.ndim == 1 else self.tried[:, j]
 
+    def apply(self, problem: Problem) -> Problem:
+        return replace(problem, lam=self.lam, order=self.order or problem.order)
+
     def times(self, stiffness: float) -> "Selection":
         """Multiply the choice. Whoever does so has settled any toss-up."""
         return replace(
