@@ -58,12 +58,15 @@ def simulate(seed: int | list[int]) -> Simulated:
 def _as_an_analyst_sees_it(
     d: Shapes, baseline: ndarray, peaks: ndarray
 ) -> tuple[ndarray, ndarray]:
-    """No real baseline is quite smooth, and what many tails pile up is baseline too."""
+    """No real baseline is quite smooth, and what tails pile up all over is baseline.
+
+    The feet under one cluster of peaks are not: they belong to the peaks.
+    """
     if d.chance(0.65):
         rough = d.wander(d.scale(max(5 * d.widest, d.n / 40), d.n), rough=True)
         size = max(abs(peaks).max(), min(np.ptp(baseline), 10 * abs(peaks).max()) / 3)
         baseline = baseline + rough * size * d.scale(5e-4, 0.06)
-    window = int(max(4 * d.widest, d.n / 14))
+    window = int(max(4 * d.widest, d.n / 3.5))
     if d.both_signs or window > d.n / 1.5:
         return baseline, peaks
     pedestal = grey_opening(np.maximum(peaks, 0), window, mode="mirror")
@@ -106,6 +109,8 @@ def vibrational(d: Shapes) -> Signal:
     drift = d.smooth() + d.scale(0.003, 0.25) * d.wander(d.scale(8 * width, n / 2))
     height = d.scale(8, 5e3)
     drift = d.with_ends(drift, 0.18) * height * d.scale(0.02, 40)
+    if d.chance(0.12):  # the wing of the laser's line
+        drift += height * d.scale(0.05, 3) * d.either_way(d.decay(1 / 50, 1 / 8))
     return measured(d, drift, height * peaks)
 
 
@@ -260,7 +265,7 @@ def monitor(d: Shapes) -> Signal:
     plumes = d.scale(3, 200) * d.any_peaks(d.count(width, 0.005, 0.3), width)
     pace = d.scale(max(25 * memory, 15 * width, 1000), max(2 * n, 8000))
     drift = d.wander(pace) * d.scale(1, 60) * max(n / pace, 1) ** 0.25
-    drift += d.scale(1, 12) * d.wander(d.scale(1000, 5000), rough=True)
+    drift += d.scale(2, 20) * d.wander(d.scale(600, 4000), rough=True)
     return Signal(drift, plumes, level * noise / noise.std(), level)
 
 
@@ -294,8 +299,8 @@ KINDS: list[tuple[Callable[[Shapes], Signal], float, tuple[int, int, int]]] = [
     (voltammogram, 3.5, (50, 200, 2000)),
     (pulse_train, 2.5, (200, 2000, 8192)),
     (transients, 4, (200, 1200, 8192)),
-    (cycles, 3.5, (150, 1500, 8192)),
+    (cycles, 4, (150, 1500, 8192)),
     (monitor, 5, (700, 3000, 8192)),
-    (paper, 3, (300, 1000, 5000)),
+    (paper, 4, (300, 1000, 5000)),
     (blank, 3.5, (24, 400, 8192)),
 ]
