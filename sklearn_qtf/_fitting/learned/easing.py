@@ -9,14 +9,17 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import grey_opening, label
 
 from ..._solver import Problem
+from ..local_noise import runs_reaching
 from .ladder import ORDERS, PLACES
 from .survey import Survey, View
 
-# In the log of the error about a place: what a bend must gain, and what is a tie.
-_LEAST_GAIN, _TIE = 0.9, 0.15
+# In the log of the error about a place: what a bend must gain somewhere, what its
+# fringes must, and what is a tie.
+_LEAST_GAIN, _FRINGE_GAIN, _TIE = 0.9, 0.3, 0.15
+_SUPPLER = 0.5  # than the rung, since its stiff surroundings hold a bend back
 
 
-def eased_rungs(xp: Any, local: Any) -> Any:
+def eased_rungs(xp: Any, local: Any, gain: float = _LEAST_GAIN) -> Any:
     """Return, for each rung and place, itself or a suppler rung that is far better."""
     taken = []
     for rung, errors in enumerate(xp.moveaxis(local, -2, 0)):
@@ -24,15 +27,19 @@ def eased_rungs(xp: Any, local: Any) -> Any:
             least, best = errors, xp.full(errors.shape, rung)
         least = xp.minimum(least, errors)
         best = xp.where(errors <= least + _TIE, rung, best)
-        taken.append(xp.where(errors - least > _LEAST_GAIN, best, rung))
+        taken.append(xp.where(errors - least > gain, best, rung))
     return xp.stack(taken, -2)
 
 
 def widths_by_place(view: View, width: float, order: int, spared: float = 0) -> ndarray:
     """Return the width of peak to keep at each place. Peaks `spared` wide stay."""
     rung = view.nearest(width, order)
-    taken = eased_rungs(np, view.verdict.local)[rung]
-    widths = np.where(taken < rung, view.widths[taken], width)
+    sure, taken = (
+        eased_rungs(np, view.verdict.local, gain)[rung]
+        for gain in (_LEAST_GAIN, _FRINGE_GAIN)
+    )
+    taken = np.where(runs_reaching(taken < rung, sure < rung), taken, rung)
+    widths = np.where(taken < rung, _SUPPLER * view.widths[taken], width)
     runs, count = label(widths < spared)
     size = 2 * int(1.5 * spared / (view.part.stop - view.part.start) * PLACES) + 3
     for run in (runs == k + 1 for k in range(count)):

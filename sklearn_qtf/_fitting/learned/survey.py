@@ -15,6 +15,7 @@ from .network import Verdict, judge
 _FEWEST_READINGS = 24
 _LONGEST, _USUAL_BIN = 8192, 4  # beyond that, means of a few readings are looked at
 _SHARED = 1 / 8  # of a stretch, with the next
+_PEAK = 8.0  # standard deviations of the noise, over a trend along its lower edge
 _LARGEST_TAIL = 0.25  # nearer the median, peaks may have both signs
 
 
@@ -73,11 +74,16 @@ def survey(problem: Problem, j: int, solver: Solver) -> Survey:
     while True:
         parts = _stretches(len(y), binned)
         views = [_view(y, profile.x, part, binned, quantile, solver) for part in parts]
-        best = np.median([one.widths[one.verdict.plain.argmin()] for one in views])
-        # Stretches that are each one smooth curve may be parts of one broad peak.
-        if len(views) == 1 or best < binned * _LONGEST / 16:
+        if len(views) == 1 or _show_peaks(views, binned):
             return Survey(profile, views)
         binned = min(-(-len(y) // _LONGEST), 4 * binned)
+
+
+def _show_peaks(views: list[View], binned: int) -> bool:
+    """Stretches that are each one smooth curve may be parts of one broad peak."""
+    best = [(one, one.verdict.plain.argmin()) for one in views]
+    widths, heights = np.transpose([(v.widths[k], v.height[k]) for v, k in best])
+    return np.median(widths) < binned * _LONGEST / 16 and heights.max() > _PEAK
 
 
 def _levelled(profile: Profile, breaks: ndarray | None) -> ndarray:

@@ -57,7 +57,7 @@ def _allowance_for_tails(
     stiff = trend(factors[-1])
     rise = np.where(problem.observed, trend(1) - stiff, 0)
     heights = np.where(problem.observed, sign * problem.y - stiff, 0)
-    apex = heights.argmax()
+    apex = (heights - rise).argmax()  # not a corner of the drift that `stiff` cuts
     allowed = 0.005 * heights[apex]
     span = min(2 * _REACH * width * len(heights) / problem.n, 2 * len(heights))
     away = ~maximum_filter1d(heights > 0.2 * heights[apex], int(span) + 1)
