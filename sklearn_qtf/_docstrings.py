@@ -64,8 +64,8 @@ overlap : "auto", int, str or Timedelta, default="auto"
     half of `window_size`. "auto" spans about six knots, judging from lam.""",
     "selection_attributes": """\
 lam_ : ndarray of shape (n_series, n_quantiles)
-    The lam of each column. When rows are series there is one row, chosen from an evenly
-    spread sample of at most 16 of them.
+    The lam of each column. When rows are series there is one row, chosen from a sample
+    of at most 16 of them, from the faint to the strong.
 n_knots_ : ndarray of shape (n_series, n_quantiles)
     The knots of each trend; when rows are series, the median over that sample.
 trend_ : ndarray of shape (n_rows, n_outputs)

@@ -18,11 +18,13 @@ except ImportError as error:
     ) from error
 
 from ._estimators.base import SeriesTransformer, batch_for, record_of, settings_of
+from ._fitting.stacks import row_keys, sample_of
 from ._series.axes import choose_axis
-from ._series.chunks import Pace, count_steps, pace_of
+from ._series.chunks import Pace, count_steps, join_rows, pace_of, take_rows
 from ._series.doubts import warn_of_axis
 from ._series.reference import Metadata
 from ._series.scalars import check_number
+from ._series.tables import as_floats
 
 __all__ = ["detrend"]
 
@@ -44,8 +46,8 @@ def detrend(
         Laid out as X is for `estimator`; a 1-D array or a Series is one series. The
         rows of a long series must be in order.
     estimator : BaselineDetrender, SirQRDetrender or a quantile trend filter
-        If it is not fitted, a copy is fitted to the middle chunk, so that one lam
-        serves all chunks. A filter gives the trends instead of removing them.
+        If it is not fitted, a copy is fitted to the whole stack, or to the middle chunk
+        of a long series. A filter gives the trends instead of removing them.
     overlap : int, optional
         The rows of halo on each side. By default about 16 knots' worth, from lam.
     groups : column name or list of them, optional
@@ -83,11 +85,11 @@ def detrend(
     if overlap is not None:
         overlap = check_number(overlap, "overlap", low=0, integer=True)
     chunks = _chunks(data)
-    middle = len(chunks) // 2
-    model = delayed(_fitted)(estimator, axis, *_nearest_first(chunks, middle))
     if axis == 1:
+        model = fitted_to_stack(estimator, chunks)
         parts = [delayed(_transform)(model, chunk) for chunk in chunks]
     else:
+        model = delayed(_fitted)(estimator, *_nearest_first(chunks, len(chunks) // 2))
         given = not estimator.__sklearn_is_fitted__()
         pace = delayed(pace_of)(delayed(record_of)(model), _step_counts(data), given)
         parts = _with_halos(model, chunks, pace, overlap)
@@ -205,13 +207,37 @@ def _nearest_first(chunks: list[Any], i: int) -> list[Any]:
     return [chunks[i], *chunks[max(i - 1, 0) : i], *chunks[i + 1 : i + 2]]
 
 
-def _fitted(estimator: Any, axis: int, *chunks: Any) -> Any:
+def fitted_to_stack(estimator: Any, chunks: list[Any], **metadata: Any) -> Any:
+    """Fit a copy to the very rows that would speak for the whole stack in memory."""
+    if estimator.__sklearn_is_fitted__():
+        return delayed(estimator)
+    # Each pass reads the chunks afresh, so that none is held for the next.
+    keys = [delayed(_keys)(chunk) for chunk in separate_copy(chunks)]
+    places = delayed(_places)(keys)
+    rows = [
+        delayed(take_rows)(c, places[k]) for k, c in enumerate(separate_copy(chunks))
+    ]
+    model = clone(estimator).set_params(axis=1)
+    return delayed(model.fit)(delayed(join_rows)(rows), **metadata)
+
+
+def _keys(chunk: Any) -> np.ndarray:
+    return row_keys(as_floats(chunk, "data"))
+
+
+def _places(keys: list[np.ndarray]) -> list[np.ndarray]:
+    chosen = np.zeros(sum(map(len, keys)), bool)
+    chosen[sample_of(np.concatenate(keys))] = True
+    return np.split(chosen, np.cumsum(list(map(len, keys)))[:-1])
+
+
+def _fitted(estimator: Any, *chunks: Any) -> Any:
     """Fit a copy to the first of the chunks that is not much emptier than the rest."""
     if estimator.__sklearn_is_fitted__():
         return estimator
     counts = np.array([np.count_nonzero(pd.notna(chunk)) for chunk in chunks])
     chunk = chunks[int((2 * counts >= counts.max()).argmax())]
-    return clone(estimator).set_params(axis=axis).fit(chunk)
+    return clone(estimator).set_params(axis=0).fit(chunk)
 
 
 def _with_halos(

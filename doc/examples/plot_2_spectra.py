@@ -3,7 +3,7 @@ Spectra ahead of a classifier
 =============================
 
 The classes differ in the heights of a few bands, under backgrounds that differ far
-more. With labels at hand, ``lam`` and ``quantile`` are tuned by accuracy.
+more. With labels at hand, ``stiffness`` and ``quantile`` are tuned by accuracy.
 """
 
 from matplotlib import pyplot
@@ -22,7 +22,7 @@ steps = StandardScaler(), LogisticRegression(max_iter=1000)
 print(f"Raw spectra: {make_pipeline(*steps).fit(X, y).score(X_test, y_test):.0%}")
 
 grid = {
-    "baselinedetrender__lam": [10, 300, 10_000],
+    "baselinedetrender__stiffness": [0.01, 0.1, 1, 10],
     "baselinedetrender__quantile": [0.05, 0.2],
 }
 search = GridSearchCV(make_pipeline(BaselineDetrender(axis=1), *steps), grid, cv=3)

@@ -6,8 +6,6 @@ import numpy as np
 from numpy import ndarray
 from sklearn.base import clone
 
-from .._series.batch import sample_places
-
 
 def check_axis(axis: Any, ndim: int) -> int:
     if not isinstance(axis, int | np.integer) or not -ndim <= axis < ndim:
@@ -55,6 +53,8 @@ def lazily(values: Any, model: Any, axis: int, given: dict) -> Any:
     """Do as `of_array` does, block by block, with each series whole in one."""
     import dask
 
+    from ..dask import fitted_to_stack
+
     if np.ndim(given["weights"]) > 1:
         raise ValueError("For lazy data, weights must be one for each position.")
     values = values.rechunk({axis: -1})
@@ -62,11 +62,8 @@ def lazily(values: Any, model: Any, axis: int, given: dict) -> Any:
     if values.ndim == 1 or (values.ndim == 2 and axis == 0):  # each has its own lam
         return values.map_blocks(_of_block, model, axis, given, meta=meta)
     cube = dask.array.moveaxis(values, axis, -1)
-    places = np.transpose(
-        np.unravel_index(sample_places(cube.size // cube.shape[-1]), cube.shape[:-1])
-    )
-    sample = dask.array.stack([cube[tuple(place)] for place in places.tolist()])
-    fitted = dask.delayed(model.set_params(axis=1).fit)(sample, **given)
+    rows = [block.reshape(-1, cube.shape[-1]) for block in cube.to_delayed().ravel()]
+    fitted = fitted_to_stack(model, rows, **given)
     return dask.array.moveaxis(cube.map_blocks(_of_rows, fitted, meta=meta), -1, axis)
 
 

@@ -48,7 +48,8 @@ class BaselineDetrender(Detrender, TrendEstimator):
         stretches average 0 (or 1, when dividing), also where the noise varies.
     robust : "auto" or bool, default="auto"
         Find steps, dropouts, dead ends, steep ends and corners, and fit around them.
-        "auto" is True when ``criterion="auto"`` chooses lam. See :doc:`/repairs`.
+        "auto" is True when ``criterion="auto"`` chooses lam, but gives the rows of a
+        stack only the repairs that they share. See :doc:`/repairs`.
     %(breaks)s
     window_size : None, "auto", int, str or Timedelta, default=None
         Solve in windows of this many positions or this duration, as
@@ -178,6 +179,7 @@ class BaselineDetrender(Detrender, TrendEstimator):
             any_order=any_order,
             stiffness=stiffness if is_open else 1.0,
             robust=check_flag(robust, "robust"),
+            plans=robust and arguments["robust"] == "auto" and BENDS not in arguments,
             bends=arguments.get(BENDS, "surveyed") if robust else None,
         )
 

@@ -31,6 +31,10 @@ class Profile:
     def __len__(self) -> int:
         return len(self.y)
 
+    @property
+    def direction(self) -> int:
+        return 1 if self.at[0] <= self.at[-1] else -1
+
     @cached_property
     def noise(self) -> float:
         return noise_of(self.y)

@@ -36,7 +36,7 @@ def centre_of_noise(problem: Problem, j: int, trend: ndarray) -> ndarray:
         weights /= weights.mean()
     length = min(max(length, 2), len(profile) / 4)
     lift = _lift(profile, edge, weights, length, problem.tails[j])
-    rising = slice(None, None, 1 if profile.at[0] < profile.at[-1] else -1)
+    rising = slice(None, None, profile.direction)
     if len(lift) < problem.n:
         x = problem.positions()
         return trend + profile.sign * np.interp(x, x[profile.at[rising]], lift[rising])

@@ -16,6 +16,7 @@ from .recentring import centre_of_noise
 from .released import bends as released
 from .selection.criteria import bind_criterion
 from .selection.search import AnySolver, Search, Selection
+from .stacks import Plan, shared_faults
 
 
 class Outcome(NamedTuple):
@@ -46,6 +47,7 @@ class Recipe:
     robust: bool = False
     bends: str | None = None  # "surveyed", or "released" as 0.2.0 found them
     follow_dead_ends: bool = True
+    plan: Plan | None = None  # a stack's repairs, in place of each row's own
 
     @property
     def search(self) -> Search:
@@ -60,6 +62,30 @@ class Recipe:
         """Choose one lam for all the problems, and solve them at it."""
         mended = [self._mend(problem) for problem in problems]
         return self._finish(self._with_lam(mended, runner))
+
+    def fit_planned(
+        self, problems: list[Problem], runner: Runner
+    ) -> tuple[list[Outcome], Plan]:
+        """Choose one set of repairs for all the problems too."""
+        mended = [self._mend(problem) for problem in problems]
+        plan = shared_faults(mended)
+        # A row's own faults are not repaired, but neither do they sway the choice.
+        own = [
+            one._replace(
+                problem=replace(one.problem, breaks=plan.apply(one.problem).breaks)
+            )
+            for one in mended
+        ]
+        posed = self._with_lam(own, runner)
+        plan, selection = (
+            plan.with_bends([one.problem for one in posed]),
+            posed[0].selection,
+        )
+        assert selection is not None
+        fits = replace(self, plan=plan).fit(
+            list(map(selection.apply, problems)), runner
+        )
+        return [one._replace(selection=selection) for one in fits], plan
 
     def judge(self, problems: list[Problem], name: str) -> list[tuple[float, Solution]]:
         """Return a criterion summed over the quantiles, and the fit it judged."""
@@ -91,6 +117,8 @@ class Recipe:
         return trends
 
     def _mend(self, problem: Problem) -> Mended:
+        if self.plan is not None:
+            return Mended(self.plan.apply(problem), None, self.plan.repairs)
         if not self.robust:
             return Mended(problem, None, [])
         width = self.search.peak_width
@@ -99,7 +127,8 @@ class Recipe:
     def _with_lam(self, mended: list[Mended], runner: Runner) -> list[_Posed]:
         """Choose lam if it is open, and where each trend may bend."""
         problems, chooser = [one.problem for one in mended], self.chooser
-        is_open, bends = math.isnan(problems[0].lam[0]), self.bends == "surveyed"
+        is_open = math.isnan(problems[0].lam[0])
+        bends = self.bends == "surveyed" and self.plan is None
         selection, fits, surveys = None, None, {}
         if bends or (is_open and chooser.learned):
             surveys = chooser.surveys(problems, runner)

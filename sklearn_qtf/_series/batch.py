@@ -13,6 +13,7 @@ from .._fitting.chooser import Chooser
 from .._fitting.parallel import Runner
 from .._fitting.recipe import Outcome, Recipe
 from .._fitting.selection.search import Search, Selection
+from .._fitting.stacks import Plan, row_keys, sample_of
 from .._fitting.windows.solver import WindowedSolver
 from .._solver import Problem, Solution, expect
 from .doubts import warn_if_too_short
@@ -23,12 +24,6 @@ from .series_set import SeriesSet
 from .settings import Settings
 
 _Result = TypeVar("_Result")
-_SAMPLE_ROWS = 16
-
-
-def sample_places(count: int) -> ndarray:
-    """Return which of so many rows choose the lam for them all."""
-    return np.linspace(0, count - 1, min(count, _SAMPLE_ROWS)).round().astype(int)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +35,7 @@ class Batch:
     lam: ndarray  # a row for each series or one for all; NaN is still to be chosen
     runner: Runner
     order: ndarray | None = None  # for each row of lam, if not that of the settings
+    plan: Plan | None = None
     _recipes: dict[float, Recipe] = field(default_factory=dict, init=False)
 
     def problem(self, i: int) -> Problem:
@@ -87,6 +83,7 @@ class Batch:
             robust=settings.robust,
             bends=settings.bends,
             follow_dead_ends=settings.mode != "divide",  # they are often zero
+            plan=self.plan,
         )
 
     def solve(self, indices: list[int]) -> Iterator[tuple[int, Outcome]]:
@@ -105,25 +102,28 @@ class Batch:
         self._warn_of_doubts(selections, self.series.describe)
         self._warn_if_any(failed)
 
-    def solve_sample(self, indices: list[int]) -> dict[int, Outcome]:
-        """Fit an evenly spread sample of the series, with one lam for them all."""
-        is_open = np.isnan(self.lam).any()
-        if is_open and self.settings.learned:  # a map's blank spots say nothing
-            low, high = (f.reduce(self.series.values, 1) for f in (np.fmin, np.fmax))
-            indices = [i for i in indices if low[i] < high[i]] or indices
-        sample = [indices[place] for place in sample_places(len(indices))]
-        if not sample or not is_open:
-            return dict(self.solve(sample))
-        problems = [self.problem(i) for i in sample]
-        expect(self.settings.order, self.series.values.size)
-        fits = self.recipe(0).fit_alike(problems, self._series_runner)
+    def solve_sample(
+        self, indices: list[int]
+    ) -> tuple[dict[int, Outcome], Plan | None]:
+        """Fit a sample of the rows, with one lam and perhaps one plan for them all."""
+        keys = row_keys(self.series.values)[indices]
+        sample, plan = [indices[place] for place in sample_of(keys)], None
+        if not sample or not np.isnan(self.lam).any():
+            return dict(self.solve(sample)), plan
+        problems, recipe = [self.problem(i) for i in sample], self.recipe(0)
+        for order in {self.settings.order, *(1, 2) * self.settings.learned}:
+            expect(order, self.series.values.size)
+        if self.settings.plans:
+            fits, plan = recipe.fit_planned(problems, self._series_runner)
+        else:
+            fits = recipe.fit_alike(problems, self._series_runner)
         outcomes = dict(zip(sample, fits, strict=True))
         assert fits[0].selection is not None
         warn_about(fits[0].selection, "The sample of rows")
         self._warn_of_doubts({0: fits[0].selection}, lambda _: "The sample of rows")
         failed = {i: one.fit for i, one in outcomes.items() if not one.fit.converged}
         self._warn_if_any(failed)
-        return outcomes
+        return outcomes, plan
 
     def trends(self, outcomes: Iterable[tuple[int, Outcome]] | None = None) -> ndarray:
         """Return (series, length, trends) in the caller's order; by default, solve."""

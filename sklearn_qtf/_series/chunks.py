@@ -36,11 +36,11 @@ class Pace:
 
     def head(self, rows: Any, overlap: int | None) -> Any:
         """Return as many of the first rows as the chunk before them needs."""
-        return _take(rows, slice(self._needed(rows, overlap, 1))).copy()
+        return take_rows(rows, slice(self._needed(rows, overlap, 1))).copy()
 
     def tail(self, rows: Any, overlap: int | None) -> Any:
         start = max(len(rows) - self._needed(rows, overlap, -1), 0)
-        return _take(rows, slice(start, None)).copy()
+        return take_rows(rows, slice(start, None)).copy()
 
     def pad(
         self, chunk: Any, before: list, after: list, overlap: int | None, ends: tuple
@@ -49,8 +49,8 @@ class Pace:
 
         `ends` tells on which sides there is nothing beyond the edges given.
         """
-        empty = _take(chunk, slice(0))
-        edges = _join([empty, *before]), _join([empty, *after])
+        empty = take_rows(chunk, slice(0))
+        edges = join_rows([empty, *before]), join_rows([empty, *after])
         halos = self.tail(edges[0], overlap), self.head(edges[1], overlap)
         live = ~np.isnan(as_floats(chunk, "data")).all(axis=0)
         for halo, edge, is_end in zip(halos, edges, ends, strict=True):
@@ -63,7 +63,7 @@ class Pace:
                     f"A halo of {len(halo)} rows holds too few readings for this lam, "
                     "so the chunks may not join. Make the chunks and overlap longer."
                 )
-        return _join([halos[0], chunk, halos[1]]), len(halos[0])
+        return join_rows([halos[0], chunk, halos[1]]), len(halos[0])
 
     def _needed(self, rows: Any, overlap: int | None, direction: int) -> int:
         if overlap is not None:
@@ -119,11 +119,11 @@ def _positions(index: pd.Index | None) -> ndarray | None:
     return None if located.is_count else located.values
 
 
-def _take(rows: Any, which: slice) -> Any:
+def take_rows(rows: Any, which: Any) -> Any:
     return getattr(rows, "iloc", rows)[which]
 
 
-def _join(parts: list[Any]) -> Any:
+def join_rows(parts: list[Any]) -> Any:
     parts = [part for part in parts if len(part)] or parts[:1]
     is_frame = isinstance(parts[0], pd.DataFrame)
     return pd.concat(parts) if is_frame else np.concatenate(parts)

@@ -96,9 +96,5 @@ def split_rows(ids: pd.Index, positions: ndarray | None) -> Groups:
     layouts: list[Layout] = []
     for rows in members:
         own = Layout() if positions is None else lay_out(positions[rows])
-        # Series on the very same positions can share SIMD lanes.
-        same = layouts and own.x is not None and np.array_equal(own.x, layouts[-1].x)  # type: ignore[arg-type]
-        layouts.append(
-            replace(own, x=layouts[-1].x if same else own.x, sorter=own.arrange(rows))
-        )
+        layouts.append(replace(own, sorter=own.arrange(rows)))
     return Groups(keys.set_names(ids.names), layouts)

@@ -84,17 +84,21 @@ def pose(
 def learn(batch: Batch, reference: Reference, columns: pd.Index | None) -> Learned:
     series, settings = batch.series, batch.settings
     usable = series.usable()
-    outcomes = batch.solve_sample(usable) if series.axis else dict(batch.solve(usable))
+    outcomes, plan = (
+        batch.solve_sample(usable) if series.axis else (dict(batch.solve(usable)), None)
+    )
     lam = np.tile(settings.lam, (1 if series.axis else len(series), 1))
     order = np.full(len(lam), settings.order)
     for row, group in _by_row(outcomes, series.axis).items():
         lam[row], order[row] = group[0].problem.lam, group[0].problem.order
     lam.flags.writeable = False
     record = Record(
-        settings, series.axis, columns, lam, reference, series.groups, order
+        settings, series.axis, columns, lam, reference, series.groups, order, plan
     )
     unsolved = [i for i in usable if i not in outcomes]
-    return Learned(record, replace(batch, lam=lam, order=order), outcomes, unsolved)
+    return Learned(
+        record, replace(batch, lam=lam, order=order, plan=plan), outcomes, unsolved
+    )
 
 
 def _by_row(outcomes: dict[int, Outcome], axis: int) -> dict[int, list[Outcome]]:

@@ -9,6 +9,7 @@ import pandas as pd
 from numpy import ndarray
 
 from .._fitting.parallel import Runner
+from .._fitting.stacks import Plan
 from .axes import check_same_columns
 from .batch import Batch
 from .messages import warn
@@ -29,6 +30,7 @@ class Record:
     reference: Reference
     groups: pd.Index | None = None  # if any, `lam` has the columns' rows for each
     order: ndarray | None = None  # for each row of `lam`, if not that of the settings
+    plan: Plan | None = None
 
     @property
     def orders(self) -> ndarray:
@@ -44,6 +46,8 @@ class Record:
     def batch(self, series: SeriesSet, runner: Runner) -> Batch:
         """Pose `series` with lam converted to their own step."""
         settings, known = self.settings, known_groups(self.groups, series)
+        if self.plan is not None and not self.plan.is_empty:
+            self.reference.check_same_order(series)
         rows = np.arange(len(self.lam)).reshape(len(self.reference.steps), -1)[known]
         order = np.where(known[:, None] < 0, settings.order, self.orders[rows])
         factors = self.reference.lam_factor(
@@ -52,21 +56,32 @@ class Record:
         lam = self.lam[rows] * factors[..., None]
         lam[known < 0] = settings.lam  # a new series gets a lam of its own
         return Batch(
-            series, settings, lam.reshape(rows.size, -1), runner, order.ravel()
+            series,
+            settings,
+            lam.reshape(rows.size, -1),
+            runner,
+            order.ravel(),
+            self.plan,
         )
 
     def as_plain(self) -> dict[str, Any]:
         """Return what is pickled, which names no private class and so outlasts them."""
         plain = {field.name: getattr(self, field.name) for field in fields(self)}
         arguments, reference = dict(self.settings.arguments), vars(self.reference)
-        return plain | {"settings": arguments, "reference": dict(reference)}
+        plan = self.plan and self.plan.as_plain()
+        return plain | {
+            "settings": arguments,
+            "reference": dict(reference),
+            "plan": plan,
+        }
 
     @classmethod
     def from_plain(
         cls, plain: dict[str, Any], check: Callable[[Mapping[str, Any]], Settings]
     ) -> "Record":
         settings, reference = check(plain["settings"]), Reference(**plain["reference"])
-        return replace(cls(**plain), settings=settings, reference=reference)
+        plan = Plan.from_plain(plain["plan"]) if plain.get("plan") else None
+        return replace(cls(**plain), settings=settings, reference=reference, plan=plan)
 
 
 def known_groups(fitted: pd.Index | None, series: SeriesSet) -> ndarray:

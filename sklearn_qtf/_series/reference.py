@@ -65,6 +65,17 @@ class Reference:
         # The jumps scale with `order` powers of the step, and the summed loss with one.
         return np.where(changed, ratio ** (order + 1), 1.0)
 
+    def check_same_order(self, series: SeriesSet) -> None:
+        """Refuse positions that rank a stack's columns otherwise than the fit's."""
+        now, n = series.located().values, series.values.shape[1]
+        then = resolve_positions(self.positions, None, n).values
+        ranks = (np.unique(one, return_inverse=True)[1] for one in (now, then))
+        if not np.array_equal(*ranks):
+            raise ValueError(
+                "These positions put the columns in another order than those given to "
+                "fit, so the steps and bends found there do not apply. Fit again."
+            )
+
     def _positions_for(self, table: Table, axis: int, known: bool) -> Any:
         if axis == 1 or (known and not self.from_labels):
             return self.positions

@@ -47,6 +47,7 @@ class Settings:
     any_order: bool = False  # order="auto", with `order` where none is chosen
     stiffness: float = 1.0
     robust: bool = False
+    plans: bool = False  # a stack's repairs are to be the same for all its rows
     bends: str | None = None  # as in `Recipe`
     breaks: pd.Index | None = None
 

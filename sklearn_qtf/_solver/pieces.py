@@ -45,6 +45,22 @@ def solve_in_pieces(solve: Callable[[Problem], _Fit], problem: Problem) -> list[
     return [solve(piece(problem, *span)) for span in spans_of(problem)]
 
 
+def many_in_pieces(
+    many: Callable[[list[Problem]], list[Solution]], problems: list[Problem]
+) -> list[Solution]:
+    """Solve the pieces of all the problems in one go, so that like ones share lanes."""
+    pieces = [
+        [one] if one.breaks is None else [piece(one, *span) for span in spans_of(one)]
+        for one in problems
+    ]
+    fits = iter(many([part for parts in pieces for part in parts]))
+    found = ([next(fits) for _ in parts] for parts in pieces)
+    return [
+        own[0] if one.breaks is None else end_to_end(one, own)
+        for one, own in zip(problems, found, strict=True)
+    ]
+
+
 def end_to_end(problem: Problem, fits: list[_Fit]) -> _Fit:
     """Join the fits of the pieces. A jump across a break is free, and is no knot."""
     shape = problem.n_jumps, len(problem.quantiles)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy import ndarray
 
 from . import interior_point, stack
-from .pieces import end_to_end, solve_in_pieces
+from .pieces import end_to_end, many_in_pieces, solve_in_pieces
 from .problem import Problem, Solution, count_knots, jumps_of, total_loss
 from .scaled import Iterate, Scaled, rescale
 from .wild import solve_tamed
@@ -51,11 +51,15 @@ class Solver:
 
     def width(self, problem: Problem) -> int:
         """Return how many problems like this `many` solves in one go."""
-        alike = not self.uses_osqp and stack.suits(problem.with_lam(1))
+        alike = not self.uses_osqp and stack.suits(
+            replace(problem.with_lam(1), breaks=None)
+        )
         return stack.width(problem.n, problem.order) if alike else 1
 
     def many(self, problems: list[Problem]) -> list[Solution]:
         """Solve problems that have nothing to do with each other."""
+        if any(problem.breaks is not None for problem in problems):
+            return many_in_pieces(self.many, problems)
         fits: list[Solution | None] = [None] * len(problems)
         if not self.uses_osqp:
             fits = stack.solve_many(problems, self.tol, self.max_iter)

@@ -69,7 +69,8 @@ def _batches(problems: list[Problem]) -> Iterator[list[int]]:
     alike = defaultdict(list)
     for i, problem in enumerate(problems):
         if suits(problem):
-            alike[problem.n, problem.order, id(problem.x)].append(i)
+            x = None if problem.x is None else problem.x.tobytes()
+            alike[problem.n, problem.order, x].append(i)
     for (n, order, _), members in alike.items():
         count, fewest = width(n, order), min(_FEWEST, lane_count())
         if min(count, len(members)) >= fewest and _repays(order, n * len(members)):

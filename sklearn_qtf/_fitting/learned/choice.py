@@ -1,6 +1,7 @@
 """``criterion="auto"``: the trend that the network expects nearest the baseline."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,11 +10,12 @@ from scipy.special import expit
 
 from ..selection.search import Selection
 from .easing import widths_by_place
-from .ladder import PLACES
+from .ladder import ORDERS, PLACES
 from .survey import Survey, View, rungs_of
 
 # In the log of the error: ties give way to their middle, and bends must earn this much.
 _TEMPERATURE, _PRICE_OF_BENDS = 0.06, 0.15
+_FEWEST_ROWS, _SCATTER, _PRICE_OF_ORDER_1 = 4, 1.0, 0.2
 _STEPS_PER_OCTAVE = 6  # of the width, so that rounding in the readings has no say
 # What is warned of: such chances of eating a peak, leaving drift, being upside down.
 _EATS, _LEAVES, _UPSIDE_DOWN = 0.25, 0.7, 0.8
@@ -35,6 +37,8 @@ def choose(
 ) -> Selection:
     """Choose for all the series by trend j: an order of `floors`, and a lam over it."""
     views = [view for one in surveys for view in one.views]
+    if len(surveys) >= _FEWEST_ROWS and len(views) == len(surveys):
+        views = _charged_for_scatter(surveys)
 
     def lam_for(width: float | ndarray, order: int) -> ndarray:
         lam = np.median([one.lam_for(width, tails, order) for one in surveys], axis=0)
@@ -74,6 +78,27 @@ def choose(
             np.median([expit(v.verdict.dips) for v in views]) > _UPSIDE_DOWN
         ),
     )
+
+
+def _charged_for_scatter(surveys: list[Survey]) -> list[View]:
+    """Add what only a stack can tell: how unlike each rung leaves its rows.
+
+    A drift too slight to matter in one spectrum may dwarf what tells two apart.
+    """
+    left = np.array([one.views[0].left[:, :: one.profile.direction] for one in surveys])
+    left /= abs(left).max() or 1
+    usual = np.median(left, axis=0)
+    gains = (left * usual).sum(axis=2) / ((usual**2).sum(axis=1) + 1e-300)
+    apart = np.linalg.norm(left - gains[..., None] * usual, axis=2)
+    charge = np.log(apart + 1e-6 * apart.max() + 1e-300)
+    charge = _SCATTER * np.median(charge - charge.mean(axis=1, keepdims=True), axis=0)
+    charge += _PRICE_OF_ORDER_1 * (ORDERS == 1) - charge.min()
+    return [
+        replace(
+            view, verdict=v._replace(plain=v.plain + charge, eased=v.eased + charge)
+        )
+        for view, v in ((one.views[0], one.views[0].verdict) for one in surveys)
+    ]
 
 
 def _errors(name: str) -> Callable[[View], ndarray]:

@@ -30,6 +30,7 @@ class View:
     height: ndarray  # of the tallest peak left, in noise
     depth: ndarray  # of the lowest reading under the trend, in noise
     trends: ndarray  # (rungs, places), in noise
+    left: ndarray  # likewise what each leaves, in the units of the readings
     converged: bool
 
     def nearest(self, width: float, order: int) -> int:
@@ -112,7 +113,7 @@ def _view(
     quantile: float,
     solver: Solver,
 ) -> View:
-    y, _ = ladder.in_noise(_bin(y[part], binned))
+    y, unit = ladder.in_noise(_bin(y[part], binned))
     x = None if x is None else _bin(x[part], binned) / binned
     rungs = ladder.climb(y - np.median(y), x, quantile, solver)
     inputs = ladder.as_inputs(*ladder.describe(rungs, min(binned, _USUAL_BIN)))
@@ -125,6 +126,7 @@ def _view(
         left.max(axis=1),
         -left.min(axis=1),
         ladder.by_place(rungs.trends).mean(axis=1),
+        unit * ladder.by_place(left).mean(axis=1),
         rungs.converged,
     )
 
