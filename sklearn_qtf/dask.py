@@ -211,12 +211,8 @@ def fitted_to_stack(estimator: Any, chunks: list[Any], **metadata: Any) -> Any:
     """Fit a copy to the very rows that would speak for the whole stack in memory."""
     if estimator.__sklearn_is_fitted__():
         return delayed(estimator)
-    # Each pass reads the chunks afresh, so that none is held for the next.
-    keys = [delayed(_keys)(chunk) for chunk in separate_copy(chunks)]
-    places = delayed(_places)(keys)
-    rows = [
-        delayed(take_rows)(c, places[k]) for k, c in enumerate(separate_copy(chunks))
-    ]
+    places = delayed(_places)([delayed(_keys)(chunk) for chunk in chunks])
+    rows = [delayed(take_rows)(chunk, places[k]) for k, chunk in enumerate(chunks)]
     model = clone(estimator).set_params(axis=1)
     return delayed(model.fit)(delayed(join_rows)(rows), **metadata)
 

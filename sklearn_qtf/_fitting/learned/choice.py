@@ -15,7 +15,7 @@ from .survey import Survey, View, rungs_of
 
 # In the log of the error: ties give way to their middle, and bends must earn this much.
 _TEMPERATURE, _PRICE_OF_BENDS = 0.06, 0.15
-_FEWEST_ROWS, _SCATTER, _PRICE_OF_ORDER_1 = 4, 1.0, 0.2
+_FEWEST_ROWS, _SCATTER, _LEAK, _PRICE_OF_ORDER_1 = 4, 1.0, 0.7, 0.2
 _STEPS_PER_OCTAVE = 6  # of the width, so that rounding in the readings has no say
 # What is warned of: such chances of eating a peak, leaving drift, being upside down.
 _EATS, _LEAVES, _UPSIDE_DOWN = 0.25, 0.7, 0.8
@@ -83,22 +83,30 @@ def choose(
 def _charged_for_scatter(surveys: list[Survey]) -> list[View]:
     """Add what only a stack can tell: how unlike each rung leaves its rows.
 
-    A drift too slight to matter in one spectrum may dwarf what tells two apart.
+    A drift too slight to matter in one spectrum may dwarf what tells two apart. It
+    shows as scatter that grows with the stiffness while the detail kept does not.
     """
     left = np.array([one.views[0].left[:, :: one.profile.direction] for one in surveys])
     left /= abs(left).max() or 1
     usual = np.median(left, axis=0)
     gains = (left * usual).sum(axis=2) / ((usual**2).sum(axis=1) + 1e-300)
-    apart = np.linalg.norm(left - gains[..., None] * usual, axis=2)
-    charge = np.log(apart + 1e-6 * apart.max() + 1e-300)
-    charge = _SCATTER * np.median(charge - charge.mean(axis=1, keepdims=True), axis=0)
-    charge += _PRICE_OF_ORDER_1 * (ORDERS == 1) - charge.min()
+    apart = left - gains[..., None] * usual
+    charge = _SCATTER * _log_ratio(apart, left) + _PRICE_OF_ORDER_1 * (ORDERS == 1)
+    charge += _LEAK * _log_ratio(apart, np.diff(left, 2)) ** 2
     return [
         replace(
             view, verdict=v._replace(plain=v.plain + charge, eased=v.eased + charge)
         )
         for view, v in ((one.views[0], one.views[0].verdict) for one in surveys)
     ]
+
+
+def _log_ratio(above: ndarray, below: ndarray) -> ndarray:
+    """Compare sizes over (rows, rungs, places): in a usual row, from the least rung."""
+    sizes = (np.linalg.norm(one, axis=2) for one in (above, below))
+    logs = np.log(next(sizes) / (next(sizes) + 1e-300) + 1e-6)
+    usual = np.median(logs - logs.mean(axis=1, keepdims=True), axis=0)
+    return usual - usual.min()
 
 
 def _errors(name: str) -> Callable[[View], ndarray]:
