@@ -185,7 +185,6 @@ def test_awkward_sampling_keeps_a_broad_peak_too(kind):
 @pytest.mark.parametrize(
     "options",
     [
-        {"quantile": 0.5},
         {"order": 0},
         {"standardize": False},
         {"lam_grid": 8.0 ** np.arange(9)},

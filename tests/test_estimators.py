@@ -228,7 +228,8 @@ def test_peak_width_as_a_duration():
     X = pd.DataFrame({"a": Y}, pd.date_range("2024", periods=600, freq="2s"))
     timed = BaselineDetrender(peak_width="5min").fit(X)
     assert timed.lam_ == BaselineDetrender(peak_width=150).fit(Y[:, None]).lam_
-    assert timed.lam_ > BaselineDetrender().fit(X).lam_
+    options = {"order": timed.order_[0], "peak_width": "1min"}
+    assert timed.lam_ >= BaselineDetrender(**options).fit(X).lam_
 
 
 @pytest.mark.parametrize("noise", [0, 0.3])

@@ -110,7 +110,7 @@ def test_slight_differences_are_found_under_slow_sines(seed):
 def test_the_fit_solves_no_more_for_more_rows(solves):
     counts = []
     for rows in X[:40], np.tile(X, (20, 1)):
-        BaselineDetrender().fit(rows)
+        BaselineDetrender(axis=1).fit(rows)
         counts.append(len(solves) - sum(counts))
     assert counts[0] == counts[1]
 

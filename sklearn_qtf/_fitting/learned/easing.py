@@ -16,6 +16,7 @@ from .survey import Survey, View
 # In the log of the error about a place: what a bend must gain somewhere, what its
 # fringes must, and what is a tie.
 _LEAST_GAIN, _FRINGE_GAIN, _TIE = 0.9, 0.3, 0.15
+_TAILS = 3  # of a peak, in its widths to each side
 _SUPPLER = 0.5  # than the rung, since its stiff surroundings hold a bend back
 
 
@@ -40,13 +41,13 @@ def widths_by_place(view: View, width: float, order: int, spared: float = 0) -> 
     )
     taken = np.where(runs_reaching(taken < rung, sure < rung), taken, rung)
     widths = np.where(taken < rung, _SUPPLER * view.widths[taken], width)
-    runs, count = label(widths < spared)
-    size = 2 * int(1.5 * spared / (view.part.stop - view.part.start) * PLACES) + 3
+    runs, count = label((widths < width) & (spared > 0))
+    size = 2 * int(_TAILS * spared / (view.part.stop - view.part.start) * PLACES) + 3
     for run in (runs == k + 1 for k in range(count)):
         supple = view.trends[taken[run].min()]
         hump = supple - grey_opening(supple, size, mode="nearest")
         if hump[run].max() > (supple - view.trends[rung])[run].max() / 2:
-            widths[run] = min(spared, width)
+            widths[run] = width
     return widths
 
 
