@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 
 from ._docstrings import with_shared_passages
 from ._fitting.parallel import Runner
-from ._series.batch import Batch
-from ._series.series_set import gather_series
-from ._series.settings import check_settings
-from ._series.tables import Table, axis_labels, check_vector
+from ._series.fitted.batch import Batch
+from ._series.fitted.settings import check_settings
+from ._series.input.series_set import gather_series
+from ._series.input.tables import Table, axis_labels, check_vector
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,10 +16,10 @@ from sklearn.pipeline import Pipeline
 from ._estimators.base import TrendEstimator, batch_for, settings_of
 from ._estimators.quantile_filter import QuantileTrendFilter
 from ._fitting.parallel import Runner
-from ._series.axes import choose_axis
-from ._series.learning import pose
-from ._series.reference import Metadata
-from ._series.tables import read_table
+from ._series.fitted.fit import pose
+from ._series.fitted.training_data import Metadata
+from ._series.input.axes import choose_axis
+from ._series.input.tables import read_table
 
 __all__ = [
     "FullSeriesSplit",

@@ -11,13 +11,13 @@ from numpy.testing import assert_array_equal
 from sklearn.base import BaseEstimator
 
 from sklearn_qtf._estimators.features import check_table
-from sklearn_qtf._series.positions import resolve_positions, to_length
-from sklearn_qtf._series.scalars import check_number, check_option
-from sklearn_qtf._series.tables import (
+from sklearn_qtf._series.input.positions import resolve_positions, to_length
+from sklearn_qtf._series.input.tables import (
     axis_labels,
     check_vector,
     check_weights,
 )
+from sklearn_qtf._series.scalars import check_number, check_option
 
 HOLED = [[1, None], [3, 4]]
 MASKED = np.ma.masked_equal([[1, 9], [3, 4]], 9)

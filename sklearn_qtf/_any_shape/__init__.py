@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from .._estimators.detrender import BaselineDetrender
-from .._series.reference import Metadata
-from .._series.tables import as_floats, is_data_array
+from .._series.fitted.training_data import Metadata
+from .._series.input.tables import as_floats, is_data_array
 from .arrays import check_axis, of_array, of_dask
 from .data_arrays import of_data_array
 from .frames import of_frame

@@ -4,10 +4,10 @@ from typing import Any
 
 import pandas as pd
 
-from .._series.doubts import MOST_SENSORS
-from .._series.groups import split_levels
-from .._series.positions import is_time_index
-from .._series.tables import as_floats, is_data_array
+from .._series.input.doubts import MOST_SENSORS
+from .._series.input.groups import split_levels
+from .._series.input.positions import is_time_index
+from .._series.input.tables import as_floats, is_data_array
 from .arrays import check_axis, lazily, of_array
 
 

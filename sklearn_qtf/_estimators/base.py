@@ -12,13 +12,13 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._fitting.parallel import Runner
-from .._series.axes import choose_axis
-from .._series.batch import Batch
-from .._series.learning import Learned, learn, pose
-from .._series.record import Record
-from .._series.reference import Metadata, Reference
-from .._series.settings import Settings, check_runner
-from .._series.tables import axis_labels
+from .._series.fitted.batch import Batch
+from .._series.fitted.fit import Learned, learn, pose
+from .._series.fitted.record import Record
+from .._series.fitted.settings import Settings, check_runner
+from .._series.fitted.training_data import Metadata, Reference
+from .._series.input.axes import choose_axis
+from .._series.input.tables import axis_labels
 from .features import check_table
 from .pickles import restore_transformer, with_plain_record
 

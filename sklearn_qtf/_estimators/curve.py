@@ -12,7 +12,7 @@ from numpy import ndarray
 from numpy.polynomial import polynomial
 from numpy.typing import ArrayLike
 
-from .._series.positions import measure_from
+from .._series.input.positions import measure_from
 from .._series.scalars import check_number
 
 _FORMAT, _VERSION = "sklearn_qtf.TrendCurve", 1

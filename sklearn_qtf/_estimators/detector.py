@@ -10,14 +10,14 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._series.events import Rule, find_events, levels_of, usual_level
-from .._series.groups import with_groups
+from .._series.fitted.events import Rule, find_events, levels_of, usual_level
+from .._series.fitted.record import known_groups
+from .._series.fitted.training_data import digest_of
+from .._series.input.groups import with_groups
+from .._series.input.positions import to_length
+from .._series.input.series_set import SeriesSet, gather_series
 from .._series.messages import warn
-from .._series.positions import to_length
-from .._series.record import known_groups
-from .._series.reference import digest_of
 from .._series.scalars import check_number, check_option
-from .._series.series_set import SeriesSet, gather_series
 from .features import check_table
 
 THRESHOLDS = {"quantile": 0.95, "noise": 5.0, "mad": 6.0, "std": 3.0, "absolute": 0.95}

@@ -10,17 +10,17 @@ from numpy.typing import ArrayLike
 
 from .._docstrings import with_shared_passages
 from .._fitting.selection.criteria import CRITERIA
-from .._series.reference import Metadata
-from .._series.repairs import repairs_table
-from .._series.scalars import check_flag, check_number, check_option
-from .._series.settings import (
+from .._series.fitted.reports import repairs_table
+from .._series.fitted.settings import (
     MAX_ORDER,
     Settings,
     as_list,
     check_quantile,
     check_settings,
 )
-from .._series.window_settings import Windowing
+from .._series.fitted.training_data import Metadata
+from .._series.fitted.window_settings import Windowing
+from .._series.scalars import check_flag, check_number, check_option
 from .base import Detrender, TrendEstimator, batch_for
 from .pickles import BENDS, RECENTRING
 

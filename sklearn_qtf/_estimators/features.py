@@ -6,7 +6,7 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import validate_data
 
-from .._series.tables import Table, read_table
+from .._series.input.tables import Table, read_table
 
 
 def check_table(estimator: BaseEstimator, X: Any, *, reset: bool) -> Table:

@@ -12,14 +12,14 @@ from numpy import ndarray
 from .._docstrings import with_shared_passages
 from .._fitting.layout import Layout
 from .._fitting.live import Tracker
-from .._series.positions import as_times, to_length
-from .._series.record import Record
-from .._series.reference import Metadata
+from .._series.fitted.record import Record
+from .._series.fitted.settings import Settings, check_quantile, check_settings
+from .._series.fitted.training_data import Metadata
+from .._series.input.positions import as_times, to_length
+from .._series.input.series_set import SeriesSet, has_labels
+from .._series.input.tables import axis_labels
+from .._series.live.stream import Rows, Stream, without_open_plumes
 from .._series.scalars import check_flag, check_number
-from .._series.series_set import SeriesSet, has_labels
-from .._series.settings import Settings, check_quantile, check_settings
-from .._series.stream import Rows, Stream, without_open_plumes
-from .._series.tables import axis_labels
 from .base import RecordedTransformer, in_container, record_of, runner_of
 from .features import check_table
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._series.record import Record
-from .._series.reference import Reference
-from .._series.settings import Settings
+from .._series.fitted.record import Record
+from .._series.fitted.settings import Settings
+from .._series.fitted.training_data import Reference
 
 # Kept among the arguments of a fit by 0.1.0 or 0.2.0, so that it goes on as it did.
 RECENTRING, BENDS = "recentring", "bends"

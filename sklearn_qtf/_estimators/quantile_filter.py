@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from .._docstrings import with_shared_passages
 from .._fitting.windows.consensus import Rule
-from .._series.settings import Settings, check_settings
-from .._series.window_settings import Windowing
+from .._series.fitted.settings import Settings, check_settings
+from .._series.fitted.window_settings import Windowing
 from .base import TrendEstimator
 
 

@@ -16,16 +16,16 @@ from .._docstrings import with_shared_passages
 from .._fitting.noise import noise_level
 from .._fitting.selection.regression import Tuner, interleaved_splits, relaxed
 from .._fitting.selection.search import Search, Selection
-from .._series import settings
-from .._series.curve_fits import CurveRecord, Sample
-from .._series.learning import selection_table
-from .._series.messages import warn_about, warn_unconverged
-from .._series.positions import as_times
-from .._series.reference import Reference
-from .._series.scalars import check_flag, check_number, check_option
-from .._series.tables import (
+from .._series.fitted import settings
+from .._series.fitted.curves import CurveRecord, Sample
+from .._series.fitted.fit import selection_table
+from .._series.fitted.training_data import Reference
+from .._series.input.positions import as_times
+from .._series.input.tables import (
     axis_labels,
 )
+from .._series.messages import warn_about, warn_unconverged
+from .._series.scalars import check_flag, check_number, check_option
 from .._solver import Solution, Solver, tamed
 from .curve import TrendCurve, curve_through
 from .features import check_table

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._docstrings import with_shared_passages
+from .._series.fitted.settings import Settings, check_quantile, check_solver
 from .._series.scalars import check_number
-from .._series.settings import Settings, check_quantile, check_solver
 from .base import Detrender
 
 

@@ -9,7 +9,7 @@ from numpy import ndarray
 
 from .._solver import Problem, Solution, tamed
 from .chooser import Chooser
-from .faults.mend import Mended, Repair, mend, runs_of
+from .faults.repairs import Mended, Repair, mend, runs_of
 from .local_noise import noise_centre
 from .parallel import Runner
 from .recentring import centre_of_noise

@@ -8,7 +8,7 @@ import numpy as np
 from numpy import ndarray
 
 from .._solver import Problem
-from .faults.mend import Mended, Repair, runs_of
+from .faults.repairs import Mended, Repair, runs_of
 
 SAMPLE_ROWS = 16
 _KEY_COLUMNS, _ROWS_AT_ONCE = 256, 4096

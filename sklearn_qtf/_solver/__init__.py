@@ -5,7 +5,7 @@ from .pieces import end_to_end, piece, solve_in_pieces, spans_of
 from .problem import Problem, Solution, count_knots, jumps_of, total_loss
 from .solver import ENGINES, Solver
 from .stack import expect
-from .wild import find_wild, solve_tamed, tame_values, tamed
+from .wild_readings import find_wild, solve_tamed, tame_values, tamed
 
 __all__ = [
     "ENGINES",

@@ -11,7 +11,7 @@ from . import interior_point, stack
 from .pieces import end_to_end, many_in_pieces, solve_in_pieces
 from .problem import Problem, Solution, count_knots, jumps_of, total_loss
 from .scaled import Iterate, Scaled, rescale
-from .wild import solve_tamed
+from .wild_readings import solve_tamed
 
 if TYPE_CHECKING:
     from .osqp_engine import OSQPEngine

@@ -17,7 +17,7 @@ from .._kernels.compile import is_compiled
 from . import interior_point
 from .problem import Problem, Solution, count_knots
 from .scaled import LARGEST_LAM, least_scale, sorted_sample, typical_weight
-from .wild import may_be_wild
+from .wild_readings import may_be_wild
 
 _MOST_BYTES = 40e6  # of a batch: further from the cache, lanes only wait on memory
 _FEWEST = 3  # problems for which lanes beat taking turns

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray
 
-from . import _names
+from .._series.input import names as _names
 from ._cells import CLOCK, DATE, NUMBER
 from ._header import distinct_names
 from ._options import Key, Options

@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
+from .._series.input.names import CALENDAR, COUNTER, HOUR, POSITION, SPECTRAL
 from ._cells import CLOCK, DATE, EMPTY
 from ._columns import Column, first_unread, is_none, look_up
 from ._dates import (
@@ -14,7 +15,6 @@ from ._dates import (
     parse_dates,
     parse_with_format,
 )
-from ._names import CALENDAR, COUNTER, HOUR, POSITION, SPECTRAL
 from ._options import Options
 from ._report import Report
 

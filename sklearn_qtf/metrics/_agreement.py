@@ -10,7 +10,7 @@ from scipy.stats import entropy
 from sklearn.exceptions import UndefinedMetricWarning
 from sklearn.metrics import balanced_accuracy_score
 
-from .._series.tables import as_floats, axis_labels
+from .._series.input.tables import as_floats, axis_labels
 
 # The confusion table has 2 ** n_sensors rows.
 _MAX_TABLE_SENSORS = 20

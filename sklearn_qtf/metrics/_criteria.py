@@ -5,9 +5,9 @@ from numpy import ndarray
 from numpy.typing import ArrayLike
 
 from .._fitting.selection import criteria
+from .._series.fitted.settings import check_order, check_quantile
+from .._series.input.tables import check_vector, check_weights
 from .._series.scalars import check_number
-from .._series.settings import check_order, check_quantile
-from .._series.tables import check_vector, check_weights
 from .._solver import Problem, total_loss
 
 

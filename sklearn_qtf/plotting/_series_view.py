@@ -9,11 +9,11 @@ import pandas as pd
 from numpy import ndarray
 
 from .._estimators.base import SeriesTransformer, batch_for
-from .._series.batch import Batch
-from .._series.positions import as_times
-from .._series.reference import Metadata
-from .._series.repairs import repairs_table
-from .._series.series_set import SeriesSet
+from .._series.fitted.batch import Batch
+from .._series.fitted.reports import repairs_table
+from .._series.fitted.training_data import Metadata
+from .._series.input.positions import as_times
+from .._series.input.series_set import SeriesSet
 
 
 def inspect_series(

@@ -13,8 +13,8 @@ from scipy.special import ndtri
 from sklearn.exceptions import ConvergenceWarning
 
 from .._fitting.resampling import METHODS, Resampler
+from .._series.fitted.settings import check_runner
 from .._series.scalars import check_number, check_option
-from .._series.settings import check_runner
 from .._solver import Solver, expect
 from ._refitting import Refitter, make_refitter
 

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray
 
+from ..._series.input.names import BLOCK
 from .._columns import Sheet
 from .._header import distinct_names
-from .._names import BLOCK
 from .long import steps_of, usual
 
 _MOST_BLOCKS = 10_000

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray
 
+from ..._series.input.names import CALENDAR, GROUP, ID, SPECTRAL
 from .._cells import EMPTY
 from .._columns import Column
-from .._names import CALENDAR, GROUP, ID, SPECTRAL
 from .._report import Report
 
 _MOST_KEYS, _MOST_CANDIDATES = 4, 64

@@ -6,9 +6,9 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
+from ..._series.input.names import POSITION, SPECTRAL, TOTAL
 from .._cells import EMPTY, TEXT
 from .._columns import Column, Sheet, is_bookkeeping, select_by, select_signals
-from .._names import POSITION, SPECTRAL, TOTAL
 from .._options import Options
 from .._positions import changes
 from .._report import Report

@@ -9,18 +9,18 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy import ndarray
 
-from .._fitting.chooser import Chooser
-from .._fitting.parallel import Runner
-from .._fitting.recipe import Outcome, Recipe
-from .._fitting.selection.search import Search, Selection
-from .._fitting.stacks import Plan, row_keys, sample_of
-from .._fitting.windows.solver import WindowedSolver
-from .._solver import Problem, Solution, expect
-from .doubts import warn_if_too_short
-from .messages import warn_about, warn_toss_up, warn_unconverged, warn_upside_down
-from .positions import locate_breaks, to_length
-from .removal import remove
-from .series_set import SeriesSet
+from ..._fitting.chooser import Chooser
+from ..._fitting.parallel import Runner
+from ..._fitting.recipe import Outcome, Recipe
+from ..._fitting.selection.search import Search, Selection
+from ..._fitting.stacks import Plan, row_keys, sample_of
+from ..._fitting.windows.solver import WindowedSolver
+from ..._solver import Problem, Solution, expect
+from ..input.doubts import warn_if_too_short
+from ..input.positions import locate_breaks, to_length
+from ..input.series_set import SeriesSet
+from ..messages import warn_about, warn_toss_up, warn_unconverged, warn_upside_down
+from .division import remove
 from .settings import Settings
 
 _Result = TypeVar("_Result")

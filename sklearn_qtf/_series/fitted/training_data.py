@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray
 
-from .groups import with_groups
-from .messages import warn
-from .positions import resolve_positions
-from .series_set import SeriesSet, gather_series, locate
-from .tables import Table
+from ..input.groups import with_groups
+from ..input.positions import resolve_positions
+from ..input.series_set import SeriesSet, gather_series, locate
+from ..input.tables import Table
+from ..messages import warn
 
 
 class Metadata(NamedTuple):

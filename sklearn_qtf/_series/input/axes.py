@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray
 
+from ..scalars import check_option
 from .doubts import MOST_SENSORS
 from .groups import position_level
 from .positions import as_numbers, is_time_index
-from .scalars import check_option
 from .series_set import has_labels
 from .tables import axis_labels, is_data_array
 

@@ -9,12 +9,12 @@ import pandas as pd
 from numpy import ndarray
 from sklearn.utils.validation import column_or_1d
 
-from .._fitting.layout import lay_out
-from .._solver import Problem, find_wild
-from .messages import warn
-from .positions import measure_from
-from .reference import Reference
-from .tables import as_floats, check_vector, check_weights
+from ..._fitting.layout import lay_out
+from ..._solver import Problem, find_wild
+from ..input.positions import measure_from
+from ..input.tables import as_floats, check_vector, check_weights
+from ..messages import warn
+from .training_data import Reference
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,14 +17,14 @@ except ImportError as error:
         "sklearn_qtf.dask needs Dask. Install this package with its 'dask' extra."
     ) from error
 
-from ._estimators.base import SeriesTransformer, batch_for, record_of, settings_of
-from ._fitting.stacks import row_keys, sample_of
-from ._series.axes import choose_axis
-from ._series.chunks import Pace, count_steps, join_rows, pace_of, take_rows
-from ._series.doubts import warn_of_axis
-from ._series.reference import Metadata
-from ._series.scalars import check_number
-from ._series.tables import as_floats
+from .._estimators.base import SeriesTransformer, batch_for, record_of, settings_of
+from .._fitting.stacks import row_keys, sample_of
+from .._series.fitted.training_data import Metadata
+from .._series.input.axes import choose_axis
+from .._series.input.doubts import warn_of_axis
+from .._series.input.tables import as_floats
+from .._series.scalars import check_number
+from ._halos import Pace, count_steps, join_rows, pace_of, take_rows
 
 __all__ = ["detrend"]
 

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray
 
-from .._fitting.layout import Layout, lay_out
-from .._solver import Problem
+from ..._fitting.layout import Layout, lay_out
+from ..._solver import Problem
+from ..messages import warn
 from .groups import split_rows
-from .messages import warn
 from .positions import Positions, resolve_positions
 from .tables import Table, check_weights
 

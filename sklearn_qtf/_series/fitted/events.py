@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._fitting.thresholds import FEWEST_FOR_LOCAL, Levels, fixed_level, local_levels
-from .positions import Positions
-from .series_set import SeriesSet
+from ..._fitting.thresholds import FEWEST_FOR_LOCAL, Levels, fixed_level, local_levels
+from ..input.positions import Positions
+from ..input.series_set import SeriesSet
 
 _DEFAULT_GAP_IN_STEPS = 10
 

@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray
 
-from .._fitting.parallel import Runner
-from .._fitting.stacks import Plan
-from .axes import check_same_columns
+from ..._fitting.parallel import Runner
+from ..._fitting.stacks import Plan
+from ..input.axes import check_same_columns
+from ..input.series_set import SeriesSet
+from ..input.tables import Table
+from ..messages import warn
 from .batch import Batch
-from .messages import warn
-from .reference import Metadata, Reference
-from .series_set import SeriesSet
 from .settings import Settings
-from .tables import Table
+from .training_data import Metadata, Reference
 
 
 @dataclass(frozen=True, eq=False)

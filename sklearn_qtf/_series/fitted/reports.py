@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from .._fitting.recipe import Outcome
-from .series_set import SeriesSet
+from ..._fitting.recipe import Outcome
+from ..input.series_set import SeriesSet
 
 
 def repairs_table(

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray
 
-from .._fitting.live import READING, Tracker
-from .._fitting.parallel import Runner
-from .messages import warn_unconverged
-from .positions import measure_from
-from .series_set import SeriesSet
+from ..._fitting.live import READING, Tracker
+from ..._fitting.parallel import Runner
+from ..input.positions import measure_from
+from ..input.series_set import SeriesSet
+from ..messages import warn_unconverged
 
 _PLUME = 4  # median deviations
 

@@ -3,11 +3,11 @@
 import numpy as np
 from numpy import ndarray
 
-from .._fitting.local_noise import roughness
-from .._fitting.profile import noise_of
-from .._solver import tame_values
-from .messages import warn
-from .series_set import SeriesSet
+from ..._fitting.local_noise import roughness
+from ..._fitting.profile import noise_of
+from ..._solver import tame_values
+from ..input.series_set import SeriesSet
+from ..messages import warn
 
 
 def remove(series: SeriesSet, baselines: ndarray, mode: str) -> None:

@@ -9,18 +9,23 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray
 
-from .._fitting.parallel import Runner
-from .._fitting.recipe import Outcome
-from .._fitting.selection.search import Selection
+from ..._fitting.parallel import Runner
+from ..._fitting.recipe import Outcome
+from ..._fitting.selection.search import Selection
+from ..input.doubts import (
+    warn_if_stacked,
+    warn_if_under_a_step,
+    warn_of_axis,
+    warn_of_strays,
+)
+from ..input.groups import with_groups
+from ..input.series_set import gather_series
+from ..input.tables import Table
 from .batch import Batch
-from .doubts import warn_if_stacked, warn_if_under_a_step, warn_of_axis, warn_of_strays
-from .groups import with_groups
 from .record import Record
-from .reference import Metadata, Reference, reference_of
-from .repairs import repairs_table
-from .series_set import gather_series
+from .reports import repairs_table
 from .settings import Settings
-from .tables import Table
+from .training_data import Metadata, Reference, reference_of
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .._fitting.windows.consensus import Rule
-from .._fitting.windows.solver import WindowedSolver
-from .._solver import Solver
-from .scalars import check_number
+from ..._fitting.windows.consensus import Rule
+from ..._fitting.windows.solver import WindowedSolver
+from ..._solver import Solver
+from ..scalars import check_number
 
 InSteps = Callable[[Any, str], float]  # converts a named length or duration
 

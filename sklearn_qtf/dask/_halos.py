@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray
 
-from .messages import warn
-from .positions import is_time_index, resolve_positions
-from .record import Record
-from .series_set import has_labels
-from .tables import as_floats, axis_labels
+from .._series.fitted.record import Record
+from .._series.input.positions import is_time_index, resolve_positions
+from .._series.input.series_set import has_labels
+from .._series.input.tables import as_floats, axis_labels
+from .._series.messages import warn
 
 # The influence of a reading fades about threefold with each knot that lies between.
 _HALO_IN_LENGTHS, _LEAST_IN_LENGTHS = 48, 8

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray
 
-from .._fitting.parallel import Runner
-from .._fitting.reweighting import SirQR
-from .._fitting.selection.criteria import CRITERIA
-from .._fitting.selection.search import AnySolver
-from .._solver import ENGINES, Solver, bytes_needed
-from .scalars import check_flag, check_number, check_option
+from ..._fitting.parallel import Runner
+from ..._fitting.reweighting import SirQR
+from ..._fitting.selection.criteria import CRITERIA
+from ..._fitting.selection.search import AnySolver
+from ..._solver import ENGINES, Solver, bytes_needed
+from ..scalars import check_flag, check_number, check_option
 from .window_settings import InSteps, Windowing
 
 MAX_ORDER = 3

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .scalars import check_number
+from ..scalars import check_number
 from .tables import as_numpy_masked
 
 _LARGEST_EXACT_INTEGER = 2**53

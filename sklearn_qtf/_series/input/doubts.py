@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray
 
-from .messages import warn
+from ..messages import warn
 from .positions import as_numbers, to_length
 from .series_set import SeriesSet, has_labels
 from .tables import Table

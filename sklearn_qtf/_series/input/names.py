@@ -36,3 +36,4 @@ GROUP = _words(
 BLOCK = re.compile(
     r"\b(?:region|scan|spectrum|channel|curve|trace)\b[ :=#,;\t]*([^\n,;\t\]]*)", re.I
 )
+MOST_SENSORS = 32  # columns; more are taken for the points of spectra

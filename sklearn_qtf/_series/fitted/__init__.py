@@ -1,0 +1,1 @@
+"""Settings, the fit of a set of series, and the record that it leaves."""

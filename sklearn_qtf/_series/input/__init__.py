@@ -1,0 +1,1 @@
+"""Any container as series, and results back into it."""

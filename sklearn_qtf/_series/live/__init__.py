@@ -1,0 +1,1 @@
+"""Readings that arrive a few at a time."""
