@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ._any_shape import detrend
+    from ._detrend import detrend
     from ._estimators.curve import TrendCurve
     from ._estimators.detector import SignalDetector
     from ._estimators.detrender import BaselineDetrender
@@ -44,7 +44,7 @@ _HOMES = {
     "TrendFilterRegressor": "_estimators.regressor",
     "TrendResult": "_one_series",
     "WindowedQuantileTrendFilter": "_estimators.quantile_filter",
-    "detrend": "_any_shape",
+    "detrend": "_detrend",
     "quantile_trend_filter": "_one_series",
 }
 

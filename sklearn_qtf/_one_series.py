@@ -12,6 +12,7 @@ from ._docstrings import with_shared_passages
 from ._fitting.parallel import Runner
 from ._series.fitted.batch import Batch
 from ._series.fitted.settings import check_settings
+from ._series.input.roles import aligned
 from ._series.input.series_set import gather_series
 from ._series.input.tables import Table, axis_labels, check_vector
 
@@ -101,7 +102,7 @@ def quantile_trend_filter(
     settings = check_settings({k: v for k, v in locals().items() if k not in data})
     settings.check_length(getattr(y, "size", 0))
     table = Table(check_vector(y, "y")[:, None], axis_labels(y, 0), None)
-    series = gather_series(table, 0, positions, weights)
+    series = gather_series(table, 0, aligned(positions, y, 0), aligned(weights, y, 0))
     batch = Batch(series, settings, settings.lam[None], Runner())
     if not batch.problem(0).observed.any():
         raise ValueError("y has no readings: each value is missing or has zero weight.")

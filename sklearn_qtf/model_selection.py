@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy import ndarray
 from numpy.typing import ArrayLike
 from sklearn.model_selection import BaseCrossValidator
@@ -17,9 +18,8 @@ from ._estimators.base import TrendEstimator, batch_for, settings_of
 from ._estimators.quantile_filter import QuantileTrendFilter
 from ._fitting.parallel import Runner
 from ._series.fitted.fit import pose
-from ._series.fitted.training_data import Metadata
-from ._series.input.axes import choose_axis
-from ._series.input.tables import read_table
+from ._series.input.roles import Metadata, interpret
+from ._series.input.tables import axis_labels, read_table
 
 __all__ = [
     "FullSeriesSplit",
@@ -55,6 +55,13 @@ class FullSeriesSplit(BaseCrossValidator):
         self, X: Any, y: Any = None, groups: Any = None
     ) -> Iterator[tuple[ndarray, ndarray]]:
         """Yield all the row numbers of X, as both sets."""
+        if groups is not None and not isinstance(axis_labels(X, 0), pd.MultiIndex):
+            raise ValueError(
+                "The search hands groups to its splitter alone, so the estimator would "
+                "take X as one series. Move the ids into a MultiIndex of X; or call "
+                "sklearn.set_config(enable_metadata_routing=True) and the estimator's "
+                "set_fit_request(groups=True)."
+            )
         rows = np.arange(len(X))
         yield rows, rows
 
@@ -64,10 +71,7 @@ class FullSeriesSplit(BaseCrossValidator):
 
 
 def ebic_scorer(estimator: Any, X: Any, y: Any = None, **metadata: Any) -> float:
-    """Return minus the extended BIC, summed over series and quantiles.
-
-    Each trend is charged for its polynomial as well as its knots, so that orders
-    compare fairly.
+    """Return minus the extended BIC, as the estimator's own ``score`` does.
 
     Parameters
     ----------
@@ -140,11 +144,8 @@ def lam_grid(
     [1.0, 2.0, 4.0, 8.0, 16.0, 32.0, 64.0]
     """
     model = QuantileTrendFilter(quantile, order=order, peak_width=peak_width, axis=axis)
-    table = read_table(X)
-    along = choose_axis(axis, X, table.values.shape[1])
-    batch, _ = pose(
-        table, along, settings_of(model), Runner(), Metadata(positions, weights)
-    )
+    reading = interpret(X, axis, Metadata(positions, weights))
+    batch, _ = pose(read_table(X), reading, settings_of(model), Runner())
     if not (usable := batch.series.usable()):
         raise ValueError("X has no readings: each value is missing or has zero weight.")
     fullest = max(usable, key=lambda i: batch.problem(i).observed.sum())

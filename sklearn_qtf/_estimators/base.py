@@ -1,6 +1,7 @@
 """What every transformer of series shares: its record, its output and its tags."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import wraps
 from typing import Any
 
 import numpy as np
@@ -16,11 +17,23 @@ from .._series.fitted.batch import Batch
 from .._series.fitted.fit import Learned, learn, pose
 from .._series.fitted.record import Record
 from .._series.fitted.settings import Settings, check_runner
-from .._series.fitted.training_data import Metadata, Reference
-from .._series.input.axes import choose_axis
+from .._series.input.roles import Metadata, Reading, interpret
 from .._series.input.tables import axis_labels
 from .features import check_table
 from .pickles import restore_transformer, with_plain_record
+
+
+def _keeping_labels(method: Callable[..., Any]) -> Callable[..., Any]:
+    """scikit-learn names a frame's columns with text, and wavelengths are numbers."""
+
+    @wraps(method)
+    def labelled(self: "RecordedTransformer", *args: Any, **kwargs: Any) -> Any:
+        output = method(self, *args, **kwargs)
+        if isinstance(output, pd.DataFrame):
+            output.columns = labels_out(self)
+        return output
+
+    return labelled
 
 
 class RecordedTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
@@ -33,6 +46,14 @@ class RecordedTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator)
     _record: Record
     _unreported: tuple[str, ...] = "repairs_", "order_"
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        for name in {"transform", "fit_transform"} & set(vars(cls)):
+            if cls.__module__.startswith(
+                __package__
+            ):  # others have columns of their own
+                setattr(cls, name, _keeping_labels(getattr(cls, name)))
+
     def get_feature_names_out(self, input_features: Any = None) -> ndarray:
         """Return the names of the output's columns.
 
@@ -43,20 +64,14 @@ class RecordedTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator)
 
         Returns
         -------
-        ndarray of object
-            The input's own labels, also if they are numbers such as wavelengths;
-            each followed by its quantile if there are several.
+        ndarray of str objects
+            The input's labels as text, each followed by its quantile if there are
+            several. A pandas output keeps labels that are numbers as numbers.
         """
         names, record = super().get_feature_names_out(input_features), record_of(self)
         if input_features is None and record.columns is not None:
-            names = record.columns.to_numpy(dtype=object, copy=True)
-            if self._container() == "polars":
-                names = np.array([str(name) for name in names], object)
-            elif self._container() == "pandas" and not hasattr(
-                self, "feature_names_in_"
-            ):
-                names = record.columns  # an array would lose their type and levels
-        return record.settings.output_names(names)
+            names = record.columns
+        return record.settings.output_names(np.array(list(map(str, names)), object))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -79,20 +94,20 @@ class RecordedTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator)
     def _check_arguments(cls, arguments: Mapping[str, Any]) -> Settings:
         raise NotImplementedError
 
-    def _pose(self, X: Any, metadata: Metadata) -> tuple[Batch, Reference, Any]:
+    def _pose(self, X: Any, metadata: Metadata) -> tuple[Batch, Record]:
         """Forget the last fit, and return the arguments of `learn`."""
         self.__dict__.pop("_record", None)
-        settings, grouped = settings_of(self), metadata.groups is not None
-        axis, shape = settings.arguments["axis"], tuple(getattr(X, "shape", ()))
-        if len(shape) == 2 and not _is_long(X, metadata):  # before anything is copied
-            settings.check_length(shape[choose_axis(axis, X, shape[1])])
-        table = check_table(self, X, reset=True)
-        axis = choose_axis(axis, X, table.values.shape[1], grouped)
-        return *pose(table, axis, settings, runner_of(self), metadata), table.columns
+        settings = settings_of(self)
+        reading = interpret(X, settings.arguments["axis"], metadata)
+        _check_length(X, reading, settings)
+        return pose(
+            check_table(self, X, reset=True), reading, settings, runner_of(self)
+        )
 
-    def _learn(self, batch: Batch, reference: Reference, columns: Any) -> Learned:
+    def _learn(self, batch: Batch, posed: Record) -> Learned:
         """Set the public attributes. It is fitted only once `_record` is set too."""
-        learned = learn(batch, reference, columns)
+        batch.warn_of_idle_breaks()
+        learned = learn(batch, posed)
         for name, value in learned.report().items():
             if name not in self._unreported:
                 setattr(self, name, value)
@@ -127,7 +142,8 @@ class SeriesTransformer(RecordedTransformer):
         positions : array-like of shape (length,), optional
             Numbers or times, in any order and possibly repeated. By default the labels
             along the series if they are times or monotonic numbers, else
-            0, 1, 2, ... When rows are series, these serve every later call too.
+            0, 1, 2, ... When rows are series, these serve every later call too. This
+            and the next two may also name a column of X: see :doc:`/input`.
         weights : array-like of shape (length,) or that of X, optional
             Multiply the loss of each reading. Zero leaves a reading out.
         groups : array-like of shape (n_rows,), optional
@@ -200,7 +216,7 @@ class SeriesTransformer(RecordedTransformer):
         learned, trends = self._learn(*self._pose(X, metadata)), None
         if learned.record.axis == 0:
             trends = learned.trends()
-            self.trend_ = learned.batch.series.as_table(trends)
+            self.trend_ = learned.batch.baselines(trends)
         self._record = learned.record
         return learned, trends
 
@@ -216,10 +232,10 @@ class TrendEstimator(SeriesTransformer):
         weights: Any = None,
         groups: Any = None,
     ) -> float:
-        """Return minus the eBIC of X at `lam_`, summed over series and quantiles.
+        """Return minus the eBIC of the trends that `transform` finds for X, summed.
 
-        Each trend is charged for its polynomial as well as its knots, so that scores
-        of different orders compare fairly.
+        Each is charged for its polynomials as well as its knots, so that scores of
+        different orders, or with steps repaired, compare fairly.
 
         Parameters
         ----------
@@ -261,10 +277,8 @@ class Detrender(SeriesTransformer):
             Of the shape of X, and filled in where readings are missing.
         """
         batch = batch_for(self, X, Metadata(positions, weights, groups))
-        baselines = batch.series.as_table(batch.trends())
-        return in_container(
-            baselines, X, self.get_feature_names_out(), self._container()
-        )
+        baselines = batch.baselines(batch.trends())
+        return in_container(baselines, X, labels_out(self), self._container())
 
 
 def in_container(values: ndarray, X: Any, names: Any, container: str) -> Any:
@@ -272,10 +286,18 @@ def in_container(values: ndarray, X: Any, names: Any, container: str) -> Any:
     if container == "polars":
         import polars
 
-        return polars.DataFrame(values, schema=list(names), orient="row")
+        return polars.DataFrame(values, schema=list(map(str, names)), orient="row")
     if container == "pandas":
         return pd.DataFrame(values, axis_labels(X, 0), names, copy=False)
     return values
+
+
+def labels_out(estimator: RecordedTransformer) -> Any:
+    """Return the labels of the output's columns, of the type that those of X had."""
+    record = record_of(estimator)
+    if record.columns is None or len(record.settings.kept) > 1:
+        return estimator.get_feature_names_out()
+    return record.columns
 
 
 def settings_of(estimator: RecordedTransformer) -> Settings:
@@ -292,15 +314,18 @@ def record_of(estimator: RecordedTransformer) -> Record:
 
 def batch_for(estimator: RecordedTransformer, X: Any, metadata: Metadata) -> Batch:
     """Pose the series of X as the fit's record says, for any later call."""
-    record, shape = record_of(estimator), tuple(getattr(X, "shape", ()))
-    if len(shape) == 2 and not _is_long(X, metadata):  # before anything is copied
-        record.settings.check_length(shape[record.axis])
-    series = record.gather(check_table(estimator, X, reset=False), metadata)
+    record = record_of(estimator)
+    reading = interpret(X, record.axis, metadata, record.roles)
+    _check_length(X, reading, record.settings)
+    series = record.gather(check_table(estimator, X, reset=False), reading.metadata)
     return record.batch(series, runner_of(estimator))
 
 
-def _is_long(X: Any, metadata: Metadata) -> bool:
-    return metadata.groups is not None or isinstance(axis_labels(X, 0), pd.MultiIndex)
+def _check_length(X: Any, reading: Reading, settings: Settings) -> None:
+    """Refuse a series that is too long before anything is copied."""
+    is_long = isinstance(axis_labels(X, 0), pd.MultiIndex)
+    if hasattr(X, "shape") and reading.metadata.groups is None and not is_long:
+        settings.check_length(X.shape[reading.axis])
 
 
 def runner_of(estimator: RecordedTransformer) -> Runner:

@@ -15,6 +15,7 @@ from .._series.fitted.record import known_groups
 from .._series.fitted.training_data import digest_of
 from .._series.input.groups import with_groups
 from .._series.input.positions import to_length
+from .._series.input.roles import Metadata, interpret, passed_by
 from .._series.input.series_set import SeriesSet, gather_series
 from .._series.messages import warn
 from .._series.scalars import check_number, check_option
@@ -99,8 +100,10 @@ class SignalDetector(BaseEstimator):
             The fitted detector.
         """
         threshold = self._checked_threshold()
-        table = with_groups(check_table(self, X, reset=True), groups)
-        series = gather_series(table, 0, None, None)
+        table = check_table(self, X, reset=True)
+        _, given, self._roles = interpret(X, 0, Metadata(groups=groups))
+        table = with_groups(table.passing(passed_by(self._roles)), given.groups)
+        series = gather_series(table, 0, given.positions, None)
         self._rule = Rule(self.rule, threshold)
         self._ids = None if groups is None else (digest_of(table, 0), table.groups)
         self.groups_ = series.groups
@@ -135,7 +138,7 @@ class SignalDetector(BaseEstimator):
             where = series.channel(i), series.rows(i)
             y = series.values[where]
             flags[where] = y > levels_of(y, level, self._rule).signal
-        return flags.T
+        return series.as_table(flags[..., None], False)
 
     def fit_predict(
         self, X: ArrayLike, y: Any = None, groups: Any = None
@@ -227,7 +230,9 @@ class SignalDetector(BaseEstimator):
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "threshold_" in state:  # release 0.1.0 kept only the levels
             rule = Rule(*state.get("_rule", (state["rule"], state["threshold"])))
-            state = {"groups_": None, "_ids": None} | state | {"_rule": rule}
+            state = (
+                {"groups_": None, "_ids": None, "_roles": {}} | state | {"_rule": rule}
+            )
         super().__setstate__(state)
 
     def _checked_threshold(self) -> float:
@@ -241,7 +246,9 @@ class SignalDetector(BaseEstimator):
     def _read(self, X: Any, positions: Any, groups: Any) -> tuple[SeriesSet, ndarray]:
         """Return the series of X, and the level learned for each."""
         check_is_fitted(self)
-        table = check_table(self, X, reset=False)
+        table = check_table(self, X, reset=False).passing(passed_by(self._roles))
+        given = Metadata(positions, None, groups)
+        positions, _, groups = interpret(X, 0, given, self._roles).metadata
         if groups is None and self._ids and self._ids[0] == digest_of(table, 0):
             groups = self._ids[1]
         series = gather_series(with_groups(table, groups), 0, positions, None)

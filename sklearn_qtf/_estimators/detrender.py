@@ -18,8 +18,8 @@ from .._series.fitted.settings import (
     check_quantile,
     check_settings,
 )
-from .._series.fitted.training_data import Metadata
-from .._series.fitted.window_settings import Windowing
+from .._series.fitted.window_settings import Windowing, check_idle_overlap
+from .._series.input.roles import Metadata
 from .._series.scalars import check_flag, check_number, check_option
 from .base import Detrender, TrendEstimator, batch_for
 from .pickles import BENDS, RECENTRING
@@ -77,7 +77,8 @@ class BaselineDetrender(Detrender, TrendEstimator):
     ----------
     %(selection_attributes)s
     order_ : ndarray of shape (n_series,)
-        The order that goes with each row of `lam_`.
+        The order that goes with each row of `lam_`. To repeat a fit of a column, give
+        both, and ``robust=True``.
     repairs_ : DataFrame
         What `robust` found, in the columns or in that sample of the rows: the
         ``series``, the ``kind``, and the positions of its ``start`` and ``end``.
@@ -167,6 +168,8 @@ class BaselineDetrender(Detrender, TrendEstimator):
         if isinstance(robust, str):
             check_option(robust, "robust", ("auto", True, False))
             robust = learned and is_open
+        if size is None:
+            check_idle_overlap(arguments["overlap"])
         recenter = None
         if check_flag(arguments["recenter"], "recenter"):
             recenter = arguments.get(RECENTRING, "local")

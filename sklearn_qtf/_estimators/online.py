@@ -14,13 +14,14 @@ from .._fitting.layout import Layout
 from .._fitting.live import Tracker
 from .._series.fitted.record import Record
 from .._series.fitted.settings import Settings, check_quantile, check_settings
-from .._series.fitted.training_data import Metadata
+from .._series.input.groups import is_row_numbers
 from .._series.input.positions import as_times, to_length
-from .._series.input.series_set import SeriesSet, has_labels
-from .._series.input.tables import axis_labels
-from .._series.live.stream import Rows, Stream, without_open_plumes
+from .._series.input.roles import Metadata, interpret, passed_by
+from .._series.input.series_set import SeriesSet
+from .._series.input.tables import axis_labels, has_labels
+from .._series.live.stream import Stream, without_open_plumes
 from .._series.scalars import check_flag, check_number
-from .base import RecordedTransformer, in_container, record_of, runner_of
+from .base import RecordedTransformer, in_container, labels_out, record_of, runner_of
 from .features import check_table
 
 _FIXED = {
@@ -30,6 +31,7 @@ _FIXED = {
     "lam_grid": None,
 }
 _STREAMS = "_history", "_stream"
+_OPENING = 256  # rows of the history by which `transform` knows it again
 
 
 @with_shared_passages
@@ -132,10 +134,10 @@ class OnlineDetrender(RecordedTransformer):
             The fitted estimator.
         """
         _refuse_long_tables(X)
-        batch, *rest = self._pose(X, Metadata(positions, weights))
+        batch, posed = self._pose(X, Metadata(positions, weights))
         series, quantile = batch.series, batch.settings.quantiles[0]
         settled = replace(batch, series=without_open_plumes(series, quantile))
-        record = self._learn(settled, *rest).record
+        record = self._learn(settled, posed).record
         if np.isnan(record.lam).any():
             raise ValueError(
                 f"{series.describe(np.flatnonzero(np.isnan(record.lam)).tolist())} of "
@@ -146,7 +148,7 @@ class OnlineDetrender(RecordedTransformer):
         stream = Stream.empty(len(series), origin)
         x = stream.locate(series, trackers[0].step)
         self._history = stream.fed(series, x, trackers).without(len(x), trackers)
-        self._first_row = series.values[:, 0].copy()
+        self._opening = series.values[:, :_OPENING].copy()
         self._stream: Stream | None = None
         self._record = record
         return self
@@ -155,7 +157,8 @@ class OnlineDetrender(RecordedTransformer):
         """Replay X as a stream, without disturbing the one that `update` feeds.
 
         Rows that follow the history given to `fit` continue from it. Rows without
-        positions are taken to follow it, unless the first is the history's own first.
+        positions, or whose row numbers start again, follow it too, unless X is that
+        history itself, or begins like it.
 
         Parameters
         ----------
@@ -170,13 +173,15 @@ class OnlineDetrender(RecordedTransformer):
             X without its baseline, in the order given.
         """
         series, trackers = self._read(X, positions, weights), _trackers(self._record)
-        stream = self._opened(series)
+        stream = self._history
+        if series.is_count and self._is_history(series.values):
+            stream = Stream.empty(len(series), stream.origin)
         x = stream.locate(series, trackers[0].step)
         stream = stream.before(x[0]).fed(series, x, trackers)
         _, rows, baselines = stream.released(len(x), trackers, series, runner_of(self))
-        output = np.empty(series.values.T.shape)
-        output[series.rows(0)] = (rows.values - baselines).T
-        return output
+        output = np.empty(series.values.shape)
+        output[:, series.rows(0)] = rows.values - baselines
+        return series.as_table(output[..., None])
 
     def fit_transform(
         self, X: Any, y: Any = None, positions: Any = None, weights: Any = None
@@ -222,7 +227,7 @@ class OnlineDetrender(RecordedTransformer):
         series = self._read(X := _as_rows(X, self.n_features_in_), positions, weights)
         if positions is None:
             _refuse_shuffled_numbers(axis_labels(X, 0))
-        stream = self._stream or self._opened(series)
+        stream = self._stream or self._history
         x = stream.locate(series, trackers[0].step)
         _refuse_late_rows(series, x, stream.last)
         stream = stream.fed(series, x, trackers)
@@ -246,9 +251,11 @@ class OnlineDetrender(RecordedTransformer):
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        streams = {
+        streams: dict[str, Any] = {
             key: Stream.from_plain(state[key]) for key in _STREAMS if state.get(key)
         }
+        if "_first_row" in state:  # of release 0.2.0
+            streams["_opening"] = state.pop("_first_row")[:, None]
         super().__setstate__(state | streams)
 
     @classmethod
@@ -263,38 +270,41 @@ class OnlineDetrender(RecordedTransformer):
     def _read(self, X: Any, positions: Any, weights: Any) -> SeriesSet:
         _refuse_long_tables(X)
         record = record_of(self)
-        table = check_table(self, X, reset=False)
+        table, reference = check_table(self, X, reset=False), record.reference
+        given = interpret(X, 0, Metadata(positions, weights), record.roles).metadata
+        index = table.index if given.positions is None else None
+        is_counted = np.isnan(reference.steps[0])
+        if _is_numbers(index) and reference.from_labels and not is_counted:
+            given = given._replace(positions=index)  # so that late rows are noticed
+        series = record.gather(table, given, is_part=True)
         if (
-            positions is None
-            and record.reference.from_labels
-            and _is_numbers(table.index, record)
+            is_counted
+            and _is_numbers(index)
+            and _starts_again(index, self._history.last)
         ):
-            positions = table.index  # so that rows out of order are noticed
-        series = record.gather(table, Metadata(positions, weights))
-        if series.is_count:
-            return replace(series, layouts=[Layout()])
-        return series
+            series = replace(series, positions=replace(series.located(), is_count=True))
+        return replace(series, layouts=[Layout()]) if series.is_count else series
 
-    def _opened(self, series: SeriesSet) -> Stream:
-        """Return the history, or a new stream for the history's own rows unlabelled."""
-        if series.is_count and np.array_equal(
-            series.values[:, 0], self._first_row, True
-        ):
-            return Stream.empty(len(series), self._history.origin)
-        return self._history
+    def _is_history(self, values: ndarray) -> bool:
+        """scikit-learn asks that ``fit(X).transform(X)`` be ``fit_transform(X)``."""
+        opening = self._opening[:, : max(values.shape[1], _OPENING // 8)]
+        return np.array_equal(values[:, : opening.shape[1]], opening, True)
 
     def _release(self, stream: Stream, count: int, trackers: list[Tracker]) -> Any:
-        names = self.get_feature_names_out()
-        blank = SeriesSet(
-            stream.waiting.values, None, None, [Layout()], 0, pd.Index(names)
-        )
+        names, waiting = pd.Index(labels_out(self)), stream.waiting.values
+        passed = passed_by(self._record.roles)
+        signals = SeriesSet(waiting, None, None, [Layout()], 0, names.delete(passed))
         after, rows, baselines = stream.released(
-            count, trackers, blank, runner_of(self)
+            count, trackers, signals, runner_of(self)
         )
         self._stream = None if stream is self._history else after
-        return self._dressed(rows, (rows.values - baselines).T, names)
-
-    def _dressed(self, rows: Rows, values: ndarray, names: Any) -> Any:
+        # The rows that wait keep their further columns under their readings.
+        flat, others = (
+            rows.values[: len(trackers)] - baselines,
+            rows.values[len(trackers) :],
+        )
+        table = replace(signals, passed=dict(zip(passed, others, strict=True)))
+        values = table.as_table(flat[..., None])
         container = self._container()
         if container == "default" and self._record.columns is not None:
             container = "pandas"  # the index tells which rows these are
@@ -311,11 +321,14 @@ def _as_rows(X: Any, n_series: int) -> Any:
     return X.to_frame().T if is_row else X.to_frame()
 
 
-def _is_numbers(index: pd.Index | None, record: Record) -> bool:
-    """Tell an index of numbers from pandas' default, and from one that fit ignored."""
-    if index is None or np.isnan(record.reference.steps[0]):
-        return False
+def _is_numbers(index: Any) -> bool:
     return has_labels(index) and index.dtype.kind in "iuf"
+
+
+def _starts_again(index: Any, last: float) -> bool:
+    """Tell row numbers that were reset, and perhaps thinned, from a later slice."""
+    goes_back = index[0] <= last and not isinstance(index, pd.RangeIndex)
+    return is_row_numbers(index) and (index[0] == 0 or goes_back)
 
 
 def _trackers(record: Record) -> list[Tracker]:

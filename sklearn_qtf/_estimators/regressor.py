@@ -18,7 +18,7 @@ from .._fitting.selection.regression import Tuner, interleaved_splits, relaxed
 from .._fitting.selection.search import Search, Selection
 from .._series.fitted import settings
 from .._series.fitted.curves import CurveRecord, Sample
-from .._series.fitted.fit import selection_table
+from .._series.fitted.reports import selection_table
 from .._series.fitted.training_data import Reference
 from .._series.input.positions import as_times
 from .._series.input.tables import (

@@ -67,9 +67,9 @@ class Tracker:
         )
 
     def baselines(
-        self, readings: ndarray, targets: ndarray, memory: dict
+        self, readings: ndarray, targets: ndarray, x: ndarray, memory: dict
     ) -> tuple[ndarray, Solution | None]:
-        """Return the baseline at the rising indices `targets`, and a fit that failed.
+        """Return the baseline at x from the fits of `targets`, and a fit that failed.
 
         `memory` keeps the latest fit for the next call.
         """
@@ -97,7 +97,7 @@ class Tracker:
                 memory[row] = self._snapshot(windows[row]["x"], problem.y, trend)
                 failed = failed if fit.converged else fit
             for row, part in zip(windows, parts[k:], strict=False):
-                values[part] = np.interp(readings["x"][targets[part]], *memory[row])
+                values[part] = np.interp(x[part], *memory[row])
             for row in list(memory)[:-1]:
                 del memory[row]
         return values, failed

@@ -88,20 +88,19 @@ class Recipe:
         return [one._replace(selection=selection) for one in fits], plan
 
     def judge(self, problems: list[Problem], name: str) -> list[tuple[float, Solution]]:
-        """Return a criterion summed over the quantiles, and the fit it judged."""
-        criteria = []
-        for problem in problems:
-            if np.isnan(problem.lam[0]):  # the series was empty during `fit`
-                unmended = Mended(problem, None, [])
-                problem = self._with_lam([unmended], Runner())[0].problem
-            criteria.append(
-                bind_criterion(name, tamed(problem), self.search.standardize)
-            )
+        """Return a criterion summed over the kept quantiles, and the fit it judged."""
+        repaired = problems
+        if self.robust or self.plan or any(np.isnan(one.lam[0]) for one in problems):
+            repaired = [one.problem for one in self.fit(problems, Runner())]
+        standardize, judged = self.search.standardize, []
+        criteria = [bind_criterion(name, tamed(one), standardize) for one in repaired]
         fits = self.solver.many([criterion.training for criterion in criteria])
-        return [
-            (float((criterion(fit) + criterion.cost_of_order()).sum()), fit)
-            for criterion, fit in zip(criteria, fits, strict=True)
-        ]
+        for given, criterion, fit in zip(problems, criteria, fits, strict=True):
+            # Each step that was found begins another polynomial.
+            pieces = 1 + _count_breaks(criterion.training) - _count_breaks(given)
+            values = criterion(fit) + pieces * criterion.cost_of_order()
+            judged.append((float(values[self.kept].sum()), fit))
+        return judged
 
     def trends(self, problem: Problem, fit: Solution) -> ndarray:
         """Return what is reported of a fit."""
@@ -165,6 +164,10 @@ class Recipe:
             )
             for problem, fit, one in zip(problems, fits, posed, strict=True)
         ]
+
+
+def _count_breaks(problem: Problem) -> int:
+    return 0 if problem.breaks is None else len(problem.breaks)
 
 
 def _bends(problem: Problem) -> list[Repair]:

@@ -8,7 +8,7 @@ from matplotlib import dates, pyplot
 from matplotlib.axes import Axes
 from numpy import ndarray
 
-from .._series.fitted.training_data import Metadata
+from .._series.input.roles import Metadata
 from ._series_view import inspect_series
 
 _BUCKETS = 4000  # more than a screen has pixels across

@@ -11,8 +11,8 @@ from numpy import ndarray
 from .._estimators.base import SeriesTransformer, batch_for
 from .._series.fitted.batch import Batch
 from .._series.fitted.reports import repairs_table
-from .._series.fitted.training_data import Metadata
 from .._series.input.positions import as_times
+from .._series.input.roles import Metadata
 from .._series.input.series_set import SeriesSet
 
 

@@ -15,7 +15,7 @@ from .._fitting.noise import noise_level
 from .._fitting.parallel import Runner
 from .._fitting.resampling import Resampler
 from .._fitting.selection.regression import relaxed
-from .._series.fitted.training_data import Metadata
+from .._series.input.roles import Metadata
 from .._series.input.tables import check_vector
 from .._solver import Problem, Solution, Solver, tamed
 

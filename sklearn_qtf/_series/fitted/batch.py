@@ -16,10 +16,16 @@ from ..._fitting.selection.search import Search, Selection
 from ..._fitting.stacks import Plan, row_keys, sample_of
 from ..._fitting.windows.solver import WindowedSolver
 from ..._solver import Problem, Solution, expect
-from ..input.doubts import warn_if_too_short
+from ..input.layout_warnings import warn_if_too_short
 from ..input.positions import locate_breaks, to_length
 from ..input.series_set import SeriesSet
-from ..messages import warn_about, warn_toss_up, warn_unconverged, warn_upside_down
+from ..messages import (
+    warn,
+    warn_about,
+    warn_toss_up,
+    warn_unconverged,
+    warn_upside_down,
+)
 from .division import remove
 from .settings import Settings
 
@@ -144,8 +150,23 @@ class Batch:
             remove(self.series, trends[..., 0], mode)
         return self.series.as_table(trends)
 
+    def baselines(self, trends: ndarray) -> ndarray:
+        """Lay trends out like X. Nothing is taken out of a column that passes."""
+        fill = {"subtract": 0.0, "divide": 1.0, None: None}[self.settings.mode]
+        return self.series.as_table(trends, fill)
+
+    def warn_of_idle_breaks(self) -> None:
+        if (breaks := self.settings.breaks) is None:
+            return
+        x, at = self.series.located().values, self._break_positions
+        if len(idle := breaks[(at < x.min()) | (at > x.max())]):
+            warn(
+                f"breaks holds {', '.join(map(str, idle[:5]))}, outside the positions "
+                "of X, where it has no effect. Give it in the units of the positions."
+            )
+
     def criterion(self, name: str) -> float:
-        """Sum a criterion over series and quantiles, counting the polynomial too."""
+        """Sum a criterion over the series and the quantiles that are reported."""
         indices, total, failed = self.series.usable(), 0.0, {}
         for i, (value, fit) in self._each(partial(Recipe.judge, name=name), indices):
             total += value

@@ -1,31 +1,24 @@
 """Fit a set of series: the record for later calls, and a report for the user."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy import ndarray
 
 from ..._fitting.parallel import Runner
 from ..._fitting.recipe import Outcome
-from ..._fitting.selection.search import Selection
-from ..input.doubts import (
-    warn_if_stacked,
-    warn_if_under_a_step,
-    warn_of_axis,
-    warn_of_strays,
-)
+from ..input import layout_warnings
 from ..input.groups import with_groups
+from ..input.roles import Reading
 from ..input.series_set import gather_series
 from ..input.tables import Table
 from .batch import Batch
 from .record import Record
-from .reports import repairs_table
+from .reports import repairs_table, selection_table
 from .settings import Settings
-from .training_data import Metadata, Reference, reference_of
+from .training_data import reference_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,25 +61,32 @@ class Learned:
 
 
 def pose(
-    table: Table, axis: int, settings: Settings, runner: Runner, metadata: Metadata
-) -> tuple[Batch, Reference]:
-    """Cut training data into series, and note what they are measured in."""
-    if axis == 0:
-        table = with_groups(table, metadata.groups)
-    if settings.arguments["axis"] == "auto":
-        warn_of_axis(axis, table.values.shape, table)
+    whole: Table, reading: Reading, settings: Settings, runner: Runner
+) -> tuple[Batch, Record]:
+    """Cut training data into series, and record all that needs no solving."""
+    axis, metadata, roles = reading
+    table = whole.passing(reading.passed)
+    table = table if axis else with_groups(table, metadata.groups)
     series = gather_series(table, axis, metadata.positions, metadata.weights)
     settings.check_length(
         max(map(series.length, range(0, len(series), len(series.values))))
     )
-    warn_of_strays(table) if axis else warn_if_stacked(series)
+    if axis:
+        layout_warnings.warn_of_strays(table)
+    else:
+        layout_warnings.warn_if_stacked(series)
     if settings.peak_width is not None:
-        warn_if_under_a_step(series, settings.peak_width)
-    batch = Batch(series, settings, settings.lam[None], runner)
-    return batch, reference_of(table, series, metadata)
+        layout_warnings.warn_if_under_a_step(series, settings.peak_width)
+    if settings.mode is not None and settings.quantiles[settings.kept[0]] < 0.5:
+        layout_warnings.warn_of_transmittance(series)
+    lam, reference = settings.lam[None], reference_of(table, series, metadata)
+    record = Record(
+        settings, axis, whole.columns, lam, reference, series.groups, roles=roles
+    )
+    return Batch(series, settings, lam, runner), record
 
 
-def learn(batch: Batch, reference: Reference, columns: pd.Index | None) -> Learned:
+def learn(batch: Batch, posed: Record) -> Learned:
     series, settings = batch.series, batch.settings
     usable = series.usable()
     outcomes, plan = (
@@ -97,9 +97,7 @@ def learn(batch: Batch, reference: Reference, columns: pd.Index | None) -> Learn
     for row, group in _by_row(outcomes, series.axis).items():
         lam[row], order[row] = group[0].problem.lam, group[0].problem.order
     lam.flags.writeable = False
-    record = Record(
-        settings, series.axis, columns, lam, reference, series.groups, order, plan
-    )
+    record = replace(posed, lam=lam, order=order, plan=plan)
     unsolved = [i for i in usable if i not in outcomes]
     return Learned(
         record, replace(batch, lam=lam, order=order, plan=plan), outcomes, unsolved
@@ -111,31 +109,3 @@ def _by_row(outcomes: dict[int, Outcome], axis: int) -> dict[int, list[Outcome]]
     if axis == 0:
         return {i: [outcome] for i, outcome in outcomes.items()}
     return {0: list(outcomes.values())} if outcomes else {}
-
-
-def selection_table(
-    selections: dict[int, Selection], quantiles: ndarray, ranks: Iterable[int]
-) -> dict[str, ndarray]:
-    """Lay out the searches of several series as columns, like ``cv_results_``."""
-    further = next(
-        (list(found.evidence) for found in selections.values() if found.evidence), []
-    )
-    rows = [
-        (
-            i,
-            quantiles[j],
-            lam,
-            found.n_knots[g, j],
-            found.values[g, j],
-            lam == (found.lam if found.chosen is None else found.chosen)[j],
-            *(
-                found.evidence[name][g] if found.evidence else np.nan
-                for name in further
-            ),
-        )
-        for i, found in selections.items()
-        for j in ranks
-        for g, lam in enumerate(found.tried_for(j))
-    ]
-    names = "series", "quantile", "lam", "n_knots", "criterion", "selected", *further
-    return {name: np.array([row[c] for row in rows]) for c, name in enumerate(names)}

@@ -1,7 +1,7 @@
 """What a fit leaves behind: the only state that later calls read."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -11,12 +11,13 @@ from numpy import ndarray
 from ..._fitting.parallel import Runner
 from ..._fitting.stacks import Plan
 from ..input.axes import check_same_columns
+from ..input.roles import Metadata, Roles, passed_by
 from ..input.series_set import SeriesSet
 from ..input.tables import Table
 from ..messages import warn
 from .batch import Batch
 from .settings import Settings
-from .training_data import Metadata, Reference
+from .training_data import Reference
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,17 +32,19 @@ class Record:
     groups: pd.Index | None = None  # if any, `lam` has the columns' rows for each
     order: ndarray | None = None  # for each row of `lam`, if not that of the settings
     plan: Plan | None = None
+    roles: Roles = field(default_factory=dict)
 
     @property
     def orders(self) -> ndarray:
         given = np.full(len(self.lam), self.settings.order)
         return given if self.order is None else self.order
 
-    def gather(self, table: Table, metadata: Metadata) -> SeriesSet:
+    def gather(
+        self, table: Table, metadata: Metadata, is_part: bool = False
+    ) -> SeriesSet:
         check_same_columns(table.columns, self.columns)
-        if self.axis == 1 and metadata.groups is not None:
-            raise ValueError("groups need axis=0, but fit took each row as a series.")
-        return self.reference.gather(table, self.axis, metadata)
+        table = table.passing(passed_by(self.roles))
+        return self.reference.gather(table, self.axis, metadata, is_part)
 
     def batch(self, series: SeriesSet, runner: Runner) -> Batch:
         """Pose `series` with lam converted to their own step."""
@@ -66,7 +69,7 @@ class Record:
 
     def as_plain(self) -> dict[str, Any]:
         """Return what is pickled, which names no private class and so outlasts them."""
-        plain = {field.name: getattr(self, field.name) for field in fields(self)}
+        plain = {one.name: getattr(self, one.name) for one in fields(self)}
         arguments, reference = dict(self.settings.arguments), vars(self.reference)
         plan = self.plan and self.plan.as_plain()
         return plain | {

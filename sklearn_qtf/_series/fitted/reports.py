@@ -1,16 +1,20 @@
-"""What `robust` found, in the caller's own positions."""
+"""The tables that tell what a fit tried and found."""
 
 from collections.abc import Iterable
 
+import numpy as np
 import pandas as pd
+from numpy import ndarray
 
 from ..._fitting.recipe import Outcome
+from ..._fitting.selection.search import Selection
 from ..input.series_set import SeriesSet
 
 
 def repairs_table(
     series: SeriesSet, outcomes: Iterable[tuple[int, Outcome]]
 ) -> pd.DataFrame:
+    """List what `robust` found, in the caller's own positions."""
     found: list[tuple] = [
         (i, *one) for i, outcome in outcomes for one in outcome.repairs
     ]
@@ -28,3 +32,31 @@ def repairs_table(
     return pd.DataFrame(
         series.identify(which) | {"kind": kinds, "start": ends[0], "end": ends[1]}
     )
+
+
+def selection_table(
+    selections: dict[int, Selection], quantiles: ndarray, ranks: Iterable[int]
+) -> dict[str, ndarray]:
+    """Lay out the searches of several series as columns, like ``cv_results_``."""
+    further = next(
+        (list(found.evidence) for found in selections.values() if found.evidence), []
+    )
+    rows = [
+        (
+            i,
+            quantiles[j],
+            lam,
+            found.n_knots[g, j],
+            found.values[g, j],
+            lam == (found.lam if found.chosen is None else found.chosen)[j],
+            *(
+                found.evidence[name][g] if found.evidence else np.nan
+                for name in further
+            ),
+        )
+        for i, found in selections.items()
+        for j in ranks
+        for g, lam in enumerate(found.tried_for(j))
+    ]
+    names = "series", "quantile", "lam", "n_knots", "criterion", "selected", *further
+    return {name: np.array([row[c] for row in rows]) for c, name in enumerate(names)}

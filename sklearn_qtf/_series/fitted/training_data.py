@@ -2,7 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,17 +10,10 @@ from numpy import ndarray
 
 from ..input.groups import with_groups
 from ..input.positions import resolve_positions
+from ..input.roles import Metadata
 from ..input.series_set import SeriesSet, gather_series, locate
 from ..input.tables import Table
 from ..messages import warn
-
-
-class Metadata(NamedTuple):
-    """What a call was given beside X."""
-
-    positions: Any = None
-    weights: Any = None
-    groups: Any = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +34,9 @@ class Reference:
     groups: pd.Index | None = None  # the id of each row
     digest: str | None = None
 
-    def gather(self, table: Table, axis: int, given: Metadata) -> SeriesSet:
+    def gather(
+        self, table: Table, axis: int, given: Metadata, is_part: bool = False
+    ) -> SeriesSet:
         """Cut `table` into series, filling in what was given to the fit."""
         positions, weights, groups = given
         known = self.digest is not None and self.digest == digest_of(table, axis)
@@ -53,7 +48,7 @@ class Reference:
             positions = self._positions_for(table, axis, known)
         if weights is None and self.unit_weights is not None:
             weights = self._weights_for(table, axis, known)
-        series = gather_series(table, axis, positions, weights)
+        series = gather_series(table, axis, positions, weights, is_part)
         if positions is None and not (self.from_labels or series.is_time):
             return replace(series, positions=_as_count(series))
         return series

@@ -10,6 +10,7 @@ import numpy as np
 from ..._fitting.windows.consensus import Rule
 from ..._fitting.windows.solver import WindowedSolver
 from ..._solver import Solver
+from ..input.positions import to_length
 from ..scalars import check_number
 
 InSteps = Callable[[Any, str], float]  # converts a named length or duration
@@ -52,6 +53,11 @@ class Windowing:
             "primal_residuals_": residuals[:, 0],
             "dual_residuals_": residuals[:, 1],
         }
+
+
+def check_idle_overlap(overlap: Any) -> None:
+    """Without windows it has no use, but nonsense is still refused."""
+    _count(overlap, "overlap", lambda value, name: to_length(value, True, name))
 
 
 def _is_auto(value: Any) -> bool:

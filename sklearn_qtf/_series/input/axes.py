@@ -6,28 +6,88 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray
 
+from ..messages import warn
 from ..scalars import check_option
-from .doubts import MOST_SENSORS
 from .groups import position_level
+from .names import MOST_SENSORS
 from .positions import as_numbers, is_time_index
-from .series_set import has_labels
-from .tables import axis_labels, is_data_array
+from .tables import as_floats, axis_labels, has_labels, is_data_array, is_lazy, take
+
+_FEWEST_POINTS = 8  # of a spectrum that its labels or its smoothness give away
+_SAMPLE = 64  # rows that are looked at
 
 
-def choose_axis(axis: Any, X: Any, n_columns: int, grouped: bool = False) -> int:
-    """Settle the axis from the labels of X, before its readings are touched."""
-    if check_option(axis, "axis", ("auto", 0, 1)) == 1 and grouped:
+def choose_axis(axis: Any, X: Any, signals: ndarray, given: Any, timed: bool) -> int:
+    """Settle the axis of the columns `signals` of X, and ask if there is doubt.
+
+    `given` is the call's metadata, and `timed` says that another column holds times.
+    """
+    if check_option(axis, "axis", ("auto", 0, 1)) == 1 and given.groups is not None:
         raise ValueError("groups split the rows into series, so they need axis=0.")
-    if axis != "auto" or grouped:
+    if axis != "auto" or given.groups is not None:
         return int(axis == 1)
+    shape = n_rows, n_columns = X.shape[0], len(signals)
+    if n_rows != n_columns and np.shape(given.positions) in [(n_rows,), (n_columns,)]:
+        return shape.index(len(given.positions))
     index, columns = axis_labels(X, 0), axis_labels(X, 1)
+    columns = None if columns is None else columns[signals]
+    is_long = isinstance(index, pd.MultiIndex)
+    if is_long and (columns is None or as_numbers(columns) is None):
+        index = index.levels[position_level(index)]  # type: ignore[union-attr]
+    along, down = _roughness(X, signals)
+    is_wide, is_labelled = n_columns > MOST_SENSORS, _is_an_axis(columns)
     if is_data_array(X) and is_time_index(columns):
         return 1
-    if isinstance(index, pd.MultiIndex) and (
-        columns is None or as_numbers(columns) is None
-    ):
-        index = index.levels[position_level(index)]
-    return int(n_columns > MOST_SENSORS and not is_time_index(index))
+    if is_labelled and not is_time_index(index) and not down < min(along, 0.7):
+        return 1
+    is_smooth = along < max(0.25, 1.5 / max(n_columns // 4, 1))
+    axis = int(is_wide and not is_time_index(index) and (is_smooth or not timed))
+    # Down so few rows the trend is the data, and nothing would be left of it.
+    doubtful = n_rows > n_columns if axis else 0 < n_rows <= 4 and n_columns >= 12
+    if axis == 0 and not is_long:
+        doubtful |= is_smooth and (is_wide or down > 0.7)
+        doubtful |= is_labelled and n_columns > n_rows > 0
+    if doubtful:
+        warn(
+            f"X has {n_rows} rows and {n_columns} columns, and each "
+            f"{('column', 'row')[axis]} is taken as a series. Pass axis={axis} to "
+            f"confirm, or else axis={1 - axis}."
+        )
+    return axis
+
+
+def _is_an_axis(columns: pd.Index | None) -> bool:
+    """Tell wavelengths from names, and from sensors that are merely numbered."""
+    if columns is None or len(columns) < _FEWEST_POINTS:
+        return False
+    if is_time_index(columns) or (x := as_numbers(columns)) is None:
+        return is_time_index(columns)
+    steps = np.diff(x)
+    is_count = x[0] in (0, 1) and (steps == 1).all()
+    return bool(((steps > 0).all() or (steps < 0).all()) and not is_count)
+
+
+def _roughness(X: Any, signals: ndarray) -> tuple[float, float]:
+    """Compare near neighbours with far ones, along the rows and down the columns.
+
+    It is about 1 among unrelated readings, small along a series, and NaN if unknown.
+    """
+    n_rows, lag = X.shape[0], len(signals) // 4
+    if len(signals) < _FEWEST_POINTS or not n_rows or is_lazy(getattr(X, "data", X)):
+        return np.nan, np.nan
+    starts = np.unique(np.linspace(0, (n_rows - 1) * 3 // 4, _SAMPLE).astype(int))
+    rows = np.minimum(starts + np.c_[[0, 1, n_rows // 4]], n_rows - 1).ravel()
+    sample = take(X, rows)
+    sample = take(sample, np.s_[:, signals]) if len(signals) < X.shape[1] else sample
+    here, after, later = np.split(as_floats(sample, "X").clip(-1e300, 1e300), 3)
+    along = _ratio(here[:, 1:] - here[:, :-1], here[:, lag:] - here[:, :-lag])
+    return along, _ratio(after - here, later - here) if n_rows > MOST_SENSORS else 1.0
+
+
+def _ratio(near: ndarray, far: ndarray) -> float:
+    near, far = (abs(one[~np.isnan(one)]) for one in (near, far))
+    usual = float(np.median(far)) if near.size and far.size else 0.0
+    return float(np.median(near)) / usual if usual else np.nan
 
 
 def check_same_columns(columns: Any, fitted: Any) -> None:

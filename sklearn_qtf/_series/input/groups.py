@@ -1,6 +1,6 @@
 """Long tables, in which the rows with one id form a series of their own."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,22 +12,22 @@ from .positions import as_numbers, is_time_index
 from .tables import Table
 
 
-@dataclass(frozen=True, eq=False)
-class Groups:
-    """The distinct ids, sorted, and how each one's rows lie along its positions."""
-
-    keys: pd.Index
-    layouts: list[Layout]  # whose sorters hold rows of the whole table
-
-
 def with_groups(table: Table, groups: Any) -> Table:
     """Give each row the id in `groups`, or else that in the levels of a MultiIndex."""
     index, ids = table.index, None
     if groups is not None:
-        ids = _as_ids(groups, len(table.values))
+        ids = as_ids(groups, len(table.values))
+    # Joining or sorting a table leaves row numbers that restart or jump about.
+    is_numbered = ids is not None
     if isinstance(index, pd.MultiIndex):
+        is_numbered = index.has_duplicates
         index, ids = split_levels(index, ids)
-    return replace(table, index=index, groups=ids)
+    is_numbered &= index is not None and is_row_numbers(index)
+    return replace(table, index=index, groups=ids, is_numbered=is_numbered)
+
+
+def is_row_numbers(index: pd.Index) -> bool:
+    return index.name is None and index.dtype.kind in "iu"
 
 
 def split_levels(index: pd.MultiIndex, ids: pd.Index | None) -> tuple[pd.Index, Any]:
@@ -53,7 +53,7 @@ def position_level(index: pd.MultiIndex) -> int:
     return [*times, *numbers, index.nlevels - 1][0]
 
 
-def _as_ids(groups: Any, n: int) -> pd.Index:
+def as_ids(groups: Any, n: int) -> pd.Index:
     if isinstance(groups, pd.DataFrame) or np.ndim(groups) == 2:
         if isinstance(groups, list):  # of tuples
             groups = pd.MultiIndex.from_tuples(map(tuple, groups)).to_frame(index=False)
@@ -77,8 +77,10 @@ def _as_ids(groups: Any, n: int) -> pd.Index:
     )
 
 
-def split_rows(ids: pd.Index, positions: ndarray | None) -> Groups:
-    """Lay each group out along its positions, or in the order of its rows."""
+def split_rows(
+    ids: pd.Index, positions: ndarray | None
+) -> tuple[pd.Index, list[Layout]]:
+    """Return the sorted ids, and layouts whose sorters hold rows of the whole table."""
     if isinstance(ids, pd.MultiIndex):
         unknown = np.logical_or.reduce([codes < 0 for codes in ids.codes])
     else:
@@ -97,4 +99,4 @@ def split_rows(ids: pd.Index, positions: ndarray | None) -> Groups:
     for rows in members:
         own = Layout() if positions is None else lay_out(positions[rows])
         layouts.append(replace(own, sorter=own.arrange(rows)))
-    return Groups(keys.set_names(ids.names), layouts)
+    return keys.set_names(ids.names), layouts

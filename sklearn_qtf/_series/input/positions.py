@@ -60,7 +60,7 @@ def resolve_positions(
     if (
         numbers is None
         or not np.isfinite(numbers).all()
-        or not (any_order or _run_one_way(numbers))
+        or not (any_order or runs_one_way(numbers))
     ):
         return Positions(np.arange(n, dtype=np.float64), False, labels, True)
     return Positions(numbers, False, labels)
@@ -154,6 +154,11 @@ def _as_index(positions: Any) -> pd.Index:
             "positions must be one-dimensional, with one entry per reading; got shape "
             f"{np.shape(positions)}."
         )
+    if hasattr(type(positions), "jd1"):  # astropy's Time, or its TimeDelta
+        is_span = hasattr(positions, "sec")
+        positions = (
+            pd.to_timedelta(positions.sec, "s") if is_span else positions.datetime64
+        )
     positions = as_numpy_masked(positions)
     if np.ma.isMaskedArray(positions):
         _refuse_unknown(np.ma.getmaskarray(positions), "a masked value", "positions")
@@ -215,7 +220,7 @@ def _from_smallest(integers: NDArray[np.integer]) -> NDArray[np.float64]:
     return (unsigned - unsigned[integers.argmin()]).astype(np.float64)
 
 
-def _run_one_way(numbers: NDArray[np.float64]) -> bool:
+def runs_one_way(numbers: NDArray[np.float64]) -> bool:
     steps = np.diff(numbers)
     # A few labels that each repeat many times are ids, not places along an axis.
     many = (np.count_nonzero(steps) + 1) ** 2 >= len(numbers)

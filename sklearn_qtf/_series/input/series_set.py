@@ -1,7 +1,7 @@
 """The caller's data as a set of series on shared positions."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,7 +14,7 @@ from ..._solver import Problem
 from ..messages import warn
 from .groups import split_rows
 from .positions import Positions, resolve_positions
-from .tables import Table, check_weights
+from .tables import Table, check_weights, has_labels
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +31,7 @@ class SeriesSet:
     axis: int
     names: pd.Index  # of the channels
     groups: pd.Index | None = None
+    passed: dict[int, ndarray] = field(default_factory=dict)  # as in `Table`
 
     def __len__(self) -> int:
         return len(self.values) * len(self.layouts)
@@ -147,37 +148,40 @@ class SeriesSet:
             self.names[channel],
         )
 
-    def as_table(self, trends: ndarray) -> ndarray:
-        """Lay (channel, length, trends) out like X, a column's trends side by side."""
+    def as_table(self, trends: ndarray, fill: float | None = None) -> ndarray:
+        """Lay (channel, length, trends) out like X, a column's trends side by side.
+
+        A column that passes through is as it came, or else all `fill`.
+        """
         by_row = trends if self.axis else trends.swapaxes(0, 1)
-        return by_row.reshape(len(by_row), -1)
+        for place, values in self.passed.items():
+            column = values[:, None] if fill is None else fill
+            by_row = np.insert(by_row, place, column, axis=1)
+        return by_row.reshape(len(by_row), by_row.shape[1] * by_row.shape[2])
 
 
-def gather_series(table: Table, axis: int, positions: Any, weights: Any) -> SeriesSet:
-    """Cut a table into the series that run along `axis`."""
+def gather_series(
+    table: Table, axis: int, positions: Any, weights: Any, is_part: bool = False
+) -> SeriesSet:
+    """Cut a table into the series that run along `axis`, or into parts of them."""
     values = table.values if axis else table.values.T
-    weights = check_weights(weights, table.values.shape, axis=axis)
+    weights = check_weights(weights, table.values.shape, axis=axis, allow_none=is_part)
     if weights is not None:
         weights = np.broadcast_to(weights if axis else weights.T, values.shape)
     located, names = locate(table, axis, positions), table.labels(1 - axis)
     names = pd.RangeIndex(len(values)) if names is None else names
     x = None if located is None or located.is_count else located.values
     if table.groups is None:
-        layout = Layout() if x is None else lay_out(x)
-        return SeriesSet(values, weights, located, [layout], axis, names)
-    groups = split_rows(table.groups, x)
-    return SeriesSet(values, weights, located, groups.layouts, axis, names, groups.keys)
+        keys, layouts = None, [Layout() if x is None else lay_out(x)]
+    else:
+        keys, layouts = split_rows(table.groups, x)
+    return SeriesSet(values, weights, located, layouts, axis, names, keys, table.passed)
 
 
 def locate(table: Table, axis: int, positions: Any = None) -> Positions | None:
     labels, length = table.labels(axis), table.values.shape[axis]
-    if positions is None and not has_labels(labels):
+    if positions is None and (labels is None or not has_labels(labels)):
         return None
+    if positions is None and table.is_numbered:
+        return Positions(np.arange(length, dtype=float), False, labels, True)
     return resolve_positions(positions, labels, length, table.groups is not None)
-
-
-def has_labels(labels: pd.Index | None) -> bool:
-    """Tell labels of the caller's own from none, or pandas' default."""
-    if isinstance(labels, pd.RangeIndex):
-        return (labels.start, labels.step) != (0, 1)
-    return labels is not None

@@ -4,7 +4,7 @@ The results may share memory with the input and may be read-only: never write to
 """
 
 import datetime
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -33,9 +33,24 @@ class Table:
     index: pd.Index | None
     columns: pd.Index | None
     groups: pd.Index | None = None  # the id of each row, in a long table
+    is_numbered: bool = False  # the index of a long table holds mere row numbers
+    passed: dict[int, NDArray[np.float64]] = field(default_factory=dict)  # by place
 
     def labels(self, axis: int) -> pd.Index | None:
         return self.columns if axis else self.index
+
+    def passing(self, places: list[int]) -> "Table":
+        """Set aside the columns that are no signals."""
+        if not places:
+            return self
+        if len(places) == self.values.shape[1]:
+            raise ValueError("X has no column of readings beside those that are named.")
+        return replace(
+            self,
+            values=np.delete(self.values, places, axis=1),
+            columns=None if self.columns is None else self.columns.delete(places),
+            passed={place: self.values[:, place] for place in places},
+        )
 
 
 def read_table(X: Any) -> Table:
@@ -71,11 +86,17 @@ def check_vector(values: Any, name: str, n: int | None = None) -> NDArray[np.flo
 
 
 def check_weights(
-    weights: Any, shape: tuple[int, ...], name: str = "weights", *, axis: int = 0
+    weights: Any,
+    shape: tuple[int, ...],
+    name: str = "weights",
+    *,
+    axis: int = 0,
+    allow_none: bool = False,
 ) -> NDArray[np.float64] | None:
     """Return weights for data of `shape` whose series run along `axis`.
 
     They keep the shape they came in: that of one series, or that of the data.
+    `allow_none` lets a series go without a positive one, as a part of a stream may.
     """
     if weights is None:
         return None
@@ -92,7 +113,7 @@ def check_weights(
     if (array < 0).any():
         raise ValueError(f"{name} must not be negative; got {array.min()}.")
     weightless = ~array.any(axis=axis if array.ndim > 1 else 0)
-    if weightless.any():
+    if weightless.any() and not allow_none:
         where = f" for series {weightless.argmax()}" if array.ndim > 1 else ""
         raise ValueError(
             f"{name} is all zero{where}. Give at least one reading a positive weight."
@@ -104,11 +125,25 @@ def axis_labels(X: Any, axis: int) -> pd.Index | None:
     """Return the index (axis 0) or the columns (axis 1) of X, if it has them."""
     if is_data_array(X):
         return X.indexes.get(X.dims[axis]) if axis < X.ndim else None
+    if is_lazy(X):
+        return axis_labels(X._meta, axis)
     if axis == 0:
         return X.index if isinstance(X, pd.DataFrame | pd.Series) else None
     if isinstance(X, pd.DataFrame):
         return X.columns
-    return pd.Index(X.columns) if _is_frame(X) else None
+    return pd.Index(X.columns) if is_frame(X) else None
+
+
+def has_labels(labels: pd.Index | None) -> bool:
+    """Tell labels of the caller's own from none, or pandas' default."""
+    if isinstance(labels, pd.RangeIndex):
+        return (labels.start, labels.step) != (0, 1)
+    return labels is not None
+
+
+def take(X: Any, which: Any) -> Any:
+    """Index a frame or an array by place."""
+    return getattr(X, "iloc", X)[which]
 
 
 def describe_column(X: Any, column: int, name: str = "X") -> str:
@@ -122,7 +157,7 @@ def as_floats(values: Any, name: str) -> NDArray[np.float64]:
     """Convert data of any shape, refusing text and times, which NumPy would accept."""
     if sparse.issparse(values):
         raise TypeError(f"{name} is sparse. Make it dense with {name}.toarray().")
-    if _is_frame(values):
+    if is_frame(values):
         return _frame_as_floats(values, name)
     array = _as_array(values, name)
     if array.ndim == 2 and array.size and array.dtype.kind not in _REAL_KINDS:
@@ -142,10 +177,12 @@ def is_data_array(X: Any) -> bool:
     return all(hasattr(type(X), name) for name in ("dims", "indexes", "ndim"))
 
 
-def _is_frame(X: Any) -> bool:
-    return (
-        not isinstance(X, pd.Series) and hasattr(X, "columns") and hasattr(X, "dtypes")
-    )
+def is_lazy(X: Any) -> bool:
+    return type(X).__module__.partition(".")[0] in ("dask", "dask_expr")
+
+
+def is_frame(X: Any) -> bool:
+    return hasattr(X, "columns") and hasattr(X, "dtypes") and getattr(X, "ndim", 2) == 2
 
 
 def _frame_as_floats(frame: Any, name: str) -> NDArray[np.float64]:

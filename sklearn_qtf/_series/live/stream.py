@@ -20,7 +20,7 @@ _PLUME = 4  # median deviations
 class Rows:
     """Some rows of a stream, in order."""
 
-    values: ndarray  # (n_series, n)
+    values: ndarray  # of each series, and then of each column that passes through
     x: ndarray
     labels: pd.Index
 
@@ -90,7 +90,8 @@ class Stream:
             if series.positions is None
             else series.positions.labels[order]
         )
-        waiting = self.waiting + Rows(series.values[:, order], x, labels)
+        values = np.vstack([series.values, *series.passed.values()])
+        waiting = self.waiting + Rows(values[:, order], x, labels)
         return replace(
             self,
             readings=readings,
@@ -112,10 +113,10 @@ class Stream:
         first, rows = self.count - len(self.waiting), self.waiting[:count]
         fits = [dict(one) for one in self.fits] or [{} for _ in trackers]
         tasks = [
-            (*one, first, count)
+            (*one, first, rows.x)
             for one in zip(trackers, self.readings, fits, strict=True)
         ]
-        baselines = np.empty(rows.values.shape)
+        baselines = np.empty((len(trackers), count))
         for i, (values, fits[i], failed) in enumerate(
             runner.map(_baselines, tasks, len(tasks))
         ):
@@ -142,14 +143,17 @@ class Stream:
 
 
 def _baselines(
-    tracker: Tracker, readings: ndarray, fits: dict, first: int, count: int
+    tracker: Tracker, readings: ndarray, fits: dict, first: int, x: ndarray
 ) -> tuple:
-    """Return the baseline of `count` rows from row `first`; NaN where none counted."""
-    targets = np.arange(*np.searchsorted(readings["row"], [first, first + count]))
-    values, failed = np.full(count, np.nan), None
-    if len(targets):
-        values[readings["row"][targets] - first], failed = tracker.baselines(
-            readings, targets, fits
+    """Return the baseline of the rows from row `first`, which lie at x.
+
+    A row that did not count takes the fit of the last that did; before any, NaN.
+    """
+    targets = np.searchsorted(readings["row"], first + np.arange(len(x)), "right") - 1
+    values, failed, known = np.full(len(x), np.nan), None, targets >= 0
+    if known.any():
+        values[known], failed = tracker.baselines(
+            readings, targets[known], x[known], fits
         )
     return values, fits, failed
 
@@ -160,6 +164,8 @@ def without_open_plumes(series: SeriesSet, quantile: float) -> SeriesSet:
     A plume that an end cuts off would pass for steep drift, and ask for a supple trend.
     """
     values, rows = series.values.copy(), series.rows(0)
+    if series.weights is not None:
+        values[series.weights == 0] = np.nan
     for y in values:
         known = rows[~np.isnan(y[rows])]
         margin = len(known) // 20

@@ -1,49 +1,23 @@
 """Warn of data that is probably not laid out, or measured, as the caller meant."""
 
+import re
+
 import numpy as np
 import pandas as pd
 from numpy import ndarray
 
 from ..messages import warn
 from .positions import as_numbers, to_length
-from .series_set import SeriesSet, has_labels
+from .series_set import SeriesSet
 from .tables import Table
 
-MOST_SENSORS = 32
 _SAMPLE = 64  # rows that are looked at
+_TRANSMITTANCE = re.compile(r"transmittance|%T\b", re.IGNORECASE)
 
 
-def warn_of_axis(axis: int, shape: tuple[int, ...], table: Table | None = None) -> None:
-    """Ask for `axis` where the automatic one is probably not what was meant."""
-    n_rows, n_columns = shape
-    # Down so few rows the trend is the data, and nothing would be left of it.
-    doubtful = n_rows > n_columns if axis else n_rows <= 4 and n_columns >= 12
-    if axis == 0 and n_columns > MOST_SENSORS and table and table.groups is None:
-        doubtful |= _rows_are_spectra(table)
-    if doubtful:
-        warn(
-            f"X has {n_rows} rows and {n_columns} columns, and each "
-            f"{('column', 'row')[axis]} is taken as a series. Pass axis={axis} to "
-            f"confirm, or else axis={1 - axis}."
-        )
-
-
-def _rows_are_spectra(table: Table) -> bool:
-    """Neighbouring sensors are no more alike than any two; points of a spectrum are."""
-    n_rows, n_columns = table.values.shape
-    columns = table.columns
-    if n_columns > n_rows and has_labels(columns) and as_numbers(columns) is not None:
-        return True
-    rows = table.values[:: n_rows // _SAMPLE + 1]
-    near, far = (
-        _typical(rows[:, lag:] - rows[:, :-lag]) for lag in (1, n_columns // 4)
-    )
-    return near < far / 4
-
-
-def _typical(differences: ndarray) -> float:
-    sizes = abs(differences[~np.isnan(differences)])
-    return float(np.median(sizes)) if sizes.size else np.nan
+def warn_of_transmittance(series: SeriesSet) -> None:
+    if any(_TRANSMITTANCE.search(str(name)) for name in series.names[:_SAMPLE]):
+        warn("Transmittance has dips, which need quantile=0.95.")
 
 
 def warn_of_strays(table: Table) -> None:

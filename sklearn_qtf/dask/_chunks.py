@@ -1,0 +1,74 @@
+"""What is done to the rows of one chunk, which are in memory."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from .._estimators.base import batch_for, settings_of
+from .._series.input.containers import unwrap, with_columns
+from .._series.input.roles import Metadata, time_columns
+
+
+def as_input(rows: Any, keys: Sequence = ()) -> Any:
+    """Leave out the ids and the times. One column of times becomes the index."""
+    if not isinstance(rows, pd.DataFrame):
+        return rows
+    times = rows.columns[time_columns(rows)].drop(keys, errors="ignore")
+    X = rows.drop(columns=[*keys, *times])
+    return X.set_axis(pd.Index(rows[times[0]])) if len(times) == 1 else X
+
+
+def transformed(
+    model: Any, chunk: Any, padded: Any = None, pace: Any = None, keys: Sequence = ()
+) -> Any:
+    """Transform a chunk, between its halos if it is `padded`, and label it alike."""
+    X, start = padded or (as_input(chunk, keys), 0)
+    labels = getattr(X, "columns", pd.RangeIndex(X.shape[1]))
+    names = settings_of(model).output_names(labels)
+    values = np.empty((0, len(names)))
+    if len(chunk):
+        batch = batch_for(model, X, Metadata(groups=chunk[keys] if keys else None))
+        if pace is not None:
+            batch = replace(batch, lam=pace.lam_for(batch.series.steps[0]))
+        values = batch.output(batch.trends())[start : start + len(chunk)]
+    if not isinstance(chunk, pd.DataFrame):
+        return values
+    passed = np.flatnonzero(~chunk.columns.isin(labels)).tolist()
+    return with_columns(pd.DataFrame(values, chunk.index, names), chunk, passed)
+
+
+def solved_whole(
+    estimator: Any, rows: Any, given: Metadata, keys: Sequence = ()
+) -> Any:
+    """Return what the rows give as data in memory."""
+    if estimator.__sklearn_is_fitted__() or not len(rows):
+        return transformed(estimator, rows, keys=keys)
+    others, axis = rows, None if estimator.axis == "auto" else estimator.axis
+    if keys:
+        others, given = rows.drop(columns=keys), given._replace(groups=rows[keys])
+    X, along, metadata, restore = unwrap(others, axis, None, given)
+    container = "pandas" if isinstance(X, pd.DataFrame) else "default"
+    model = clone(estimator).set_params(axis=along).set_output(transform=container)
+    result = restore(model.fit_transform(X, **metadata._asdict()))
+    if keys:
+        return with_columns(result, rows, sorted(rows.columns.get_indexer(keys)))
+    return result
+
+
+def fitted_to(estimator: Any, axis: int, given: Metadata, *chunks: Any) -> Any:
+    """Fit a copy to the first of the chunks that is not much emptier than the rest."""
+    counts = np.array([np.count_nonzero(pd.notna(as_input(one))) for one in chunks])
+    chunk = chunks[int((2 * counts >= counts.max()).argmax())]
+    return (
+        clone(estimator).set_params(axis=axis).fit(as_input(chunk), **given._asdict())
+    )
+
+
+def join_rows(parts: list[Any]) -> Any:
+    parts = [part for part in parts if len(part)] or parts[:1]
+    is_frame = isinstance(parts[0], pd.DataFrame)
+    return pd.concat(parts) if is_frame else np.concatenate(parts)
