@@ -10,7 +10,8 @@ _PASSAGES = {
 lam : "auto", float or array-like of float, default="auto"
     The weight of the penalty, for all quantiles or for each. Larger is smoother. It is
     set against the summed loss, with positions counted in median steps, so it depends
-    on the units of neither. "auto" chooses it by `criterion`.""",
+    on the units of neither. "auto" chooses it by `criterion`, `lam_grid` and
+    `peak_width`, which have no say in a lam that is given.""",
     "order": """\
 order : {0, 1, 2, 3}, default=2
     The degree of the polynomial pieces.""",
@@ -38,8 +39,9 @@ peak_width : float, str or Timedelta, optional
     enough to leave such a peak 99% of its height.""",
     "axis": """\
 axis : {"auto", 0, 1}, default="auto"
-    0 if each column is a series, 1 if each row is. "auto" takes 0 for a time index or
-    at most 32 columns, and else 1.""",
+    0 if each column is a series, 1 if each row is. "auto" takes 0 for a time index, 1
+    for columns labelled like wavelengths or over 32 of them, and else 0. See
+    :doc:`/input`.""",
     "solver": """\
 solver : {"auto", "interior-point", "osqp", "osqp-only"}, default="auto"
     The engine. "auto" is the interior point, which is the fastest. "osqp" is finished
@@ -61,7 +63,8 @@ verbose : bool, default=False
     "overlap": """\
 overlap : "auto", int, str or Timedelta, default="auto"
     How much neighbouring windows share, as a count of positions or a duration: at most
-    half of `window_size`. "auto" spans about six knots, judging from lam.""",
+    half of `window_size`. "auto" spans about six knots, judging from lam. Without
+    windows it has no effect.""",
     "selection_attributes": """\
 lam_ : ndarray of shape (n_series, n_quantiles)
     The lam of each column. When rows are series there is one row, chosen from a sample
@@ -76,6 +79,17 @@ selection_results_ : dict of ndarray
     ``criterion="auto"`` adds ``height`` and ``depth``: see :doc:`/choosing_lam`.
 dual_gap_ : float
     The largest relative duality gap of the fits.""",
+    "later_call": """\
+X : array-like of shape (n_rows, n_columns)
+    Series with the columns seen in `fit`, and any number of rows.
+positions, weights, groups : array-like, optional
+    As in `fit`. They default to those given there if X is the same data, or if they
+    describe the columns of a stack.""",
+    "detrended": """\
+X : array-like of shape (n_readings, n_series)
+    Detrended series, of any length, in which NaN marks a missing reading.
+groups : array-like of shape (n_readings,), optional
+    An id for each row of a long table, as for :class:`BaselineDetrender`.""",
     "common_attributes": """\
 n_iter_ : int
     The most iterations, or rounds, that a fit took.

@@ -205,5 +205,4 @@ def test_a_level_that_spells_the_given_ids_is_not_the_positions():
     indexed = table.set_index(["time", "id"])
     expected = detrend(table, groups="id", positions="time")[["pm", "voc"]]
     assert_array_equal(detrend(indexed, groups="id"), expected)
-    with pytest.warns(UserWarning, match="pass positions='time'"):
-        detrend(table, groups="id")
+    assert_array_equal(detrend(table, groups="id")[["pm", "voc"]], expected)

@@ -46,3 +46,8 @@ def test_no_module_reaches_into_an_estimator(file):
             assert not (private and node.value.id in ("estimator", "model")), (
                 node.lineno
             )
+
+
+@pytest.mark.parametrize("file", [f for f in FILES if f.startswith("_series/input")])
+def test_the_input_layer_knows_of_no_fit(file):
+    assert not any({"fitted", "live"} & set(name) for name in imports(FILES[file]))

@@ -12,6 +12,7 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._docstrings import with_shared_passages
 from .._fitting.parallel import Runner
 from .._series.fitted.batch import Batch
 from .._series.fitted.fit import Learned, learn, pose
@@ -160,6 +161,7 @@ class SeriesTransformer(RecordedTransformer):
         self._fit(X, Metadata(positions, weights, groups))
         return self
 
+    @with_shared_passages
     def transform(
         self, X: Any, positions: Any = None, weights: Any = None, groups: Any = None
     ) -> Any:
@@ -167,11 +169,7 @@ class SeriesTransformer(RecordedTransformer):
 
         Parameters
         ----------
-        X : array-like of shape (n_rows, n_columns)
-            Series with the columns seen in `fit`, and any number of rows.
-        positions, weights, groups : array-like, optional
-            As in `fit`. They default to those given there if X is the same data, or if
-            they describe the columns of a stack.
+        %(later_call)s
 
         Returns
         -------
@@ -224,6 +222,7 @@ class SeriesTransformer(RecordedTransformer):
 class TrendEstimator(SeriesTransformer):
     """Base of the estimators that choose lam and fit quantile trends."""
 
+    @with_shared_passages
     def score(
         self,
         X: Any,
@@ -239,12 +238,9 @@ class TrendEstimator(SeriesTransformer):
 
         Parameters
         ----------
-        X : array-like of shape (n_rows, n_columns)
-            Series with the columns seen in `fit`, and any number of rows.
+        %(later_call)s
         y : None
             Ignored.
-        positions, weights, groups : array-like, optional
-            As in `transform`.
 
         Returns
         -------
@@ -259,6 +255,7 @@ class TrendEstimator(SeriesTransformer):
 class Detrender(SeriesTransformer):
     """A transformer that takes a baseline out of each series."""
 
+    @with_shared_passages
     def baseline(
         self, X: Any, positions: Any = None, weights: Any = None, groups: Any = None
     ) -> Any:
@@ -266,10 +263,7 @@ class Detrender(SeriesTransformer):
 
         Parameters
         ----------
-        X : array-like of shape (n_rows, n_columns)
-            Series with the columns seen in `fit`, and any number of rows.
-        positions, weights, groups : array-like, optional
-            As in `transform`.
+        %(later_call)s
 
         Returns
         -------

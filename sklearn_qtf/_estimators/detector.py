@@ -10,6 +10,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._docstrings import with_shared_passages
 from .._series.fitted.events import Rule, find_events, levels_of, usual_level
 from .._series.fitted.record import known_groups
 from .._series.fitted.training_data import digest_of
@@ -68,7 +69,7 @@ class SignalDetector(BaseEstimator):
     >>> import pandas as pd
     >>> from sklearn_qtf import SignalDetector
     >>> detrended = pd.DataFrame({"a": [0.1, -0.1, 2.0, 3.0, 0.0, None, 0.1]})
-    >>> detector = SignalDetector(5, rule="mad").fit(detrended)
+    >>> detector = SignalDetector(rule="noise").fit(detrended)
     >>> detector.predict(detrended).ravel()
     array([False, False,  True,  True, False, False, False])
     >>> detector.events(detrended)
@@ -82,17 +83,15 @@ class SignalDetector(BaseEstimator):
         self.threshold = threshold
         self.rule = rule
 
+    @with_shared_passages
     def fit(self, X: ArrayLike, y: Any = None, groups: Any = None) -> Self:
         """Learn the threshold of each series.
 
         Parameters
         ----------
-        X : array-like of shape (n_readings, n_series)
-            Detrended series, in which NaN marks a missing reading.
+        %(detrended)s
         y : None
             Ignored.
-        groups : array-like of shape (n_readings,), optional
-            An id for each row of a long table, as for :class:`BaselineDetrender`.
 
         Returns
         -------
@@ -117,15 +116,13 @@ class SignalDetector(BaseEstimator):
             )
         return self
 
+    @with_shared_passages
     def predict(self, X: ArrayLike, groups: Any = None) -> NDArray[np.bool_]:
         """Flag the readings that are strictly above their series' threshold.
 
         Parameters
         ----------
-        X : array-like of shape (n_readings, n_series)
-            Detrended series, of any length.
-        groups : array-like of shape (n_readings,), optional
-            An id for each row of a long table, as for :class:`BaselineDetrender`.
+        %(detrended)s
 
         Returns
         -------
@@ -140,6 +137,7 @@ class SignalDetector(BaseEstimator):
             flags[where] = y > levels_of(y, level, self._rule).signal
         return series.as_table(flags[..., None], False)
 
+    @with_shared_passages
     def fit_predict(
         self, X: ArrayLike, y: Any = None, groups: Any = None
     ) -> NDArray[np.bool_]:
@@ -147,12 +145,9 @@ class SignalDetector(BaseEstimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_readings, n_series)
-            Detrended series, in which NaN marks a missing reading.
+        %(detrended)s
         y : None
             Ignored.
-        groups : array-like of shape (n_readings,), optional
-            An id for each row of a long table, as for :class:`BaselineDetrender`.
 
         Returns
         -------
@@ -161,6 +156,7 @@ class SignalDetector(BaseEstimator):
         """
         return self.fit(X, groups=groups).predict(X, groups)
 
+    @with_shared_passages
     def events(
         self,
         X: ArrayLike,
@@ -178,10 +174,7 @@ class SignalDetector(BaseEstimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_readings, n_series)
-            Detrended series, of any length.
-        groups : array-like of shape (n_readings,), optional
-            An id for each row of a long table, as for :class:`BaselineDetrender`.
+        %(detrended)s
         positions : array-like of shape (n_readings,), optional
             Numbers or times, in any order and possibly repeated. By default the index
             of X if it holds times or monotonic numbers, else 0, 1, 2, ...

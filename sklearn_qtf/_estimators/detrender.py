@@ -186,6 +186,7 @@ class BaselineDetrender(Detrender, TrendEstimator):
             bends=arguments.get(BENDS, "surveyed") if robust else None,
         )
 
+    @with_shared_passages
     def repairs(
         self, X: Any, positions: Any = None, weights: Any = None, groups: Any = None
     ) -> pd.DataFrame:
@@ -193,10 +194,7 @@ class BaselineDetrender(Detrender, TrendEstimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_rows, n_columns)
-            Series with the columns seen in `fit`, and any number of rows.
-        positions, weights, groups : array-like, optional
-            As in `transform`.
+        %(later_call)s
 
         Returns
         -------

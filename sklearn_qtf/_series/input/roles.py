@@ -67,10 +67,10 @@ def interpret(
     return Reading(axis, Metadata(**found), roles)
 
 
-def names_in(value: Any) -> list[str]:
+def names_in(value: Any, n_rows: int = 0) -> list[str]:
     """Tell a few distinct names of columns from an id for each row."""
     if isinstance(value, list) and len(value) <= 8 and {*map(type, value)} == {str}:
-        return value if len({*value}) == len(value) else []
+        return value if len({*value}) == len(value) != n_rows else []
     return [value] if isinstance(value, str) else []
 
 
@@ -113,19 +113,20 @@ def _names_of(X: Any) -> list[Any]:
 
 def _places(X: Any, role: str, value: Any) -> list[int]:
     """Find the columns that `value` names. It may name levels or coordinates too."""
-    if not (names := names_in(value)):
+    if not (names := names_in(value, X.shape[0])):
         return []
     columns, index = _names_of(X), axis_labels(X, 0)
     others = [*getattr(index, "names", ()), *(X.coords if is_data_array(X) else ())]
     if unknown := [name for name in names if name not in (*columns, *others)]:
-        if len(names) == X.shape[0] > 1:  # an id for each of a few rows
-            return []
-        raise ValueError(f"{role}={unknown[0]!r} is not a column of data.")
+        raise ValueError(
+            f"{role}={unknown[0]!r} is not a column of data. Name one, or give "
+            f"{'an id' if role == 'groups' else 'a value'} for each row."
+        )
     return [columns.index(name) for name in names if name in columns]
 
 
 def _looked_up(X: Any, value: Any) -> Any:
-    if not (names := names_in(value)) or not (is_frame(X) or is_data_array(X)):
+    if not (names := names_in(value, X.shape[0])):
         return value
     found = {
         name: X[name]
