@@ -7,8 +7,10 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 from scipy.interpolate import BSpline, CubicSpline
+from scipy.linalg.lapack import dgeqrf, dormqr
 from sklearn.utils import Bunch, check_random_state
 
+from ._series.fitted.settings import check_quantile
 from ._series.scalars import check_number, check_option
 
 __all__ = [
@@ -111,12 +113,8 @@ def make_quantile_design(
     """
     check_option(design, "design", _NOISE_DESIGNS)
     check_number(n, "n", low=1, integer=True)
-    levels = np.array(
-        [
-            check_number(level, "quantiles", low=0, high=1, closed="neither")
-            for level in np.atleast_1d(quantiles)
-        ]
-    )
+    levels = np.atleast_1d(quantiles)
+    levels = np.array([check_quantile(level, "quantiles") for level in levels])
     x = (np.arange(n) + 0.5) / n
     wave = np.sin(2 * np.pi * x)
     noise, limits = _NOISE_DESIGNS[design](x, levels, _random_source(random_state))
@@ -268,12 +266,8 @@ def make_sharp_features(n: int = 1000, *, random_state: _Seed = None) -> Bunch:
     x = np.sort(random.uniform(size=n))
     distance = np.minimum(abs(x[:, None] - [0.2, 0.4, 0.6, 0.8]) / 0.02, 1)
     features = (1 - distance) ** 4 * (4 * distance + 1)  # Wendland's radial function
-    curve = 6 * sum((x - 0.5) ** k for k in (1, 2, 3)) + features @ [
-        -2.5,
-        2.5,
-        -2.5,
-        2.5,
-    ]
+    cubic = 6 * sum((x - 0.5) ** k for k in (1, 2, 3))
+    curve = cubic + features @ [-2.5, 2.5, -2.5, 2.5]
     return Bunch(X=x[:, None], y=curve + random.normal(0, 0.125, n), curve=curve)
 
 
@@ -292,29 +286,11 @@ def _natural_spline(n: int, coefficients: _Floats) -> _Floats:
     """
     n_pieces = len(coefficients)
     knots = np.pad(np.arange(n_pieces + 1.0), 3, mode="edge")
-    first_end, last_end = _end_curvatures(n_pieces)[:, 1:]
-    first_mirror = _householder(first_end)
-    last_mirror = np.r_[0, _householder(_reflect(last_end, first_mirror)[1:])]
-    rotated = _reflect(_reflect(np.r_[0, 0, coefficients], last_mirror), first_mirror)
+    curvatures = np.zeros(n_pieces + 3)  # of the B-splines, at the start
+    curvatures[:3] = (6, -12, 6) if n_pieces == 1 else (6, -9, 3)
+    mirrors, factors, *_ = dgeqrf(np.c_[curvatures, curvatures[::-1]][1:])
+    rotated, *_ = dormqr("L", "N", mirrors, factors, np.r_[0, 0, coefficients], 1)
     return BSpline(knots, np.r_[0, rotated], 3)(np.linspace(0, n_pieces, n))
-
-
-def _end_curvatures(n_pieces: int) -> _Floats:
-    """Second derivatives, at both ends, of the cubic B-splines on unit knot steps."""
-    at_start = np.zeros(n_pieces + 3)
-    at_start[:3] = (6, -12, 6) if n_pieces == 1 else (6, -9, 3)
-    return np.array([at_start, at_start[::-1]])
-
-
-def _householder(column: _Floats) -> _Floats:
-    """Unit normal of the mirror that zeroes ``column[1:]``, with LINPACK's sign."""
-    normal = column / np.linalg.norm(column)
-    normal[0] += -1 if normal[0] < 0 else 1
-    return normal / np.linalg.norm(normal)
-
-
-def _reflect(vector: _Floats, normal: _Floats) -> _Floats:
-    return vector - 2 * (normal @ vector) * normal
 
 
 def _gaussian_peaks(

@@ -1,5 +1,7 @@
 """Bootstrap bands against what theory gives for simple fits."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,9 +11,10 @@ from scipy.stats import norm
 from sklearn.linear_model import Ridge
 
 from sklearn_qtf import BaselineDetrender, QuantileTrendFilter, TrendFilterRegressor
-from sklearn_qtf._fitting.resampling import METHODS, Resampler
+from sklearn_qtf._solver import Problem
 from sklearn_qtf.datasets import make_sharp_features
 from sklearn_qtf.uncertainty import bootstrap
+from sklearn_qtf.uncertainty._refitting import METHODS, Resampler
 
 N = 400
 X = np.linspace(-1, 1, N)[:, None]
@@ -58,9 +61,9 @@ def test_known_variances_set_the_parametric_noise():
 
 def test_the_wild_multiplier_has_mean_0_and_variance_1():
     ones = np.ones(200_000)
-    draws = Resampler("wild", ones, 0 * ones, ones, None, 1, 1)(
-        np.random.default_rng(0)
-    )[0]
+    problem = Problem(ones, np.array([0.5]), ones[:1], 0, squared=True)
+    fit = SimpleNamespace(trend=np.zeros((len(ones), 1)))
+    draws = Resampler("wild", problem, fit, 0, 1, 1)(seed=0).y
     assert_allclose([np.mean(draws**p) for p in (1, 2, 3)], [0, 1, 1], atol=0.02)
 
 

@@ -12,7 +12,7 @@ from sklearn_qtf import BaselineDetrender, WindowedQuantileTrendFilter
 from sklearn_qtf._fitting.parallel import Runner
 from sklearn_qtf._fitting.selection.scale import bulk_of
 from sklearn_qtf._fitting.windows.consensus import Consensus, Rule
-from sklearn_qtf._fitting.windows.plan import plan_windows
+from sklearn_qtf._fitting.windows.solver import plan_windows
 from sklearn_qtf._solver import Solver
 from sklearn_qtf.datasets import make_peaks
 

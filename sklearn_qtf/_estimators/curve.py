@@ -12,10 +12,13 @@ from numpy import ndarray
 from numpy.polynomial import polynomial
 from numpy.typing import ArrayLike
 
+from .._series.fitted.curves import Sample
 from .._series.input.positions import measure_from
 from .._series.scalars import check_number
+from .._solver import Solution
 
 _FORMAT, _VERSION = "sklearn_qtf.TrendCurve", 1
+_UNREADABLE = KeyError, TypeError, ValueError, OverflowError, RecursionError
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,9 +66,9 @@ class TrendCurve:
     def knots(self) -> Any:
         """Where the pieces meet: an array of numbers, or an index of times."""
         inner = self.breaks[1:-1]
-        return (
-            inner if self.origin is None else self.origin + pd.to_timedelta(inner, "s")
-        )
+        if self.origin is None:
+            return inner
+        return self.origin + pd.to_timedelta(inner, "s")
 
     def to_json(self) -> str:
         """Return versioned JSON, from which `from_json` makes the very same curve."""
@@ -89,20 +92,13 @@ class TrendCurve:
                     f"this release reads version {_VERSION}. Upgrade sklearn_qtf"
                 )
             origin = _read_origin(content["origin"])
-            arrays = [
-                np.array(content[key], float) for key in ("breaks", "coefficients")
-            ]
-            _check_pieces(*arrays)
-        except (
-            KeyError,
-            TypeError,
-            ValueError,
-            OverflowError,
-            RecursionError,
-        ) as error:
+            breaks = np.array(content["breaks"], float)
+            coefficients = np.array(content["coefficients"], float)
+            _check_pieces(breaks, coefficients)
+        except _UNREADABLE as error:
             reason = f"it lacks {error}" if isinstance(error, KeyError) else error
             raise ValueError(f"Cannot read this as a TrendCurve: {reason}.") from error
-        return cls(arrays[0], arrays[1], origin)
+        return cls(breaks, coefficients, origin)
 
     def save(self, path: str | Path) -> None:
         """Write `to_json` to a file."""
@@ -119,10 +115,12 @@ class TrendCurve:
         return polynomial.polyval(x - self.breaks[piece], coefficients, tensor=False)
 
 
-def curve_through(
-    x: ndarray, trend: ndarray, knots: ndarray, origin: Any
-) -> TrendCurve:
-    """Build the curve of a trend at sorted positions, given flags for its jumps."""
+def curve_of(sample: Sample, fit: Solution, exact: bool) -> TrendCurve:
+    """Build the curve of a sample's fit, by an engine that may not be `exact`."""
+    x, trend = sample.positions, fit.trend[:, 0]
+    # Short of the exact optimum, the jumps off the knots are not yet zero.
+    assert fit.jumps is not None
+    knots = fit.knots[:, 0] if fit.converged and exact else fit.jumps[:, 0] != 0
     order, jumps = len(x) - len(knots) - 1, np.flatnonzero(knots)
     breaks = np.r_[x[0], x[jumps + order], x[-1]]
     # Neighbouring pieces share `order` positions. Interpolate each through order + 1
@@ -134,7 +132,7 @@ def curve_through(
         table[:, a:] = np.diff(table[:, a - 1 :]) / (offsets[:, a:] - offsets[:, :-a])
     for a in range(order - 1, -1, -1):  # multiplied out
         table[:, a:-1] -= offsets[:, [a]] * table[:, a + 1 :]
-    return TrendCurve(breaks, table, origin)
+    return TrendCurve(breaks, table, sample.origin)
 
 
 def _read_origin(text: Any) -> Any:

@@ -10,7 +10,7 @@ from numpy import ndarray
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.model_selection import check_cv
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from .._docstrings import with_shared_passages
 from .._fitting.noise import noise_level
@@ -21,13 +21,11 @@ from .._series.fitted.curves import CurveRecord, Sample
 from .._series.fitted.fit import selection_table
 from .._series.fitted.training_data import Reference
 from .._series.input.positions import as_times
-from .._series.input.tables import (
-    axis_labels,
-)
+from .._series.input.tables import axis_labels
 from .._series.messages import warn_about, warn_unconverged
 from .._series.scalars import check_flag, check_number, check_option
-from .._solver import Solution, Solver, tamed
-from .curve import TrendCurve, curve_through
+from .._solver import Solver, tamed
+from .curve import curve_of
 from .features import check_table
 from .pickles import with_plain_record
 
@@ -176,14 +174,11 @@ class TrendFilterRegressor(RegressorMixin, BaseEstimator):
         if known_noise and sample_weight is None:
             raise ValueError("inverse_variance=True needs sample_weight in fit.")
         self.noise_ = 1.0 if known_noise else noise_level(tamed(problem))
-        splits = (
-            self._splits(sample, X, y) if criterion == "cv" or relax is None else []
-        )
+        uses_folds = criterion == "cv" or relax is None
+        splits = self._splits(sample, X, y) if uses_folds else []
         runner = settings.check_runner(self.n_jobs, self.verbose)
-        tuner, selections = (
-            Tuner(tamed(problem), solver, runner, self.noise_, splits),
-            {},
-        )
+        tuner = Tuner(tamed(problem), solver, runner, self.noise_, splits)
+        selections = {}
         if np.isnan(problem.lam[0]):
             selections[0] = self._select(tuner, criterion)
             problem = problem.with_lam(selections[0].lam)
@@ -191,10 +186,8 @@ class TrendFilterRegressor(RegressorMixin, BaseEstimator):
         fit = relaxed(problem, solver, solver.fresh()(problem), self.relax_)
         if not fit.converged:
             warn_unconverged("The fit", fit)
-        self.lam_, self.curve_ = (
-            float(problem.lam[0]),
-            curve_of(sample, fit, solver.is_exact),
-        )
+        self.lam_ = float(problem.lam[0])
+        self.curve_ = curve_of(sample, fit, solver.is_exact)
         self.knots_ = self.curve_.knots
         self.df_ = min(int(fit.n_knots[0]) + problem.order + 1, problem.n)
         self.selection_results_ = selection_table(selections, problem.quantiles, [0])
@@ -241,12 +234,8 @@ class TrendFilterRegressor(RegressorMixin, BaseEstimator):
         )
 
     def _completed(self, draft: CurveRecord, reference: Reference) -> CurveRecord:
-        found: dict[str, Any] = {
-            "lam": self.lam_,
-            "relax": self.relax_,
-            "noise": self.noise_,
-        }
-        return replace(draft, reference=reference, **found)
+        record = replace(draft, lam=self.lam_, relax=self.relax_, noise=self.noise_)
+        return replace(record, reference=reference)
 
     def _criterion(self) -> str:
         squared = check_option(self.loss, "loss", _LOSSES) == "squared_error"
@@ -264,9 +253,8 @@ class TrendFilterRegressor(RegressorMixin, BaseEstimator):
         if isinstance(self.relax, str):
             check_option(self.relax, "relax", ("cv", "auto"))
             return None
-        return check_number(
-            1 if self.relax is None else self.relax, "relax", low=0, high=1
-        )
+        share = 1 if self.relax is None else self.relax
+        return check_number(share, "relax", low=0, high=1)
 
     def _splits(self, sample: Sample, X: Any, y: Any) -> list[tuple[ndarray, ndarray]]:
         if isinstance(self.cv, Real):
@@ -285,9 +273,8 @@ class TrendFilterRegressor(RegressorMixin, BaseEstimator):
     def _select(self, tuner: Tuner, criterion: str) -> Selection:
         grid = settings.check_grid(self.lam_grid)
         if criterion == "ebic" and not tuner.problem.squared:
-            selection, _ = Search(grid=grid)(
-                [tuner.problem], tuner.solver, tuner.runner
-            )
+            search = Search(grid=grid)
+            selection, _ = search([tuner.problem], tuner.solver, tuner.runner)
         else:
             selection = tuner.choose_lam(criterion, grid, self.one_se)
         warn_about(selection, "The search")
@@ -297,8 +284,7 @@ class TrendFilterRegressor(RegressorMixin, BaseEstimator):
         """Return the one column of X: an array of numbers, or an index of times."""
         shape, names = getattr(X, "shape", None), axis_labels(X, 1)
         if shape is not None and shape[1:] == (1,) and (times := _times(X)) is not None:
-            named = pd.DataFrame([[0]], columns=names) if names is not None else [[0]]
-            validate_data(self, named, reset=reset, skip_check_array=True)
+            check_table(self, pd.DataFrame([[0]], columns=names), reset=reset)
             return times
         table = check_table(self, X, reset=reset).values
         if table.shape[1] != 1:
@@ -309,13 +295,6 @@ class TrendFilterRegressor(RegressorMixin, BaseEstimator):
         if np.isnan(table).any():
             raise ValueError("X contains NaN. Drop the rows whose position is unknown.")
         return table[:, 0]
-
-
-def curve_of(sample: Sample, fit: Solution, exact: bool) -> TrendCurve:
-    # Short of the exact optimum, the jumps off the knots are not yet zero.
-    assert fit.jumps is not None
-    bends = fit.knots[:, 0] if fit.converged and exact else fit.jumps[:, 0] != 0
-    return curve_through(sample.positions, fit.trend[:, 0], bends, sample.origin)
 
 
 def recall(

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
+from .._solver import Problem
+
 
 @dataclass(frozen=True, eq=False)
 class Layout:
@@ -23,6 +25,15 @@ class Layout:
     def arrange(self, values: ndarray) -> ndarray:
         """Sort values given for each reading."""
         return values if self.sorter is None else values[self.sorter]
+
+    def pose(
+        self, y: ndarray, weights: ndarray | None, tau: float, lam: float, order: int
+    ) -> Problem:
+        """Return the problem of one quantile, for readings in the caller's order."""
+        y, weights = self.arrange(y), None if weights is None else self.arrange(weights)
+        return Problem(
+            y, np.array([tau]), np.array([lam]), order, self.x, self.node, weights
+        )
 
     def readings_at(self, position: int) -> Any:
         """Return the caller's index of the first reading at a distinct position."""

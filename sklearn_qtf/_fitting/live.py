@@ -12,8 +12,7 @@ from numpy import ndarray
 
 from .._solver import Problem, Solution, Solver, expect, tame_values
 from .layout import lay_out
-from .local_noise import noise_centre
-from .profile import middle
+from .noise import SD_PER_MAD, middle, noise_centre
 
 # A row for each reading. `row` counts missing readings too; `run`, those since a gap.
 READING = np.dtype(
@@ -59,12 +58,10 @@ class Tracker:
 
     def trimmed(self, readings: ndarray, first_wanted: int) -> ndarray:
         """Drop the readings that no output from index `first_wanted` on can use."""
+        if not len(readings):
+            return readings
         earliest = min(first_wanted, len(readings) - 1) - self.stride
-        return (
-            readings[self._start(readings, max(earliest, 0)) :].copy()
-            if len(readings)
-            else readings
-        )
+        return readings[self._start(readings, max(earliest, 0)) :].copy()
 
     def baselines(
         self, readings: ndarray, targets: ndarray, memory: dict
@@ -73,11 +70,8 @@ class Tracker:
 
         `memory` keeps the latest fit for the next call.
         """
-        ends, values, failed = (
-            self._ends(readings, targets),
-            np.empty(len(targets)),
-            None,
-        )
+        ends = self._ends(readings, targets)
+        values, failed = np.empty(len(targets)), None
         distinct, firsts = np.unique(ends, return_index=True)
         parts = np.split(np.arange(len(targets)), firsts[1:])
         expect(self.order, len(distinct) * _WINDOW * self.reach)
@@ -86,13 +80,10 @@ class Tracker:
                 int(readings["row"][e]): readings[self._start(readings, e) : e + 1]
                 for e in distinct[k : k + _AT_ONCE]
             }
-            posed = {
-                row: self._pose(one)
-                for row, one in windows.items()
-                if row not in memory
-            }
-            fits = self.solver.many(list(posed.values()))
-            for (row, problem), fit in zip(posed.items(), fits, strict=True):
+            new = [row for row in windows if row not in memory]
+            posed = [self._pose(windows[row]) for row in new]
+            fits = self.solver.many(posed)
+            for row, problem, fit in zip(new, posed, fits, strict=True):
                 trend = problem.at_readings(fit.trend[:, 0])
                 memory[row] = self._snapshot(windows[row]["x"], problem.y, trend)
                 failed = failed if fit.converged else fit
@@ -111,9 +102,8 @@ class Tracker:
             horizon, starts[np.searchsorted(starts, targets, "right")] - 1
         )
         # At first every reading is news.
-        return horizon - np.where(
-            run[horizon] < self.stride, 0, run[horizon] % self.stride
-        )
+        count = run[horizon]
+        return horizon - np.where(count < self.stride, 0, count % self.stride)
 
     def _start(self, readings: ndarray, end: int) -> int:
         axis = readings["row" if self.by_rows else "x"]
@@ -121,24 +111,16 @@ class Tracker:
         return max(served - _WINDOW * self.reach, end - int(readings["run"][end]), 0)
 
     def _pose(self, window: ndarray) -> Problem:
-        layout, weights = lay_out(window["x"].copy()), window["weight"].copy()
+        layout, y = lay_out(window["x"].copy()), tame_values(window["y"].copy())
+        weights = None if (window["weight"] == 1).all() else window["weight"].copy()
         ratio = 1.0 if layout.is_point else round(self.step / layout.step, 6)
-        problem = Problem(
-            tame_values(window["y"].copy()),
-            np.array([self.quantile]),
-            np.array([self.lam * ratio ** (self.order + 1)]),
-            self.order,
-            x=layout.x,
-            node=layout.node,
-            weights=None if (weights == 1).all() else weights,
-        )
+        lam = self.lam * ratio ** (self.order + 1)
+        problem = layout.pose(y, weights, self.quantile, lam, self.order)
         # A few readings cannot tell a bend, or even a slope, from a plume.
         order = min(len(window) // self.reach, 2)
-        return (
-            replace(problem, order=order).with_lam(1e30)
-            if order < min(self.order, 2)
-            else problem
-        )
+        if order < min(self.order, 2):
+            return replace(problem, order=order).with_lam(1e30)
+        return problem
 
     def _snapshot(
         self, x: ndarray, y: ndarray, trend: ndarray
@@ -158,7 +140,7 @@ class Tracker:
         residuals = sign * (y - trend)
         centre = noise_centre(residuals, min(self.quantile, 1 - self.quantile), 0.01)
         below = centre - residuals[residuals < centre]
-        noise = 1.4826 * middle(below) if len(below) else 0.0
+        noise = SD_PER_MAD * middle(below) if len(below) else 0.0
         recent = np.sort(y[-round(_RECENT * self.reach) :])
         level = recent[round(self.quantile * (len(recent) - 1))]
         tangent = trend[anchor] + slope * (x - x[anchor])
@@ -166,6 +148,4 @@ class Tracker:
         share = np.clip(1 - (len(x) - 1 - np.arange(len(x))) / self.reach, 0, 1)
         points = trend + share * (tangent - trend) + sign * centre * self.recenter
         ahead = self.stride * _GAP * self.reach * self.step
-        return np.append(x, x[-1] + ahead), np.append(
-            points, points[-1] + slope * ahead
-        )
+        return np.r_[x, x[-1] + ahead], np.r_[points, points[-1] + slope * ahead]

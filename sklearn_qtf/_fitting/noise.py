@@ -1,12 +1,62 @@
-"""The noise level of a series, from differences that a smooth curve barely enters."""
+"""The size and middle of the noise in a series: as a whole, and along it.
+
+The size comes from differences, which a smooth curve barely enters, or from the lower
+side of a flattened series whose peaks point up.
+"""
 
 import numpy as np
 from numpy import ndarray
+from scipy.ndimage import median_filter, uniform_filter1d
 
 from .._solver import Problem, jumps_of
 
-_ORDER = 2
+SD_PER_MAD = 1.4826  # of normal noise
 _CLIP = 3.5  # standard deviations; larger differences are taken for features
+_BLOCK = 24  # readings, over which the noise is taken to be steady
+_SAMPLE = 1500  # readings, enough for a spread
+_PEAK, _FOOT = 3.7, 0.5  # standard deviations that a peak reaches, and starts from
+_WIDTH = 2.5 * SD_PER_MAD  # two and a half standard deviations, in median deviations
+
+
+def middle(values: ndarray) -> float:
+    """Return the upper median, several times faster than NumPy's."""
+    values = values.copy()
+    values.partition(len(values) // 2)
+    return values[len(values) // 2]
+
+
+def running_mean(values: ndarray, half: int) -> ndarray:
+    """Average `half` values to each side along the last axis."""
+    return uniform_filter1d(values, 2 * half + 1, output=np.empty_like(values))
+
+
+def _bends(y: ndarray) -> ndarray:
+    """Difference every other value twice: neighbours often share their noise."""
+    return abs(y[4:] - 2 * y[2:-2] + y[:-4])
+
+
+def noise_of(y: ndarray, maybe_rounded: bool = True) -> float:
+    """Return the standard deviation of the quick part of the noise; never zero."""
+    noise = 0.605 * middle(_bends(y)) if len(y) > 4 else 0.0
+    steps = y[1:] - y[:-1]
+    # Readings rounded more coarsely than their noise mostly repeat, and flicker.
+    n_changes = np.count_nonzero(steps != 0) if maybe_rounded else 0
+    if 8 <= n_changes < 0.75 * len(steps) and (steps[1:] * steps[:-1] < 0).any():
+        noise = max(noise, 0.3 * np.sort(abs(steps))[-n_changes:][n_changes // 4])
+    return float(max(noise, 1e-6 * (y.max() - y.min()))) or 1.0
+
+
+def jitter(y: ndarray, start: int, stop: int) -> float:
+    """Return how much the level changes by chance, on the noisier side of a stretch.
+
+    For white noise that is about its standard deviation; for noise with a memory, more.
+    """
+    lag, spreads = min(max(len(y) // 200, 3), 30), [0.0]
+    for side in y[max(start - 12 * lag, 0) : start], y[stop : stop + 12 * lag]:
+        if len(side) > 3 * lag:
+            changes = side[lag:] - side[:-lag]
+            spreads.append(1.05 * middle(abs(changes - middle(changes))))
+    return max(spreads)
 
 
 def noise_level(problem: Problem) -> float:
@@ -14,7 +64,7 @@ def noise_level(problem: Problem) -> float:
     observed = problem.observed
     node = problem.nodes()[observed]
     y = problem.y[observed] - problem.y[observed][0]
-    weights = np.ones(len(y)) if problem.weights is None else problem.weights[observed]
+    weights = problem.reading_weights()[observed]
     held, node = np.unique(node, return_inverse=True)
     total = np.bincount(node, weights)
     means = np.bincount(node, weights * y) / total
@@ -32,7 +82,7 @@ def noise_level(problem: Problem) -> float:
 
 
 def _standard_differences(y: ndarray, variances: ndarray, x: ndarray) -> ndarray:
-    order = min(_ORDER, len(y) - 2)
+    order = min(2, len(y) - 2)
     if order < 0:
         return np.empty(0)
     # Each difference meets just one tooth of a comb, which reveals that coefficient.
@@ -44,6 +94,79 @@ def _standard_differences(y: ndarray, variances: ndarray, x: ndarray) -> ndarray
 def _robust_rms(values: ndarray) -> float:
     if not values.any():
         return 0.0
-    rough = 1.4826 * np.median(abs(values))
+    rough = SD_PER_MAD * np.median(abs(values))
     kept = values[abs(values) <= _CLIP * rough] if rough else values
     return float(np.sqrt(np.mean(kept**2)))
+
+
+def noise_centre(residuals: ndarray, quantile: float, tol: float = 1e-4) -> float:
+    """Return the mean of the peak-free residuals, taking the noise to be symmetric.
+
+    The noise is measured on the side away from the peaks, so peaks may cover most of
+    the series.
+    """
+    if quantile > 0.5:
+        return -noise_centre(-residuals, 1 - quantile, tol)
+    ordered = np.sort(residuals)
+    centre = ordered[int(max(quantile, 0.2) * len(ordered))]
+    for _ in range(100):
+        n_below = ordered.searchsorted(centre, side="right")
+        reach = _WIDTH * (centre - ordered[n_below // 2])
+        start = ordered.searchsorted(centre - reach)
+        stop = ordered.searchsorted(centre + reach, side="right")
+        previous, centre = centre, ordered[start:stop].sum() / (stop - start)
+        if abs(centre - previous) <= tol * reach or reach == 0:
+            break
+    return float(centre)
+
+
+def roughness(values: ndarray, usual: float) -> ndarray:
+    """Return the local size of the quick noise, which narrow peaks barely raise."""
+    bends = _bends(values)
+    count = len(bends) // _BLOCK
+    if count < 4:
+        return np.full(len(values), usual)
+    blocks = np.sort(bends[: count * _BLOCK].reshape(count, -1))
+    sizes = 0.8 * blocks[:, : 3 * _BLOCK // 4].mean(axis=1)  # the sd, if it is normal
+    reach = min(max(count // 24, 2), 12)
+    sizes = running_mean(median_filter(sizes, 2 * reach + 1, mode="reflect"), reach)
+    # Follow only the changes that are too large to be the estimate's own scatter.
+    logs = np.log(np.maximum(sizes, 0.02 * usual))
+    slow = running_mean(logs, 5 * reach)
+    scatter = 1.5 / np.sqrt(_BLOCK * (2 * reach + 1))
+    sizes = np.exp(logs - (logs - slow).clip(-scatter, scatter))
+    # Rounded readings can lie still for long, which is no sign of less noise.
+    still = np.mean(blocks[:, _BLOCK // 2] < 0.05 * usual)
+    sizes = np.maximum(sizes, usual * (1.0 if still > 0.2 else 0.02))
+    return np.interp(
+        np.arange(len(values)), (np.arange(count) + 0.5) * _BLOCK + 2, sizes
+    )
+
+
+def lower_spread(centred: ndarray) -> float:
+    """Return the standard deviation of centred noise, from the side without peaks."""
+    centred = centred[:: len(centred) // _SAMPLE + 1]
+    below = centred[centred < 0]
+    return max(-SD_PER_MAD * middle(below), 1e-3) if len(below) else 1e-3
+
+
+def runs_reaching(low: ndarray, high: ndarray) -> ndarray:
+    """Flag each whole run of `low` flags that holds a `high` one."""
+    run = np.cumsum(~low)
+    reached = np.zeros(run[-1] + 1, bool)
+    reached[run[high & low]] = True
+    return reached[run] & low
+
+
+def peak_mask(standard: ndarray, half: int) -> ndarray:
+    """Flag the peaks, down to their feet, in noise of mean 0 and a steady size."""
+    masked = standard > _PEAK * max(lower_spread(standard), 1)
+    values = np.minimum(standard, 10)
+    # Averaging uncovers low peaks. Their own noise tells how well that works.
+    for width in sorted({max(half // 3, 1), half}):
+        smooth = running_mean(values, width)
+        smooth -= min(max(middle(smooth[::width]), 0), 0.5)  # if the centre is too low
+        spread = max(lower_spread(smooth[~masked]), 0.8 / np.sqrt(2 * width + 1))
+        masked |= runs_reaching(smooth > _FOOT * spread, smooth > _PEAK * spread)
+        values = np.where(masked, 0.0, values)
+    return masked

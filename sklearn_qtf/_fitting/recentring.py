@@ -8,10 +8,9 @@ from scipy.linalg.lapack import dpbsv
 from scipy.ndimage import maximum_filter1d
 
 from .._solver import Problem, piece, spans_of
-from .local_noise import lower_spread, noise_centre, peak_mask, roughness
-from .profile import Profile, profile_of, running_mean
+from .noise import lower_spread, noise_centre, peak_mask, roughness, running_mean
+from .profile import FEWEST_READINGS, Profile, profile_of
 
-_FEWEST_READINGS = 24
 _BINS_PER_LENGTH = 3
 _BANDWIDTH = 0.65  # of the smoother, in the trend's bending lengths
 _STAND_IN = 0.1  # the weight of the earlier estimate, under a peak
@@ -26,7 +25,7 @@ def centre_of_noise(problem: Problem, j: int, trend: ndarray) -> ndarray:
         return np.concatenate(parts)
     profile = profile_of(problem, problem.quantiles[j])
     edge = profile.sign * (trend[profile.at] - profile.centre)
-    if len(profile) < _FEWEST_READINGS:
+    if len(profile) < FEWEST_READINGS:
         return trend + profile.sign * noise_centre(profile.y - edge, problem.tails[j])
     length = profile.length(problem.lam[j], problem.tails[j], problem.order)
     weights = np.ones(len(profile))
@@ -79,22 +78,21 @@ class _Bins:
 
     def smooth(self, values: ndarray, weights: ndarray) -> ndarray:
         totals = np.bincount(self.index, weights * values)
-        return np.interp(
-            self.x, self.centres, self._solve(totals, np.bincount(self.index, weights))
-        )
+        return self._spread(self._solve(totals, np.bincount(self.index, weights)))
 
     def smooth_curve(self, curve: ndarray, weights: ndarray) -> ndarray:
         """Return the change that smoothing makes to a curve without noise."""
         values = np.interp(self.centres, self.x, curve - curve.mean())
         weights = np.bincount(self.index, weights)
-        return np.interp(
-            self.x, self.centres, self._solve(weights * values, weights) - values
-        )
+        return self._spread(self._solve(weights * values, weights) - values)
 
     def nearby_size(self, values: ndarray) -> ndarray:
         sizes = abs(np.interp(self.centres, self.x, values))
         largest = maximum_filter1d(sizes, 4 * _BINS_PER_LENGTH + 1)
-        return np.interp(self.x, self.centres, running_mean(largest, _BINS_PER_LENGTH))
+        return self._spread(running_mean(largest, _BINS_PER_LENGTH))
+
+    def _spread(self, by_bin: ndarray) -> ndarray:
+        return np.interp(self.x, self.centres, by_bin)
 
     def _solve(self, totals: ndarray, weights: ndarray) -> ndarray:
         system = self.penalty.copy("F")

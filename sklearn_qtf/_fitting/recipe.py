@@ -7,14 +7,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray
 
-from .._solver import Problem, Solution, tamed
-from .chooser import Chooser
+from .._solver import Problem, Solution, Solver, tamed
 from .faults.repairs import Mended, Repair, mend, runs_of
-from .local_noise import noise_centre
+from .learned import ladder
+from .learned.choice import choose
+from .learned.easing import ease
+from .learned.survey import Survey, can_survey, survey
+from .noise import noise_centre
 from .parallel import Runner
 from .recentring import centre_of_noise
 from .released import bends as released
-from .selection.criteria import bind_criterion
+from .selection.criteria import Criterion
 from .selection.search import AnySolver, Search, Selection
 from .stacks import Plan, shared_faults
 
@@ -31,9 +34,54 @@ class Outcome(NamedTuple):
 
 class _Posed(NamedTuple):
     problem: Problem  # with its lam
-    mended: Mended
+    repairs: list[Repair]
     selection: Selection | None
     fit: Solution | None  # if the search came across it
+
+
+@dataclass(frozen=True, eq=False)
+class Chooser:
+    """Settles lam and order: by the network if `learned` and able, else by `search`."""
+
+    search: Search
+    solver: Solver  # for the ladder
+    j: int  # the quantile that matters
+    learned: bool = False
+    any_order: bool = False
+    stiffness: float = 1.0
+
+    def surveys(self, problems: list[Problem], runner: Runner) -> dict[int, Survey]:
+        """Survey the problems that can be, and number them as given."""
+        solver = self.solver
+        solver = replace(solver, tol=ladder.TOL) if solver.is_exact else solver
+        tasks = {
+            i: (p, self.j, solver) for i, p in enumerate(problems) if can_survey(p)
+        }
+        found = runner.map(survey, tasks.values(), len(tasks), "Choosing lam")
+        return dict(zip(tasks, found, strict=True))
+
+    def choose(
+        self,
+        problems: list[Problem],
+        surveys: dict[int, Survey],
+        may_bend: bool,
+        solver: AnySolver,
+        runner: Runner,
+    ) -> tuple[Selection, list[Solution] | None]:
+        """Choose for all the problems; also return their fits, if it came by them."""
+        if self.learned and surveys:
+            known = [tamed(problems[i]) for i in surveys]
+            floors = {
+                k: self.search.floor([replace(one, order=k) for one in known], solver)
+                for k in ((2, 1) if self.any_order else (known[0].order,))
+            }
+            found, fits = list(surveys.values()), None
+            selection = choose(found, known[0].tails, self.j, floors, may_bend)
+        else:
+            selection, fits = self.search(problems, solver, runner)
+        if self.stiffness == 1:
+            return selection, fits
+        return selection.times(self.stiffness), None
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,14 +125,11 @@ class Recipe:
             for one in mended
         ]
         posed = self._with_lam(own, runner)
-        plan, selection = (
-            plan.with_bends([one.problem for one in posed]),
-            posed[0].selection,
-        )
+        plan = plan.with_bends([one.problem for one in posed])
+        selection = posed[0].selection
         assert selection is not None
-        fits = replace(self, plan=plan).fit(
-            list(map(selection.apply, problems)), runner
-        )
+        problems = list(map(selection.apply, problems))
+        fits = replace(self, plan=plan).fit(problems, runner)
         return [one._replace(selection=selection) for one in fits], plan
 
     def judge(self, problems: list[Problem], name: str) -> list[tuple[float, Solution]]:
@@ -92,11 +137,8 @@ class Recipe:
         criteria = []
         for problem in problems:
             if np.isnan(problem.lam[0]):  # the series was empty during `fit`
-                unmended = Mended(problem, None, [])
-                problem = self._with_lam([unmended], Runner())[0].problem
-            criteria.append(
-                bind_criterion(name, tamed(problem), self.search.standardize)
-            )
+                problem = self._with_lam([Mended(problem, [])], Runner())[0].problem
+            criteria.append(Criterion(name, tamed(problem), self.search.standardize))
         fits = self.solver.many([criterion.training for criterion in criteria])
         return [
             (float((criterion(fit) + criterion.cost_of_order()).sum()), fit)
@@ -111,16 +153,15 @@ class Recipe:
             return centre_of_noise(tamed(problem), j, trends[:, 0])[:, None]
         if self.recenter == "constant":
             residuals = tamed(problem).y - problem.at_readings(trends[:, 0])
-            return trends + noise_centre(
-                residuals[problem.observed], problem.quantiles[j]
-            )
+            residuals = residuals[problem.observed]
+            return trends + noise_centre(residuals, problem.quantiles[j])
         return trends
 
     def _mend(self, problem: Problem) -> Mended:
         if self.plan is not None:
-            return Mended(self.plan.apply(problem), None, self.plan.repairs)
+            return Mended(self.plan.apply(problem), self.plan.repairs)
         if not self.robust:
-            return Mended(problem, None, [])
+            return Mended(problem, [])
         width = self.search.peak_width
         return mend(problem, self.kept[0], width, self.follow_dead_ends)
 
@@ -140,9 +181,10 @@ class Recipe:
                 selection = replace(selection, upside_down=True)
             problems = list(map(selection.apply, problems))
         for i, one in surveys.items() if bends else ():
-            problems[i], fits = chooser.eased(problems[i], one), None
+            spared, fits = self.search.peak_width or 0, None
+            problems[i] = ease(problems[i], one, chooser.j, chooser.stiffness, spared)
         return [
-            _Posed(problem, one, selection, fits[i] if fits else None)
+            _Posed(problem, one.repairs, selection, fits[i] if fits else None)
             for i, (problem, one) in enumerate(zip(problems, mended, strict=True))
         ]
 
@@ -151,19 +193,10 @@ class Recipe:
         solved = iter(self.solver.many([one.problem for one in posed if not one.fit]))
         fits = [one.fit or next(solved) for one in posed]
         if self.bends == "released" and self.search.peak_width is None:
-            profiles = [one.mended.profile for one in posed]
-            problems, fits = released.ease(
-                problems, profiles, fits, j, self.solver.many
-            )
+            problems, fits = released.ease(problems, fits, j, self.solver.many)
         return [
-            Outcome(
-                problem,
-                fit,
-                self.trends(problem, fit),
-                one.selection,
-                one.mended.repairs + _bends(problem),
-            )
-            for problem, fit, one in zip(problems, fits, posed, strict=True)
+            Outcome(p, fit, self.trends(p, fit), one.selection, one.repairs + _bends(p))
+            for p, fit, one in zip(problems, fits, posed, strict=True)
         ]
 
 

@@ -48,9 +48,9 @@ class SirQR:
             # A problem alone keeps its solver, and with OSQP its factorisation.
             found = self.solver.many(posed) if posed[1:] else map(self.solver, posed)
             for i, fit in zip(list(pending), found, strict=True):
-                fits[i], pending[i] = self._round(
-                    problems[i], _bridged(pending[i], fit), spreads[i], t
-                )
+                # Across a gap all monotone paths tie, so take the straight one.
+                fit = replace(fit, trend=pending[i].bridged(fit.trend))
+                fits[i], pending[i] = self._round(problems[i], fit, spreads[i], t)
                 if fits[i].gap < _STOP:
                     del pending[i]
         return [fits[i] for i in range(len(problems))]
@@ -67,9 +67,8 @@ class SirQR:
         fit = replace(fit, n_iter=t, gap=gap, converged=fit.converged and gap < _STOP)
         if gap >= _STOP:
             boost = np.exp(np.minimum(t * abs(residual) / depth, _LARGEST_EXPONENT))
-            boost *= 1.0 if problem.weights is None else problem.weights
             # The paper's 1e-10 for the other readings is below any solver's tolerance.
-            weights = np.where(low, boost, 0.0)
+            weights = np.where(low, boost * problem.reading_weights(), 0.0)
             problem = replace(
                 problem, lam=problem.lam * _PENALTY_WEIGHT, weights=weights
             )
@@ -79,9 +78,3 @@ class SirQR:
 def _spread(y: np.ndarray) -> float:
     low, high = np.quantile(y, [0.05, 0.95])
     return float(high - low or np.ptp(y) or 1.0)
-
-
-def _bridged(problem: Problem, fit: Solution) -> Solution:
-    """Cross each gap in a straight line, one of the monotone paths that all tie."""
-    x, held = problem.positions(), problem.supported
-    return replace(fit, trend=np.interp(x, x[held], fit.trend[held, 0])[:, None])

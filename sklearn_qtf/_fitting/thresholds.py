@@ -7,8 +7,14 @@ from numpy import ndarray
 from scipy.ndimage import percentile_filter
 
 from .._solver import find_wild
-from .local_noise import lower_spread, peak_mask, roughness
-from .profile import noise_of, running_mean
+from .noise import (
+    SD_PER_MAD,
+    lower_spread,
+    noise_of,
+    peak_mask,
+    roughness,
+    running_mean,
+)
 
 FEWEST_FOR_LOCAL = 48
 _ROUNDS = 3
@@ -52,13 +58,11 @@ def _estimate(y: ndarray, rule: str, threshold: float, quantum: float) -> float:
         # Readings that tie but for the baseline's rounding are flagged all or none.
         return float(y[y <= level + 1e-6 * quantum].max(initial=level))
     spread = np.median(abs(centred))
-    if (
-        spread < quantum / 2
-    ):  # most readings tie, and the median says nothing of the rest
+    if spread < quantum / 2:  # most readings tie: the median says nothing of the rest
         clipped = centred.clip(-3 * quantum, 3 * quantum)
         spread = max(spread, quantum / 4, 0.6745 * np.sqrt(np.mean(clipped**2)))
     if rule == "noise":
-        spread = 1.4826 * spread
+        spread = SD_PER_MAD * spread
     return float(median + threshold * spread)
 
 
@@ -106,9 +110,8 @@ def local_levels(y: ndarray, threshold: float) -> Levels:
     tame, ordinary, quantum = _tamed(y)
     y, least = tame, max(_rounding(y, ordinary), 0.29 * quantum, 1e-300)
     half = min(max(len(y) // 12, 40), 1800)
-    shape = np.maximum(
-        roughness(y, max(noise_of(y, maybe_rounded=False), least)), least
-    )
+    usual = max(noise_of(y, maybe_rounded=False), least)
+    shape = np.maximum(roughness(y, usual), least)
     centre = _first_centre(y, half, shape)
     sd = shape * max(lower_spread((y - centre) / shape), 1)
 

@@ -1,8 +1,15 @@
 """The solver core: one sorted problem in, one solution out."""
 
 from .interior_point import bytes_needed
-from .pieces import end_to_end, piece, solve_in_pieces, spans_of
-from .problem import Problem, Solution, count_knots, jumps_of, total_loss
+from .pieces import end_to_end, piece, spans_of
+from .problem import (
+    Problem,
+    Solution,
+    bending_length,
+    count_knots,
+    jumps_of,
+    total_loss,
+)
 from .solver import ENGINES, Solver
 from .stack import expect
 from .wild_readings import find_wild, solve_tamed, tame_values, tamed
@@ -12,6 +19,7 @@ __all__ = [
     "Problem",
     "Solution",
     "Solver",
+    "bending_length",
     "bytes_needed",
     "count_knots",
     "end_to_end",
@@ -19,7 +27,6 @@ __all__ = [
     "find_wild",
     "jumps_of",
     "piece",
-    "solve_in_pieces",
     "solve_tamed",
     "spans_of",
     "tame_values",

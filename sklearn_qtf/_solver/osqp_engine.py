@@ -1,5 +1,10 @@
 """The OSQP engine: first-order iterations in chain form, with or without a finish."""
 
+import ctypes
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +15,6 @@ from numpy import ndarray
 from . import interior_point
 from .certificate import NEAR_BOUND, certify
 from .chain import Chain, Point
-from .interrupts import handler_kept
 from .scaled import Iterate, Scaled
 
 _DEFAULT_TOL = 1e-6
@@ -108,7 +112,7 @@ class OSQPEngine:
         if self._start is not None:
             self._osqp.warm_start(*self._start)
         self._osqp.update_settings(max_iter=max_iter)
-        with handler_kept():
+        with _handler_kept():
             result = self._osqp.solve(raise_error=False)
         if result.info.status_val == osqp.SolverStatus.OSQP_SIGINT:
             raise KeyboardInterrupt
@@ -135,3 +139,32 @@ def _finish(problem: Scaled, support: ndarray, tol: float | None) -> Iterate:
     # Dividing all duals by the worst excess makes them feasible for the whole problem.
     excess = abs(duals).max(initial=1.0)
     return replace(result, duals=duals, gap=1 - (1 - result.gap) / excess)
+
+
+# Unlike `signal.signal`, these work on any thread.
+_getsig = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_int)(
+    ("PyOS_getsig", ctypes.pythonapi)
+)
+_setsig = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_int, ctypes.c_void_p)(
+    ("PyOS_setsig", ctypes.pythonapi)
+)
+_lock = threading.Lock()
+_saved: list[int | None] = []  # the first handler, once for each solve under way
+
+
+@contextmanager
+def _handler_kept() -> Iterator[None]:
+    """Keep Ctrl-C working after OSQP has run on several threads.
+
+    Each of its solves swaps the process's handler for its own and back. When solves
+    overlap, the last to end may put back another's, and Python never hears it again.
+    """
+    with _lock:
+        _saved.append(_saved[0] if _saved else _getsig(signal.SIGINT))
+    try:
+        yield
+    finally:
+        with _lock:
+            handler = _saved.pop()
+            if not _saved:
+                _setsig(signal.SIGINT, handler)

@@ -41,10 +41,6 @@ def spans_of(problem: Problem) -> list[tuple[int, int]]:
     return list(pairwise([0, *kept.tolist(), problem.n]))
 
 
-def solve_in_pieces(solve: Callable[[Problem], _Fit], problem: Problem) -> list[_Fit]:
-    return [solve(piece(problem, *span)) for span in spans_of(problem)]
-
-
 def many_in_pieces(
     many: Callable[[list[Problem]], list[Solution]], problems: list[Problem]
 ) -> list[Solution]:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy import ndarray
@@ -34,9 +35,7 @@ class Problem:
     pull: ndarray | None = None  # (n,)
     anchor: ndarray | None = None  # (n, J)
     breaks: ndarray | None = None  # rising positions at which the trend starts afresh
-    spread: float = (
-        0.0  # of the series that this is a piece of, in case the piece is flat
-    )
+    spread: float = 0.0  # of the whole series, in case this piece of it is flat
 
     @property
     def n(self) -> int:
@@ -51,6 +50,14 @@ class Problem:
     def tails(self) -> ndarray:
         """How far each quantile is from 0 or 1, whichever is nearer."""
         return np.minimum(self.quantiles, 1 - self.quantiles)
+
+    @property
+    def mean_weight(self) -> float:
+        weights = self.weights
+        return 1.0 if weights is None else float(weights.mean(where=self.observed))
+
+    def reading_weights(self) -> ndarray:
+        return np.ones(len(self.y)) if self.weights is None else self.weights
 
     def positions(self) -> ndarray:
         return np.arange(self.n, dtype=float) if self.x is None else self.x
@@ -79,6 +86,15 @@ class Problem:
 
     def with_lam(self, lam: float | ndarray) -> "Problem":
         return replace(self, lam=np.full(len(self.quantiles), lam, dtype=float))
+
+    def only(self, readings: ndarray) -> "Problem":
+        """Treat all but the flagged readings as missing."""
+        return replace(self, y=np.where(readings, self.y, np.nan))
+
+    def bridged(self, trend: ndarray) -> ndarray:
+        """Return trends of shape (n, J) that cross each gap in a straight line."""
+        x, held = self.positions(), self.supported
+        return np.column_stack([np.interp(x, x[held], one[held]) for one in trend.T])
 
     def select(self, trends: slice) -> "Problem":
         """Return the problem of some adjacent quantiles."""
@@ -115,6 +131,11 @@ class Solution:
     def objective(self) -> float:
         """Loss plus penalty, without the quadratic term."""
         return float(self.loss.sum() + self.penalty.sum())
+
+
+def bending_length(lam: Any, pull: Any, order: int) -> Any:
+    """Return over how many steps a trend bends, if `pull` is tail times weight."""
+    return (lam / pull) ** (1 / (order + 1))
 
 
 def total_loss(problem: Problem, trend: ndarray, centre: float = 0.0) -> ndarray:

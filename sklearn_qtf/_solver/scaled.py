@@ -7,7 +7,7 @@ import numpy as np
 from numpy import ndarray
 
 from .._kernels.endpoints import location_and_spread
-from .problem import Problem
+from .problem import Problem, bending_length
 
 _SAMPLE_SIZE = 4096
 # Far past any lam that still allows a knot, yet its square is far from overflow.
@@ -48,7 +48,7 @@ class Scaled:
     def typical_length(self) -> ndarray:
         """Roughly how many positions lie between knots, for each trend."""
         tail = np.minimum(self.quantiles, 1 - self.quantiles)
-        length = (self.lam / tail) ** (1 / (self.order + 1))
+        length = bending_length(self.lam, tail, self.order)
         return np.minimum(np.maximum(length, 1), len(self.x))
 
 
@@ -70,7 +70,10 @@ def rescale(problem: Problem) -> Scaled:
     y, weights, node = _counted_readings(problem)
     assert problem.pull is None or problem.anchor is not None
     known = y[0] if y.size or problem.anchor is None else problem.anchor[:, 0]
-    centre, scale, level = _location_and_spread(known, problem)
+    sample, least = sorted_sample(known), least_scale(problem)
+    # The scale ignores the wildest 1%.
+    centre, scale, _ = location_and_spread(np.array(known), sample, least)
+    level = (sample[(problem.quantiles * len(sample)).astype(int)] - centre) / scale
     y = np.subtract(y, centre, order="C") / scale
     typical = 1.0 if problem.weights is None else typical_weight(weights)
     weights = weights / typical
@@ -105,20 +108,11 @@ def rescale(problem: Problem) -> Scaled:
 
 def _counted_readings(problem: Problem) -> tuple[ndarray, ndarray, ndarray | None]:
     y, node = np.atleast_2d(problem.y.T), problem.node
-    weights = np.ones(y.shape[1]) if problem.weights is None else problem.weights
-    counted = problem.observed
+    weights, counted = problem.reading_weights(), problem.observed
     if counted.all():
         return y, weights, node
     node = np.flatnonzero(counted) if node is None else node[counted]
     return y[:, counted], weights[counted], node
-
-
-def _location_and_spread(y: ndarray, problem: Problem) -> tuple[float, float, ndarray]:
-    """Return a centre, a scale that ignores the wildest 1%, and scaled quantiles."""
-    sample, y = sorted_sample(y), np.array(y)
-    centre, scale, _ = location_and_spread(y, sample, least_scale(problem))
-    level = (sample[(problem.quantiles * len(sample)).astype(int)] - centre) / scale
-    return float(centre), float(scale), level
 
 
 def sorted_sample(values: ndarray) -> ndarray:

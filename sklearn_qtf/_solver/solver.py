@@ -8,7 +8,7 @@ import numpy as np
 from numpy import ndarray
 
 from . import interior_point, stack
-from .pieces import end_to_end, many_in_pieces, solve_in_pieces
+from .pieces import many_in_pieces
 from .problem import Problem, Solution, count_knots, jumps_of, total_loss
 from .scaled import Iterate, Scaled, rescale
 from .wild_readings import solve_tamed
@@ -46,7 +46,7 @@ class Solver:
 
     def __call__(self, problem: Problem) -> Solution:
         if problem.breaks is not None:
-            return end_to_end(problem, solve_in_pieces(self, problem))
+            return many_in_pieces(lambda parts: list(map(self, parts)), [problem])[0]
         return solve_tamed(self._solve, problem)
 
     def width(self, problem: Problem) -> int:
@@ -85,11 +85,10 @@ class Solver:
                 span: solved.get(span) or self._jointly(problem.select(slice(*span)))
                 for span in pairwise(edges)
             }
+            neighbours = zip(edges[1:-1], pairwise(solved.values()), strict=True)
             crossed = [
                 edge
-                for edge, (low, high) in zip(
-                    edges[1:-1], pairwise(solved.values()), strict=True
-                )
+                for edge, (low, high) in neighbours
                 if problem.non_crossing and (low.trend[:, -1] > high.trend[:, 0]).any()
             ]
             if not crossed:
@@ -116,12 +115,11 @@ class Solver:
         """Fit each position by itself, and bridge gaps with straight lines."""
         alone = replace(problem, order=0, jump_weights=None, non_crossing=False)
         fit = self._in_groups(alone)
-        x, held = problem.positions(), problem.supported
-        trend = np.column_stack([np.interp(x, x[held], t[held]) for t in fit.trend.T])
+        trend = problem.bridged(fit.trend)
         trend = np.maximum.accumulate(trend, axis=1)  # mends rounding only
-        jumps = jumps_of(trend, x, problem.order)
+        jumps = jumps_of(trend, problem.positions(), problem.order)
         knots = abs(jumps) > 1e-13 * 2**problem.order * abs(trend).max()
-        n_knots = count_knots(knots, held)
+        n_knots = count_knots(knots, problem.supported)
         return replace(fit, trend=trend, jumps=jumps, knots=knots, n_knots=n_knots)
 
     def _through_the_data(self, problem: Problem, n_supported: int) -> Solution:

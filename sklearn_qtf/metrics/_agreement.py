@@ -5,7 +5,8 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy import ndarray
+from numpy.typing import ArrayLike
 from scipy.stats import entropy
 from sklearn.exceptions import UndefinedMetricWarning
 from sklearn.metrics import balanced_accuracy_score
@@ -125,12 +126,8 @@ def confusion_table(flags: ArrayLike, *, missing: ArrayLike | None = None) -> pd
 
     Parameters
     ----------
-    flags : array-like of shape (n, n_sensors)
-        Booleans or 0 and 1, with NaN for a missing reading. At most 20 sensors.
-    missing : array-like of bool, of shape (n, n_sensors) or (n,), optional
-        True for further readings to leave out. With the output of
-        ``SignalDetector.predict``, pass ``readings.isna()``; its columns then name
-        the sensors.
+    flags, missing : array-like
+        As for :func:`pairwise_variation_of_information`. At most 20 sensors.
 
     Returns
     -------
@@ -157,7 +154,7 @@ def confusion_table(flags: ArrayLike, *, missing: ArrayLike | None = None) -> pd
     return pd.Series(_combination_counts(table), index=index, name="count")
 
 
-def _variation(pair: NDArray[np.float64]) -> float:
+def _variation(pair: ndarray) -> float:
     joint = _combination_counts(pair).reshape(2, 2)
     if not joint.any():
         return np.nan
@@ -165,18 +162,18 @@ def _variation(pair: NDArray[np.float64]) -> float:
     return float(2 * entropy(joint.ravel()) - marginals)
 
 
-def _combination_counts(table: NDArray[np.float64]) -> NDArray[np.intp]:
+def _combination_counts(table: ndarray) -> ndarray:
     """Count the complete rows by their value as binary numbers."""
     n_sensors = table.shape[1]
     codes = _complete_rows(table) @ 2 ** np.arange(n_sensors)[::-1]
     return np.bincount(codes, minlength=2**n_sensors)
 
 
-def _complete_rows(table: NDArray[np.float64]) -> NDArray[np.bool_]:
+def _complete_rows(table: ndarray) -> ndarray:
     return table[~np.isnan(table).any(axis=1)].astype(bool)
 
 
-def _pair(missing: ArrayLike | None, **series: ArrayLike) -> NDArray[np.float64]:
+def _pair(missing: ArrayLike | None, **series: ArrayLike) -> ndarray:
     """Put two series of flags side by side; the keywords name them in messages."""
     first, second = (_flag_columns(values, name) for name, values in series.items())
     if first.shape != second.shape or first.shape[1] != 1:
@@ -189,7 +186,7 @@ def _pair(missing: ArrayLike | None, **series: ArrayLike) -> NDArray[np.float64]
 
 def _sensor_table(
     flags: ArrayLike, missing: ArrayLike | None
-) -> tuple[NDArray[np.float64], pd.Index]:
+) -> tuple[ndarray, pd.Index]:
     table = _blank_out(_flag_columns(flags, "flags"), missing)
     for names in (axis_labels(flags, 1), axis_labels(missing, 1)):
         if names is not None and len(names) == table.shape[1]:
@@ -197,7 +194,7 @@ def _sensor_table(
     return table, pd.RangeIndex(table.shape[1])
 
 
-def _flag_columns(values: ArrayLike, name: str) -> NDArray[np.float64]:
+def _flag_columns(values: ArrayLike, name: str) -> ndarray:
     flags = as_floats(values, name)
     if flags.ndim not in (1, 2) or flags.size == 0:
         raise ValueError(
@@ -211,9 +208,7 @@ def _flag_columns(values: ArrayLike, name: str) -> NDArray[np.float64]:
     return flags.reshape(len(flags), -1)
 
 
-def _blank_out(
-    table: NDArray[np.float64], missing: ArrayLike | None
-) -> NDArray[np.float64]:
+def _blank_out(table: ndarray, missing: ArrayLike | None) -> ndarray:
     if missing is None:
         return table
     mask = _flag_columns(missing, "missing")

@@ -4,12 +4,12 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from matplotlib import dates, pyplot
+from matplotlib import dates
 from matplotlib.axes import Axes
 from numpy import ndarray
 
 from .._series.fitted.training_data import Metadata
-from ._series_view import inspect_series
+from ._series_view import inspect_series, panels
 
 _BUCKETS = 4000  # more than a screen has pixels across
 _REPAIR_COLOURS = {
@@ -117,9 +117,8 @@ class BaselineDisplay:
         BaselineDisplay
             The display, already drawn.
         """
-        view = inspect_series(
-            estimator, X, series, group, Metadata(positions, weights, groups)
-        )
+        metadata = Metadata(positions, weights, groups)
+        view = inspect_series(estimator, X, series, group, metadata)
         group = view.pop("group")
         if events is not None:
             events = events[events["series"] == view["name"]]
@@ -131,22 +130,16 @@ class BaselineDisplay:
 
     def plot(self, ax: Any = None) -> Self:
         """Draw on `ax`, as in :meth:`from_estimator`, and return the display."""
-        if ax is None:
-            count = 1 if self.detrended is None else 2
-            size = (10, 1.5 + 2 * count)
-            ax = pyplot.subplots(
-                count, sharex=True, figsize=size, layout="constrained"
-            )[1]
-        self.axes_ = np.ravel(ax)
+        count = 1 if self.detrended is None else 2
+        self.axes_ = panels(ax, count, (10, 1.5 + 2 * count))
         self.figure_ = self.axes_[0].figure
         index = pd.Index(self.positions)
         order = index.argsort(kind="stable")
         x = _drawable(index)[order]
         self._draw_fit(self.axes_[0], x, order)
         if self.detrended is not None and len(self.axes_) > 1:
-            _draw_line(
-                self.axes_[1], x, _floats(self.detrended)[order], color="C0", lw=0.6
-            )
+            detrended = _floats(self.detrended)[order]
+            _draw_line(self.axes_[1], x, detrended, color="C0", lw=0.6)
             self.axes_[1].set_ylabel("detrended")
         if self.events is not None and len(self.events):
             _shade(self.axes_[-1], self.events, color="C3", lw=0.5, label="events")
@@ -156,10 +149,8 @@ class BaselineDisplay:
     def _draw_fit(self, ax: Axes, x: ndarray, order: ndarray) -> None:
         _draw_line(ax, x, _floats(self.data)[order], color="0.6", lw=0.6, label="data")
         baselines = [_floats(values)[order] for values in self.baselines.values()]
-        for k, (label, values) in enumerate(
-            zip(self.baselines, baselines, strict=True)
-        ):
-            _draw_line(ax, x, values, color=f"C{k + 1}", lw=1.5, label=label)
+        for k, label in enumerate(self.baselines):
+            _draw_line(ax, x, baselines[k], color=f"C{k + 1}", lw=1.5, label=label)
         if self.band is not None:
             low, high = (_floats(edge)[order] for edge in self.band)
             kept = np.union1d(_extremes(low), _extremes(high))

@@ -2,12 +2,10 @@
 
 from typing import Any, Self
 
-import numpy as np
 import pandas as pd
-from matplotlib import pyplot
 from sklearn.utils.validation import check_is_fitted
 
-from ._series_view import series_number
+from ._series_view import panels, series_number
 
 _PLAIN = {"criterion": "criterion", "n_knots": "knots"}
 _OF_AUTO = {
@@ -66,9 +64,8 @@ class SelectionDisplay:
         table = pd.DataFrame(getattr(estimator, "selection_results_", {"series": []}))
         names = getattr(estimator, "feature_names_in_", range(estimator.n_features_in_))
         groups = getattr(estimator, "groups_", None)
-        table = table[
-            table["series"] == series_number(series, pd.Index(names), group, groups)
-        ]
+        number = series_number(series, pd.Index(names), group, groups)
+        table = table[table["series"] == number]
         if table.empty:
             raise ValueError(
                 f"No lam was chosen for series {series!r}: fit with lam='auto'."
@@ -78,15 +75,9 @@ class SelectionDisplay:
     def plot(self, ax: Any = None) -> Self:
         """Draw as many panels as `ax` holds, or a new figure; return the display."""
         table = pd.DataFrame(self.results)
-        labels = (
-            _OF_AUTO if "height" in table and table["height"].notna().any() else _PLAIN
-        )
-        if ax is None:
-            size = (6.4, 1.2 + 1.8 * len(labels))
-            ax = pyplot.subplots(
-                len(labels), sharex=True, figsize=size, layout="constrained"
-            )[1]
-        self.axes_ = np.ravel(ax)
+        is_auto = "height" in table and table["height"].notna().any()
+        labels = _OF_AUTO if is_auto else _PLAIN
+        self.axes_ = panels(ax, len(labels), (6.4, 1.2 + 1.8 * len(labels)))
         self.figure_ = self.axes_[0].figure
         paths = table.groupby("quantile")
         for panel, column in zip(self.axes_, labels, strict=False):
@@ -98,7 +89,7 @@ class SelectionDisplay:
                     chosen["lam"], chosen[column], "o", mfc="none", ms=11, c=f"C{k}"
                 )
             panel.set_ylabel(labels[column])
-            if labels is _OF_AUTO and column != "height":
+            if is_auto and column != "height":
                 panel.set_yscale("log" if column == "criterion" else "symlog")
         self.axes_[-1].set_xlabel("lam")
         if len(paths) > 1:

@@ -1,4 +1,4 @@
-"""Everything about the fit of one series, for drawing it."""
+"""What the displays share: finding a series, its fit, and panels to draw it on."""
 
 from dataclasses import replace
 from numbers import Integral
@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib import pyplot
 from numpy import ndarray
 
 from .._estimators.base import SeriesTransformer, batch_for
@@ -25,9 +26,8 @@ def inspect_series(
             f"estimator must be a detrender or a filter; got {estimator!r}."
         )
     every = batch_for(estimator, X, metadata)
-    batch = every.one(
-        series_number(which, every.series.names, group, every.series.groups)
-    )
+    groups = every.series.groups
+    batch = every.one(series_number(which, every.series.names, group, groups))
     one, settings = batch.series, batch.settings
     outcomes = list(batch.solve(one.usable()))
     trends, knots = batch.trends(outcomes), None
@@ -47,20 +47,25 @@ def inspect_series(
         "knots": knots,
         "repairs": repairs_table(replace(one, positions=shown), outcomes),
         "name": one.names[0],
-        "group": None
-        if every.series.groups is None
-        else every.series.groups[locate(group, every.series.groups, "group")],
+        "group": None if groups is None else groups[_locate(group, groups, "group")],
     }
+
+
+def panels(ax: Any, count: int, size: tuple[float, float]) -> ndarray:
+    """Return the axes given, or else those of a new figure."""
+    if ax is None:
+        _, ax = pyplot.subplots(count, sharex=True, figsize=size, layout="constrained")
+    return np.ravel(ax)
 
 
 def series_number(
     which: Any, names: pd.Index, group: Any, groups: pd.Index | None
 ) -> int:
-    first = 0 if groups is None else locate(group, groups, "group") * len(names)
-    return first + locate(which, names)
+    first = 0 if groups is None else _locate(group, groups, "group") * len(names)
+    return first + _locate(which, names)
 
 
-def locate(which: Any, names: pd.Index, argument: str = "series") -> int:
+def _locate(which: Any, names: pd.Index, argument: str = "series") -> int:
     """Find a series by its label, or else by its number."""
     labels = names.to_flat_index().tolist()
     if which in labels:

@@ -12,11 +12,10 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 from sklearn.exceptions import ConvergenceWarning
 
-from .._fitting.resampling import METHODS, Resampler
 from .._series.fitted.settings import check_runner
 from .._series.scalars import check_number, check_option
 from .._solver import Solver, expect
-from ._refitting import Refitter, make_refitter
+from ._refitting import METHODS, make_refitter
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,21 +150,15 @@ def bootstrap(
     expect(refitter.problem.order, count * n)
     size = runner.group_size(count, n, Solver().width(refitter.problem))
     curves, failures = np.empty((count, len(estimate))), 0
-    results = runner.map_groups(
-        partial(_refit, refitter, resampler), seeds.tolist(), size
-    )
+    refit = partial(refitter.refit, resampler)
+    results = runner.map_groups(refit, seeds.tolist(), size)
     for row, (curve, converged) in enumerate(runner.show(results, count, "Refits")):
         curves[row], failures = curve, failures + (not converged)
     if failures:
         message = f"{failures} of {count} refits did not converge. Raise max_iter."
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
-    return BootstrapEnsemble(
-        refitter.positions, estimate, curves, estimate - refitter.undersmoothed()
-    )
-
-
-def _refit(refitter: Refitter, resampler: Resampler, seeds: list[int]) -> list:
-    return refitter.refit([resampler(np.random.default_rng(seed)) for seed in seeds])
+    bias = estimate - refitter.undersmoothed()
+    return BootstrapEnsemble(refitter.positions, estimate, curves, bias)
 
 
 def _tail(level: float) -> float:

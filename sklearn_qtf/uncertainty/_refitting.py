@@ -1,4 +1,4 @@
-"""Refit an estimator's one curve to new readings at the same positions."""
+"""Draw new readings like the observed ones, and refit an estimator's curve to them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -7,17 +7,66 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy import ndarray
+from scipy.special import ndtri
 from sklearn.base import clone
 
 from .._estimators.base import TrendEstimator, batch_for
-from .._estimators.regressor import TrendFilterRegressor, curve_of, recall
+from .._estimators.curve import curve_of
+from .._estimators.regressor import TrendFilterRegressor, recall
 from .._fitting.noise import noise_level
 from .._fitting.parallel import Runner
-from .._fitting.resampling import Resampler
 from .._fitting.selection.regression import relaxed
 from .._series.fitted.training_data import Metadata
 from .._series.input.tables import check_vector
 from .._solver import Problem, Solution, Solver, tamed
+
+METHODS = ("nonparametric", "parametric", "wild", "block")
+_GOLDEN = (1 + np.sqrt(5)) / 2
+
+
+@dataclass(frozen=True, eq=False)
+class Resampler:
+    """Draws problems like one that has been solved. Its gaps stay gaps."""
+
+    method: str
+    problem: Problem
+    fit: Solution
+    j: int  # the trend of interest
+    noise: float  # the standard deviation at weight 1
+    block_size: int
+
+    def __call__(self, seed: int) -> Problem:
+        problem, rng = self.problem, np.random.default_rng(seed)
+        seen, drawn = problem.observed, np.zeros((2, len(problem.y)))
+        y, weights = problem.y[seen], problem.reading_weights()[seen]
+        if self.method == "nonparametric":  # a pair drawn twice weighs double
+            n = len(y)
+            weights = weights * np.bincount(rng.integers(n, size=n), minlength=n)
+        else:
+            fitted = problem.at_readings(self.fit.trend[:, self.j])[seen]
+            y = fitted + self._errors(y - fitted, np.sqrt(weights), rng)
+        drawn[:, seen] = y, weights
+        return replace(problem, y=drawn[0], weights=drawn[1])
+
+    def _errors(
+        self, residuals: ndarray, root_weights: ndarray, rng: np.random.Generator
+    ) -> ndarray:
+        n, problem, size = len(residuals), self.problem, self.block_size
+        tau = 0.5 if problem.squared else problem.quantiles[self.j]
+        if self.method == "parametric":
+            return self.noise * (rng.standard_normal(n) - ndtri(tau)) / root_weights
+        if self.method == "block":
+            starts = rng.integers(n, size=-(-n // size))
+            picked = (starts[:, None] + np.arange(size)).ravel()[:n] % n
+            # Each parameter of the fit has absorbed about one block's worth of noise.
+            n_parameters = self.fit.n_knots[self.j] + problem.order + 1
+            left = max(1 - n_parameters * size / n, 0.5)
+            return (residuals * root_weights)[picked] / (root_weights * np.sqrt(left))
+        if problem.squared:  # Mammen (1993): mean 0, variance 1, skewness 1
+            rare = rng.random(n) < (_GOLDEN - 1) / np.sqrt(5)
+            return residuals * np.where(rare, _GOLDEN, 1 - _GOLDEN)
+        # Feng, He and Hu (2011): it is the quantile of the errors that must stay zero.
+        return 2 * abs(residuals) * ((rng.random(n) >= tau) - tau)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,24 +77,13 @@ class Refitter:
     solve: Callable[[list[Problem]], list[Solution]]
     report: Callable[[Problem, Solution], ndarray]
     positions: Any  # of what is reported
+    noise: float
     column: int = 0  # the trend of interest
-    noise: float | None = None
 
     def original(self, method: str, block_size: int) -> tuple[ndarray, Resampler]:
         """Return the curve of the data itself, and a resampler around it."""
-        problem, seen = self.problem, self.problem.observed
-        (fit,) = self.solve([problem])
-        n_parameters = fit.n_knots[self.column] + problem.order + 1
-        resampler = Resampler(
-            method,
-            problem.y[seen],
-            problem.at_readings(fit.trend[:, self.column])[seen],
-            np.ones(seen.sum()) if problem.weights is None else problem.weights[seen],
-            None if problem.squared else problem.quantiles[self.column],
-            noise_level(problem) if self.noise is None else self.noise,
-            block_size,
-            n_parameters,
-        )
+        problem, (fit,) = self.problem, self.solve([self.problem])
+        resampler = Resampler(method, problem, fit, self.column, self.noise, block_size)
         return self.report(problem, fit), resampler
 
     def undersmoothed(self) -> ndarray:
@@ -53,15 +91,9 @@ class Refitter:
         problem = self.problem.with_lam(self.problem.lam / 8)
         return self.report(problem, self.solve([problem])[0])
 
-    def refit(
-        self, samples: list[tuple[ndarray, ndarray]]
-    ) -> list[tuple[ndarray, bool]]:
-        """Fit new readings and weights; return each curve and whether it converged."""
-        problems = []
-        for sample in samples:
-            filled = np.zeros((2, len(self.problem.y)))
-            filled[:, self.problem.observed] = sample
-            problems.append(replace(self.problem, y=filled[0], weights=filled[1]))
+    def refit(self, draw: Resampler, seeds: list[int]) -> list[tuple[ndarray, bool]]:
+        """Fit a sample for each seed; return each curve and whether it converged."""
+        problems = list(map(draw, seeds))
         pairs = zip(problems, self.solve(problems), strict=True)
         return [(self.report(problem, fit), fit.converged) for problem, fit in pairs]
 
@@ -88,7 +120,6 @@ def _of_regressor(
 ) -> Refitter:
     record, column, sample = recall(model, X, y, weights)
     at = column if at is None else at
-
     solver = Solver(*record.solver)
 
     def solve(problems: list[Problem]) -> list[Solution]:
@@ -98,7 +129,7 @@ def _of_regressor(
     def report(problem: Problem, fit: Solution) -> ndarray:
         return curve_of(sample, fit, solver.is_exact)(at)
 
-    return Refitter(tamed(sample.problem), solve, report, at, noise=record.noise)
+    return Refitter(tamed(sample.problem), solve, report, at, record.noise)
 
 
 def _of_filter(model: TrendEstimator, X: Any, y: Any, weights: Any) -> Refitter:
@@ -120,7 +151,6 @@ def _of_filter(model: TrendEstimator, X: Any, y: Any, weights: Any) -> Refitter:
         return series.layout(0).restore(recipe.trends(problem, fit)[:, 0])
 
     problem = tamed(recipe.fit([batch.problem(0)], Runner())[0].problem)
-    labels = (
-        np.arange(problem.n) if series.positions is None else series.positions.labels
-    )
-    return Refitter(problem, recipe.solver.many, report, labels, recipe.kept[0])
+    located, noise = series.positions, noise_level(problem)
+    labels = np.arange(problem.n) if located is None else located.labels
+    return Refitter(problem, recipe.solver.many, report, labels, noise, recipe.kept[0])

@@ -3,8 +3,7 @@
 import numpy as np
 from numpy import ndarray
 
-from ..local_noise import runs_reaching
-from ..profile import jitter, middle, noise_of
+from ..noise import jitter, middle, noise_of, runs_reaching
 
 _CLIFF = 6.0  # standard deviations of the noise
 _DEEP = 12.0

@@ -7,11 +7,10 @@ import numpy as np
 from numpy import ndarray
 
 from ..._solver import Problem, find_wild
-from ..profile import Profile, profile_of
+from ..profile import FEWEST_READINGS, Profile, profile_of
 from .dropouts import are_dips, fill_codes, pits, plateaus, undershoots
 from .steps import find_steps, is_flat_top
 
-_FEWEST_READINGS = 24
 _LONGEST_HORIZON = 2000
 _SHORTEST_DEAD_END = 4
 
@@ -24,7 +23,6 @@ class Repair(NamedTuple):
 
 class Mended(NamedTuple):
     problem: Problem
-    profile: Profile | None  # of that problem, if it was looked at
     repairs: list[Repair]
     dips: bool = False  # the pits that were bridged may be the signal, as transits are
 
@@ -38,32 +36,27 @@ def mend(
         flags = wild.flags & problem.observed
         if 2 * flags.sum() < problem.observed.sum():
             repairs += runs_of("dropout", np.unique(problem.nodes()[flags]))
-            problem = replace(problem, y=np.where(wild.flags, np.nan, problem.y))
+            problem = problem.only(~wild.flags)
     profile = profile_of(problem, quantile)
-    if len(profile) < _FEWEST_READINGS:
-        return Mended(problem, profile, repairs)
+    if len(profile) < FEWEST_READINGS:
+        return Mended(problem, repairs)
     left_out, dead, dips = _dropouts(profile, follow_dead_ends)
     steps, flat_tops = _steps_and_flat_tops(profile, ~(left_out | dead), peak_width)
-    found = [one for one in steps if not _is_given(one, problem.breaks)]
+    given = [] if problem.breaks is None else problem.breaks.tolist()
+    found = [s for s in steps if not any(s.first < at <= s.last for at in given)]
     breaks = [one.last for one in found]
     if dead.any():
         changes = np.flatnonzero(np.diff(dead))
         breaks += list(np.maximum(profile.at[changes], profile.at[changes + 1]))
-    for kind, flags in (
-        ("dead end", dead),
-        ("dropout", left_out),
-        ("flat top", flat_tops),
-    ):
+    kinds = {"dead end": dead, "dropout": left_out, "flat top": flat_tops}
+    for kind, flags in kinds.items():
         if flags.any():
             found += runs_of(kind, np.sort(profile.at[flags]), np.sort(profile.at))
     if (hidden := profile.at[left_out | flat_tops]).size:
-        gone = np.isin(problem.nodes(), hidden)
-        problem = replace(problem, y=np.where(gone, np.nan, problem.y))
-        profile = profile_of(problem, quantile)
+        problem = problem.only(~np.isin(problem.nodes(), hidden))
     if breaks:
-        given = () if problem.breaks is None else problem.breaks
         problem = replace(problem, breaks=np.unique([*given, *breaks]))
-    return Mended(problem, profile, repairs + found, dips)
+    return Mended(problem, repairs + found, dips)
 
 
 def _dropouts(
@@ -114,17 +107,7 @@ def _steps_and_flat_tops(
 def _horizon(profile: Profile, peak_width: float | None) -> int:
     """Return for how many values a new level must hold not to be a peak."""
     usual = min(max(len(profile) // 20, 8), _LONGEST_HORIZON)
-    return (
-        usual
-        if peak_width is None
-        else max(round(3 * peak_width / profile.step), usual)
-    )
-
-
-def _is_given(step: Repair, breaks: ndarray | None) -> bool:
-    return breaks is not None and bool(
-        ((step.first < breaks) & (breaks <= step.last)).any()
-    )
+    return max(round(3 * (peak_width or 0) / profile.step), usual)
 
 
 def runs_of(

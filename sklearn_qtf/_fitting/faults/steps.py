@@ -4,7 +4,7 @@ import numpy as np
 from numpy import ndarray
 from scipy.ndimage import median_filter
 
-from ..profile import jitter, middle, running_mean
+from ..noise import jitter, middle, running_mean
 
 _SPAN = 5  # readings within which a change is sudden, and whose median is a level
 _SIGNIFICANT = 5.0  # standard deviations

@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import grey_opening, label
 
 from ..._solver import Problem
-from ..local_noise import runs_reaching
+from ..noise import runs_reaching
 from .ladder import ORDERS, PLACES
 from .survey import Survey, View
 

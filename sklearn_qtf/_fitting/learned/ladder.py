@@ -11,7 +11,7 @@ from numpy import ndarray
 from scipy.ndimage import median_filter
 
 from ..._solver import Problem, Solver
-from ..profile import middle, noise_of
+from ..noise import middle, noise_of
 from ..selection.peak_floor import lam_for_width
 
 PLACES = 64

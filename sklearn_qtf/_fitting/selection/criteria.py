@@ -1,7 +1,5 @@
 """The criteria for choosing lam: the only statement of each. Less is better."""
 
-from dataclasses import dataclass, replace
-
 import numpy as np
 from numpy import ndarray
 from scipy.special import gammaln
@@ -33,17 +31,19 @@ def sic(loss: ndarray, n_knots: ndarray, n: int) -> ndarray:
     return np.log(loss / n) + n_knots * np.log(n) / (2 * n)
 
 
-@dataclass(frozen=True, eq=False)
 class Criterion:
     """A criterion bound to one series: solve `training`, then call this on the fit."""
 
-    name: str
-    training: Problem
-    held_out: Problem | None
-    unit: ndarray  # (J,) divides the loss
-    least_loss: ndarray  # (J,) in that unit; anything less is rounding
-    n: int
-    n_sites: int
+    def __init__(self, name: str, problem: Problem, standardize: bool) -> None:
+        self.name, self.n = name, int(np.count_nonzero(problem.observed))
+        self.n_sites = max(int(problem.supported.sum()) - problem.order - 1, 0)
+        natural = loss_scale(problem) * problem.mean_weight
+        self.unit = natural if standardize else 1.0  # divides the loss
+        self.least_loss = 1e-10 * self.n * (natural / self.unit)  # less is rounding
+        self.training = problem
+        self.held_out: Problem | None = None
+        if name == "holdout":
+            self.training, self.held_out = _split(problem)
 
     def __call__(self, fit: Solution) -> ndarray:
         """Return the value for each quantile."""
@@ -63,33 +63,13 @@ class Criterion:
         return float(per_parameter * np.log(self.n) * (self.training.order + 1))
 
 
-def bind_criterion(name: str, problem: Problem, standardize: bool) -> Criterion:
-    n = int(np.count_nonzero(problem.observed))
-    n_sites = max(int(np.count_nonzero(problem.supported)) - problem.order - 1, 0)
-    natural = loss_scale(problem) * mean_weight(problem)
-    unit = natural if standardize else np.ones_like(natural)
-    least_loss = 1e-10 * n * (natural / unit)
-    training, held_out = _split(problem) if name == "holdout" else (problem, None)
-    return Criterion(name, training, held_out, unit, least_loss, n, n_sites)
-
-
-def mean_weight(problem: Problem) -> float:
-    weights = problem.weights
-    return 1.0 if weights is None else float(weights.mean(where=problem.observed))
-
-
-def only(problem: Problem, readings: ndarray) -> Problem:
-    """Treat all but the flagged readings as missing."""
-    return replace(problem, y=np.where(readings, problem.y, np.nan))
-
-
 def _split(problem: Problem) -> tuple[Problem, Problem]:
     """Hold out every fifth position, but not the last: that would be a forecast."""
     held = np.zeros(problem.n, bool)
     inner = np.flatnonzero(problem.supported)[:-1]
     held[inner[_HOLD_OUT_EVERY - 1 :: _HOLD_OUT_EVERY]] = True
     held = problem.at_readings(held)
-    return only(problem, ~held), only(problem, held)
+    return problem.only(~held), problem.only(held)
 
 
 def rounded(values: ndarray) -> ndarray:

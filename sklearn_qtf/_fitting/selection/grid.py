@@ -7,7 +7,6 @@ import numpy as np
 from numpy import ndarray
 
 from ..._solver import Problem
-from .criteria import mean_weight
 
 _FIRST_STRIDE = 4
 _FIRST_LENGTH = 300  # positions over which the first trend tried can bend, at most
@@ -16,7 +15,7 @@ _FIRST_LENGTH = 300  # positions over which the first trend tried can bend, at m
 def default_grid(problem: Problem) -> ndarray:
     """Double lam from the mean weight until every trend must be one polynomial."""
     pull = problem.tails.max() * np.count_nonzero(problem.observed)
-    return mean_weight(problem) * powers_of_two(problem, pull)
+    return problem.mean_weight * powers_of_two(problem, pull)
 
 
 def powers_of_two(problem: Problem, pull: float) -> ndarray:
@@ -28,24 +27,11 @@ def powers_of_two(problem: Problem, pull: float) -> ndarray:
     return 2.0 ** np.arange(np.ceil(np.log2(max(top, 1))) + 1)
 
 
-def above_floor(grid: ndarray, floor: ndarray) -> ndarray:
-    """Replace the values below every floor by the floors themselves."""
-    return np.union1d(grid[grid >= floor.min()], floor[floor > grid.min()])
-
-
 def first_row(grid: ndarray, problem: Problem) -> int:
     """Start near the middle, but not so stiff that a long series' windows must grow."""
-    stiffest = (
-        problem.tails.max()
-        * mean_weight(problem)
-        * _FIRST_LENGTH ** (problem.order + 1)
-    )
+    pull = problem.tails.max() * problem.mean_weight
+    stiffest = pull * _FIRST_LENGTH ** (problem.order + 1)
     return min(round(0.6 * (len(grid) - 1)), int(np.searchsorted(grid, stiffest)))
-
-
-def never_nan(values: ndarray) -> ndarray:
-    """Make a criterion that failed the worst there is: NaN would read as untried."""
-    return np.fmin(values, 1e300)
 
 
 def coarse_to_fine(values: ndarray, allowed: ndarray) -> Iterator[int]:

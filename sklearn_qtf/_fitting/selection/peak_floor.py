@@ -13,7 +13,6 @@ from numpy import ndarray
 from scipy.ndimage import maximum_filter1d
 
 from ..._solver import Problem, Solution
-from .criteria import mean_weight
 
 # A Gaussian peak w samples wide at half height keeps 99% of its height once
 # lam >= c * tail * w ** (order + 1); these are the measured c for a small tail.
@@ -33,7 +32,7 @@ def peak_floor(
     k, tails = problem.order, problem.tails
     per_position = problem.observed.sum() / problem.supported.sum()
     floor = lam_for_width(width, tails, k)
-    floor *= per_position * mean_weight(problem)
+    floor *= per_position * problem.mean_weight
     j = int(tails.argmin())
     outermost = problem.with_lam(floor).select(slice(j, j + 1))
     return floor * _allowance_for_tails(outermost, width, solver)
@@ -61,11 +60,8 @@ def _allowance_for_tails(
     allowed = 0.005 * heights[apex]
     span = min(2 * _REACH * width * len(heights) / problem.n, 2 * len(heights))
     away = ~maximum_filter1d(heights > 0.2 * heights[apex], int(span) + 1)
-    if (
-        rise[apex] <= allowed
-        or not away.any()
-        or abs(rise[away]).max() > rise[apex] / 4
-    ):
+    is_local = away.any() and abs(rise[away]).max() <= rise[apex] / 4
+    if rise[apex] <= allowed or not is_local:
         return 1.0
 
     def spares_the_peak(factor: float) -> bool:

@@ -1,6 +1,5 @@
 """Tuning and relaxing the fit of one curve, under either loss."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import chain
 
@@ -9,9 +8,9 @@ from numpy import ndarray
 
 from ..._solver import Problem, Solution, Solver, total_loss
 from ..parallel import Runner
-from .criteria import log_placements, mean_weight, only, rounded
-from .grid import coarse_to_fine, default_grid, never_nan, powers_of_two
-from .search import Selection, at_grid_end
+from .criteria import log_placements, rounded
+from .grid import coarse_to_fine, default_grid, powers_of_two
+from .search import Selection, Trials
 
 _RELAXATIONS = np.linspace(1, 0, 11)
 
@@ -30,17 +29,14 @@ class Tuner:
         self, criterion: str, given: ndarray | None, one_se: bool
     ) -> Selection:
         grid = self._default_grid() if given is None else np.unique(given)
-        values, errors, n_knots = np.full((3, len(grid), 1), np.nan)
-        flags: list[bool] = []
+        trials, errors = Trials(grid, 1), np.empty(len(grid))
+        values = trials.values
 
         def evaluate(row: int) -> float:
             if np.isnan(values[row]):
-                problem = self.problem.with_lam(grid[row])
-                scores, fits = self._scores(criterion, problem)
-                values[row] = never_nan(rounded(scores.mean()))
+                scores, fits = self._scores(criterion, self.problem.with_lam(grid[row]))
+                trials.enter(row, rounded(scores.mean()), fits)
                 errors[row] = scores.std() / np.sqrt(max(len(scores) - 1, 1))
-                n_knots[row] = np.mean([fit.n_knots for fit in fits])
-                flags.extend(fit.converged for fit in fits)
             return float(values[row, 0])
 
         # Sharp features can put a second valley far from the first, so scan it all.
@@ -49,13 +45,10 @@ class Tuner:
         for row in self.runner.show(rows, None, "Choosing lam"):
             evaluate(row)
         best = int(np.nanargmin(values))
-        if one_se:
-            best = _last_within(values[best, 0] + errors[best, 0], best, grid, evaluate)
-        tried, lam = ~np.isnan(values[:, 0]), grid[[best]]
-        at_end = at_grid_end(given, lam, n_knots[best])
-        return Selection(
-            lam, grid[tried], values[tried], n_knots[tried], at_end, all(flags)
-        )
+        limit = values[best, 0] + errors[best]
+        while one_se and best + 1 < len(grid) and evaluate(best + 1) <= limit:
+            best += 1
+        return trials.selection(np.array([best]), given)
 
     def choose_relax(self, problem: Problem) -> float:
         """Cross-validate the share of the penalised fit in the blend."""
@@ -68,13 +61,13 @@ class Tuner:
         problem = self.problem
         if not problem.squared:
             return default_grid(problem)
-        weight, y = mean_weight(problem), problem.y
+        weight, y = problem.mean_weight, problem.y
         least = self._floored_noise() * np.sqrt(weight) / 8
         pull = weight * abs(y - np.median(y)).sum()
         return least * powers_of_two(problem, pull / least)
 
     def _floored_noise(self) -> float:
-        y, weight = self.problem.y, mean_weight(self.problem)
+        y, weight = self.problem.y, self.problem.mean_weight
         return max(self.noise, 1e-7 * np.sqrt(weight) * np.std(y - y[0])) or 1.0
 
     def _scores(
@@ -100,13 +93,11 @@ class Tuner:
     def _folds(self, problem: Problem) -> list[tuple[Problem, Problem]]:
         """Return each fold's training and test problem."""
         # The loss is a sum, so fewer readings call for less penalty.
-        return [
-            (
-                only(problem, train).with_lam(problem.lam * train.mean()),
-                only(problem, test),
-            )
-            for train, test in self.splits
-        ]
+        folds = []
+        for train, test in self.splits:
+            lighter = problem.with_lam(problem.lam * train.mean())
+            folds.append((lighter.only(train), problem.only(test)))
+        return folds
 
 
 def interleaved_splits(problem: Problem, n_folds: int) -> list[tuple[ndarray, ndarray]]:
@@ -138,11 +129,3 @@ def _blend_losses(solver: Solver, training: Problem, test: Problem) -> list[floa
     fit = solver(training)
     free = _on_knots(training, solver, fit).trend
     return [total_loss(test, r * fit.trend + (1 - r) * free)[0] for r in _RELAXATIONS]
-
-
-def _last_within(
-    limit: float, row: int, grid: ndarray, evaluate: Callable[[int], float]
-) -> int:
-    while row + 1 < len(grid) and evaluate(row + 1) <= limit:
-        row += 1
-    return row

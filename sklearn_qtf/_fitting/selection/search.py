@@ -1,7 +1,8 @@
 """Choose lam: a common grid, then the best for each quantile."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from itertools import chain
+from itertools import chain, islice
 from typing import Protocol, Self
 
 import numpy as np
@@ -9,15 +10,8 @@ from numpy import ndarray
 
 from ..._solver import Problem, Solution, tamed
 from ..parallel import Runner
-from .criteria import Criterion, bind_criterion
-from .grid import (
-    above_floor,
-    coarse_to_fine,
-    default_grid,
-    first_row,
-    middle_of_valley,
-    never_nan,
-)
+from .criteria import Criterion
+from .grid import coarse_to_fine, default_grid, first_row, middle_of_valley
 from .peak_floor import peak_floor
 
 # The eBIC of two or three knots. On simulations, 40 to 90 do about equally well.
@@ -46,9 +40,7 @@ class Selection:
     n_knots: ndarray  # averaged over the series
     at_grid_end: ndarray  # (J,) whether a wider grid than the user's might do better
     converged: bool
-    evidence: dict[str, ndarray] = field(
-        default_factory=dict
-    )  # further columns, (tried,)
+    evidence: dict[str, ndarray] = field(default_factory=dict)  # more columns, (tried,)
     chosen: ndarray | None = None  # the row of `tried` that won, if that is not `lam`
     order: int | None = None  # if that was chosen too
     rival_width: float | None = None  # in steps: of a hump that may be peak or drift
@@ -65,6 +57,30 @@ class Selection:
         return replace(
             self, lam=self.lam * stiffness, rival_width=None, chosen=self.lam
         )
+
+
+class Trials:
+    """What is known of each lam of a rising grid. Rows not yet tried hold NaN."""
+
+    def __init__(self, grid: ndarray, n_quantiles: int) -> None:
+        self.grid, self.converged = grid, True
+        self.values, self.n_knots = np.full((2, len(grid), n_quantiles), np.nan)
+
+    def enter(self, row: int, value: ndarray, fits: list[Solution]) -> None:
+        self.values[row] = np.fmin(value, 1e300)  # NaN, a failure, is the worst
+        self.n_knots[row] = np.mean([fit.n_knots for fit in fits], axis=0)
+        self.converged &= all(fit.converged for fit in fits)
+
+    def selection(self, best: ndarray, given: ndarray | None) -> Selection:
+        """Take a row for each quantile. `given` is the user's grid, if any."""
+        lam, at_end = self.grid[best], np.zeros(len(best), bool)
+        if given is not None and given.min() < given.max():
+            # Nothing lies below zero, and past the last knot every lam gives one fit.
+            bends = self.n_knots[best, np.arange(len(best))] > 0
+            at_end = ((lam == given.min()) & (lam > 0)) | ((lam == given.max()) & bends)
+        tried = ~np.isnan(self.values[:, 0])
+        table = self.grid[tried], self.values[tried], self.n_knots[tried]
+        return Selection(lam, *table, at_end, self.converged)
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,32 +108,23 @@ class Search:
         if loosened:
             problems = [replace(p, non_crossing=False) for p in problems]
         reusable = self.criterion != "holdout" and not loosened and untouched
-        criteria = [
-            bind_criterion(self.criterion, p, self.standardize) for p in problems
-        ]
-        solvers = [solver.fresh() for _ in problems]
-        values, n_knots = np.full((2, *allowed.shape), np.nan)
-        whole = self.grid is not None
+        criteria = [Criterion(self.criterion, p, self.standardize) for p in problems]
+        trials, whole = Trials(grid, allowed.shape[1]), self.grid is not None
+        values, n_knots = trials.values, trials.n_knots
         first = range(len(grid)) if whole else [first_row(grid, problems[0])]
-        known = _Path(criteria, solvers, grid, list(first), runner)
-        rows = chain(first, coarse_to_fine(values, allowed))
+        rows = chain(first, () if whole else coarse_to_fine(values, allowed))
+        found = _fits_along(grid, rows, whole, criteria, solver, runner)
         kept: dict[int, list[Solution]] = {}
-        converged = True
-        for row in runner.show(rows, len(grid) if whole else None, "Choosing lam"):
-            kept[row] = known.fits(row)
-            scores = list(map(Criterion.__call__, criteria, kept[row]))
-            values[row] = never_nan(np.sum(scores, axis=0))
-            n_knots[row] = np.mean([fit.n_knots for fit in kept[row]], axis=0)
-            converged &= all(fit.converged for fit in kept[row])
+        count = len(grid) if whole else None
+        for row, fits in runner.show(found, count, "Choosing lam"):
+            scores = list(map(Criterion.__call__, criteria, fits))
+            trials.enter(row, np.sum(scores, axis=0), fits)
+            kept[row] = fits
             winners = self._may_win(values, allowed) if reusable else ()
-            kept = {key: fits for key, fits in kept.items() if key in winners}
-        tried = ~np.isnan(values[:, 0])
+            kept = {key: kept[key] for key in kept if key in winners}
         columns = zip(np.where(allowed, values, np.nan).T, n_knots.T, strict=True)
         best = np.array([middle_of_valley(*pair, self._margin) for pair in columns])
-        at_end = at_grid_end(self.grid, grid[best], n_knots[best, np.arange(len(best))])
-        selection = Selection(
-            grid[best], grid[tried], values[tried], n_knots[tried], at_end, converged
-        )
+        selection = trials.selection(best, self.grid)
         return selection, kept.get(best[0]) if (best == best[0]).all() else None
 
     @property
@@ -144,7 +151,8 @@ class Search:
         """Return the rising grid, and which of its values each quantile may take."""
         grid = default_grid(problems[0]) if self.grid is None else np.unique(self.grid)
         floor = self.floor(problems, solver)
-        grid = grid if self.peak_width is None else above_floor(grid, floor)
+        if self.peak_width is not None:  # the floors replace the values below them all
+            grid = np.union1d(grid[grid >= floor.min()], floor[floor > grid.min()])
         return grid, grid[:, None] >= floor
 
     def floor(self, problems: list[Problem], solver: AnySolver) -> ndarray:
@@ -155,46 +163,23 @@ class Search:
         return np.median(floors, axis=0)
 
 
-def at_grid_end(grid: ndarray | None, lam: ndarray, n_knots: ndarray) -> ndarray:
-    """Flag each chosen lam that a wider grid than the one given might improve on."""
-    if grid is None or grid.min() == grid.max():
-        return np.zeros(len(lam), bool)
-    # Nothing lies below zero, and past the last knot every lam gives the same fit.
-    return ((lam == grid.min()) & (lam > 0)) | ((lam == grid.max()) & (n_knots > 0))
-
-
-@dataclass(frozen=True, eq=False)
-class _Path:
-    """Fits of each series along a grid, solved side by side where the solver can."""
-
-    criteria: list[Criterion]
-    solvers: list[AnySolver]  # each keeps what it can from one lam to the next
-    grid: ndarray
-    foreseen: list[int]  # rows that are sure to be asked for, in order
-    runner: Runner
-    _ahead: dict[int, list[Solution]] = field(default_factory=dict)
-
-    def fits(self, row: int) -> list[Solution]:
-        if row not in self._ahead:
-            width, count = (
-                self.solvers[0].width(self.criteria[0].training),
-                len(self.criteria),
-            )
-            later = [
-                other for other in self.foreseen if other > row and row in self.foreseen
-            ]
-            rows = [row, *later[: max(width // count - 1, 0)]]
-            problems = [
-                c.training.with_lam(self.grid[r]) for r in rows for c in self.criteria
-            ]
-            fits = self._solve(problems, width)
-            self._ahead.update(
-                {r: fits[k * count : (k + 1) * count] for k, r in enumerate(rows)}
-            )
-        return self._ahead.pop(row)
-
-    def _solve(self, problems: list[Problem], width: int) -> list[Solution]:
+def _fits_along(
+    grid: ndarray,
+    rows: Iterator[int],
+    foreseen: bool,
+    criteria: list[Criterion],
+    solver: AnySolver,
+    runner: Runner,
+) -> Iterator[tuple[int, list[Solution]]]:
+    """Yield each row's fits. Rows that are `foreseen` are solved side by side."""
+    solvers = [solver.fresh() for _ in criteria]  # each keeps what it can between lams
+    width, count = solver.width(criteria[0].training), len(criteria)
+    while batch := list(islice(rows, max(width // count, 1) if foreseen else 1)):
+        problems = [c.training.with_lam(grid[row]) for row in batch for c in criteria]
         if width > 1:
-            return list(self.runner.map_groups(self.solvers[0].many, problems, width))
-        tasks = list(zip(self.solvers, problems, strict=True))
-        return list(self.runner.map(type(self.solvers[0]).__call__, tasks, len(tasks)))
+            fits = list(runner.map_groups(solvers[0].many, problems, width))
+        else:
+            tasks = zip(solvers, problems, strict=True)
+            fits = list(runner.map(type(solver).__call__, tasks, count))
+        for k, row in enumerate(batch):
+            yield row, fits[k * count : (k + 1) * count]

@@ -13,7 +13,6 @@ from numpy import ndarray
 
 from ..._solver import Problem, Solution, Solver, piece
 from ..parallel import Runner
-from ..selection.criteria import mean_weight
 from ..selection.scale import Bulk
 
 _DEFAULT_GAMMA = 1.0
@@ -42,13 +41,12 @@ class Consensus:
         runner: Runner,
     ) -> None:
         self.problem, self.windows, self.runner = problem, windows, runner
-        self.solvers = [solver.fresh() for _ in windows]
+        self.solver, self.solvers = solver, [solver.fresh() for _ in windows]
         self.centre, self.scale = bulk.centre, bulk.spread
         width, J = windows[0, 1] - windows[1, 0], len(problem.quantiles)
         # Never quite zero, so that every jump keeps a penalty.
-        rising = (
-            0.001 + 0.998 * np.sin(np.pi / 2 * (np.arange(width) + 0.5) / width) ** 2
-        )
+        angles = np.pi / 2 * (np.arange(width) + 0.5) / width
+        rising = 0.001 + 0.998 * np.sin(angles) ** 2
         self.fade = np.array([1 - rising, rising])  # of the earlier and later window
         self.trend = np.empty((problem.n, J))
         self.knots = np.zeros((problem.n_jumps, J), bool)
@@ -62,7 +60,7 @@ class Consensus:
     def run(self, rule: Rule) -> bool:
         """Iterate, leaving the consensus in `trend`; tell whether the rule was met."""
         gamma = rule.gamma or _DEFAULT_GAMMA
-        self.curvature = gamma * mean_weight(self.problem) / self.scale
+        self.curvature = gamma * self.problem.mean_weight / self.scale
         self._solve_windows(None)
         proposed = self.sides
         agreed, met = self._average(proposed), False
@@ -83,6 +81,30 @@ class Consensus:
         for values, overlap in zip(agreed, self._overlaps(), strict=True):
             self.trend[overlap] = values[0]
         return bool(met)
+
+    def close_seams(self) -> bool:
+        """Turn each blend of two windows into one piecewise polynomial.
+
+        It solves the overlap again, with a margin whose outer ends stay put, and tells
+        whether every solve converged.
+        """
+        problem, trend, windows = self.problem, self.trend, self.windows
+        overlap, stride = self.fade.shape[1], np.diff(windows[:, 0]).min()
+        margin = min(overlap, stride - (overlap + 1) // 2)
+        spans = np.column_stack([windows[1:, 0] - margin, windows[:-1, 1] + margin])
+        spans, converged = spans.clip(0, problem.n), True
+        for batch in spans[::2], spans[1::2]:  # only neighbours can meet
+            tasks = ((self.solver.fresh(), _pinned(problem, trend, *s)) for s in batch)
+            fits = self.runner.map(Solver.__call__, tasks, len(batch))
+            for (start, stop), fit in zip(batch, fits, strict=True):
+                free = ~_pins(problem, start, stop)
+                trend[start:stop][free] = fit.trend[free]
+                # Beside the pins, tiny jumps take up what is left of the disagreement.
+                # They are no feature of the data, so there the windows' knots stand.
+                inner = slice(margin // 2, len(fit.knots) - margin // 2)
+                self.knots[start : start + len(fit.knots)][inner] = fit.knots[inner]
+                converged &= fit.converged
+        return converged
 
     def lower_bound(self) -> float:
         """Estimate the least objective from the windows' tangents at `trend`.
@@ -129,9 +151,7 @@ class Consensus:
                 share[where] = self.fade[side]
                 pull[where] = 2 * self.curvature * self.fade[side]
                 anchor[where] = self.centre if anchors is None else anchors[seam, side]
-        weights = part.at_readings(share) * (
-            1 if part.weights is None else part.weights
-        )
+        weights = part.at_readings(share) * part.reading_weights()
         part = replace(part, weights=weights, jump_weights=self._jump_shares(w, part))
         return part if anchors is None else replace(part, pull=pull, anchor=anchor)
 
@@ -149,3 +169,23 @@ class Consensus:
 def _solve_window(solver: Solver, problem: Problem) -> tuple[Solver, Solution]:
     """Return the solver too: on a cluster, its warm start comes back with it."""
     return solver, solver(problem)
+
+
+def _pins(problem: Problem, start: int, stop: int) -> ndarray:
+    """Flag the order + 1 positions at each end, unless the series ends there too."""
+    pins, K = np.zeros(stop - start, bool), problem.order + 1
+    pins[:K], pins[-K:] = start > 0, stop < problem.n
+    return pins
+
+
+def _pinned(problem: Problem, trend: ndarray, start: int, stop: int) -> Problem:
+    """Pin the ends exactly, with readings too heavy for the penalty to move."""
+    part, pins = piece(problem, start, stop), _pins(problem, start, stop)
+    node = part.nodes()
+    y = np.where(pins[node, None], trend[start:stop][node], part.y[:, None])
+    near = np.convolve(pins, np.ones(2 * part.order + 3), "same")[1 : part.n] > 0
+    step = min(np.diff(part.positions())[near].min(initial=1.0), 1.0)
+    heavy = 4 * part.lam.sum() * (2 / step) ** part.order / part.tails.min()
+    first = np.r_[True, np.diff(node) > 0]
+    weights = np.where(pins[node], heavy * first, part.reading_weights())
+    return replace(part, y=y, weights=weights)

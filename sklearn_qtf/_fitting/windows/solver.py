@@ -1,7 +1,8 @@
 """A solver for series of any length, whose working memory is set by its windows."""
 
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
+from math import ceil
 
 import numpy as np
 from numpy import ndarray
@@ -10,11 +11,11 @@ from ..._solver import (
     Problem,
     Solution,
     Solver,
+    bending_length,
     count_knots,
     end_to_end,
     jumps_of,
     piece,
-    solve_in_pieces,
     solve_tamed,
     spans_of,
     total_loss,
@@ -22,11 +23,10 @@ from ..._solver import (
 from ..parallel import Runner
 from ..selection.scale import Bulk, bulk_of
 from .consensus import Consensus, Rule
-from .plan import AUTO_SIZE, knot_spacing, plan_windows
-from .seams import close_seams
 
+_AUTO_SIZE = 50_000
 _LARGEST_GAP = 1e-3
-_LEAST_OVERLAP_IN_LENGTHS = 3
+_OVERLAP_IN_LENGTHS, _LEAST_OVERLAP_IN_LENGTHS = 16, 3
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -52,12 +52,13 @@ class WindowedSolver:
 
     def splits(self, n: int) -> bool:
         """Tell whether a series of `n` positions is likely to need several windows."""
-        return n > (self.size or AUTO_SIZE)
+        return n > (self.size or _AUTO_SIZE)
 
     def __call__(self, problem: Problem) -> WindowedSolution:
         if problem.breaks is None:
             return solve_tamed(self._solve, problem)
-        fits, spans = solve_in_pieces(self, problem), spans_of(problem)
+        spans = spans_of(problem)
+        fits = [self(piece(problem, *span)) for span in spans]
         windows = [fit.windows + span[0] for fit, span in zip(fits, spans, strict=True)]
         return replace(end_to_end(problem, fits), windows=np.concatenate(windows))
 
@@ -71,9 +72,11 @@ class WindowedSolver:
         """Solve in the windows asked for; double them if the trend is too stiff."""
         windows = plan_windows(problem, self.size, self.overlap)
         if len(windows) == 1 or not problem.lam.any():
-            return self._whole(problem)
+            whole, no_rounds = np.array([[0, problem.n]]), np.empty((0, 2))
+            fields = vars(self.solver(problem))
+            return WindowedSolution(**fields, windows=whole, residuals=no_rounds)
         overlap = int(windows[0, 1] - windows[1, 0])
-        if overlap >= _LEAST_OVERLAP_IN_LENGTHS * knot_spacing(problem):
+        if overlap >= _LEAST_OVERLAP_IN_LENGTHS * _knot_spacing(problem):
             fit = self._in_windows(problem, windows)
             # Running out of rounds under the caller's own limits is for them to hear.
             limited = self.solver.max_iter or self.rule != Rule(self.rule.gamma)
@@ -83,14 +86,6 @@ class WindowedSolver:
         size = None if self.size is None else 2 * self.size
         return replace(self, size=size, overlap=2 * overlap)._solve(problem)
 
-    def _whole(self, problem: Problem) -> WindowedSolution:
-        fit = self.solver(problem)
-        return WindowedSolution(
-            **{item.name: getattr(fit, item.name) for item in fields(fit)},
-            windows=np.array([[0, problem.n]]),
-            residuals=np.empty((0, 2)),
-        )
-
     def _in_windows(self, problem: Problem, windows: ndarray) -> WindowedSolution:
         bulk = bulk_of(problem)
         if abs(bulk.centre) > 1e4 * bulk.spread:  # lam would magnify the pins' rounding
@@ -99,9 +94,8 @@ class WindowedSolver:
         problem = replace(problem, spread=bulk.spread)
         solver = replace(self.solver, max_iter=None)  # which here limits the rounds
         state = Consensus(problem, windows, bulk, solver, self.runner)
-        met = state.run(self.rule)
+        met, closed = state.run(self.rule), state.close_seams()
         trend, knots = state.trend, state.knots
-        closed = close_seams(problem, windows, trend, knots, solver, self.runner)
         loss, penalty, tame_loss = _costs(problem, windows, trend, bulk)
         excess = max((loss + penalty).sum() - state.lower_bound(), 0.0)
         # A wild reading's loss would make any excess look small.
@@ -118,6 +112,34 @@ class WindowedSolver:
             windows=windows,
             residuals=np.array(state.residuals),
         )
+
+
+def plan_windows(problem: Problem, size: int | None, overlap: int | None) -> ndarray:
+    """Return the (start, stop) of each window; None asks for a default."""
+    n = problem.n
+    if overlap is None:
+        wanted = max(round(_OVERLAP_IN_LENGTHS * _knot_spacing(problem)), 100)
+        overlap = wanted if size is None else min(wanted, size // 3)
+    if size is None:
+        count = max(ceil((n - overlap) / max(_AUTO_SIZE, 5 * overlap)), 1)
+        if count > 1:
+            count += count % 2  # cores come in even numbers
+        size = overlap + ceil((n - overlap) / count)
+    if n <= size:
+        return np.array([[0, n]])
+    starts = np.arange(size - overlap, n - overlap, size - overlap)
+    # Two windows can only agree where there are readings; elsewhere they merge.
+    held = problem.supported
+    enough = max(0.25 * overlap * held.mean(), problem.order + 2)
+    starts = starts[[held[start : start + overlap].sum() >= enough for start in starts]]
+    return np.column_stack([np.r_[0, starts], np.r_[starts + overlap, n]])
+
+
+def _knot_spacing(problem: Problem) -> float:
+    """Return the scale, in positions, over which the stiffest trend bends."""
+    mass = problem.mean_weight * problem.observed.sum() / problem.n
+    lengths = bending_length(problem.lam, mass * problem.tails, problem.order)
+    return float(min(lengths.max(), problem.n))
 
 
 def _costs(

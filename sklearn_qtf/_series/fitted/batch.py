@@ -9,9 +9,8 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy import ndarray
 
-from ..._fitting.chooser import Chooser
 from ..._fitting.parallel import Runner
-from ..._fitting.recipe import Outcome, Recipe
+from ..._fitting.recipe import Chooser, Outcome, Recipe
 from ..._fitting.selection.search import Search, Selection
 from ..._fitting.stacks import Plan, row_keys, sample_of
 from ..._fitting.windows.solver import WindowedSolver

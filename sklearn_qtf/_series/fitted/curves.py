@@ -54,20 +54,11 @@ class CurveRecord:
         weights = check_weights(weights, y.shape, "sample_weight")
         counted = self._counted(y, weights)
         layout = lay_out(x[counted])
-        is_time = origin is not None
-        factor = (self.reference or Reference()).lam_factor(
-            layout.step, is_time, self.order
-        )
-        problem = Problem(
-            layout.arrange(y[counted]),
-            np.array([self.quantile]),
-            np.array([self.lam * factor]),
-            self.order,
-            x=layout.x,
-            node=layout.node,
-            weights=None if weights is None else layout.arrange(weights[counted]),
-            squared=self.squared,
-        )
+        is_time, fitted = origin is not None, self.reference or Reference()
+        lam = self.lam * fitted.lam_factor(layout.step, is_time, self.order)
+        used = None if weights is None else weights[counted]
+        problem = layout.pose(y[counted], used, self.quantile, lam, self.order)
+        problem = replace(problem, squared=self.squared)
         reference = Reference(np.array([layout.step]), is_time, digest=digest)
         if weights is not None:
             unit = weights[counted].mean(keepdims=True)

@@ -3,8 +3,7 @@
 import numpy as np
 from numpy import ndarray
 
-from ..._fitting.local_noise import roughness
-from ..._fitting.profile import noise_of
+from ..._fitting.noise import noise_of, roughness
 from ..._solver import tame_values
 from ..input.series_set import SeriesSet
 from ..messages import warn
