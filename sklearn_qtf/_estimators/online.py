@@ -21,6 +21,7 @@ from .._series.input.series_set import SeriesSet
 from .._series.input.tables import axis_labels, has_labels
 from .._series.live.stream import Stream, without_open_plumes
 from .._series.scalars import check_flag, check_number
+from .._solver import bending_length
 from .base import RecordedTransformer, in_container, labels_out, record_of, runner_of
 from .features import check_table
 
@@ -343,8 +344,8 @@ def _trackers(record: Record) -> list[Tracker]:
     else:
         lookahead = to_length(lookahead, reference.is_time, "lookahead")
     units = 1.0 if reference.unit_weights is None else reference.unit_weights
-    lengths = (record.lam[:, 0] / units / min(quantile, 1 - quantile)) ** (
-        1 / (order + 1)
+    lengths = bending_length(
+        record.lam[:, 0] / units, min(quantile, 1 - quantile), order
     )
     step = float(np.nan_to_num(reference.steps[0], nan=1.0))
     shared = settings.solver, settings.arguments["recenter"], lookahead, by_rows

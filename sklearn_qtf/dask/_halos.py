@@ -12,6 +12,7 @@ from .._series.input.roles import Metadata, interpret
 from .._series.input.series_set import locate
 from .._series.input.tables import Table, as_floats, axis_labels, take
 from .._series.messages import warn
+from .._solver import bending_length
 from ._chunks import as_input, join_rows
 
 # The influence of a reading fades about threefold with each knot that lies between.
@@ -74,12 +75,16 @@ class Pace:
     def _lengths(self, rows: Any) -> ndarray:
         """Return what share of the trend's bending length each reading spans."""
         quantiles, order = self.record.settings.quantiles, self.record.orders
-        stiffness = (self.lam / np.minimum(quantiles, 1 - quantiles)).max(axis=1)
-        values, located = _read(rows, self.record)
+        tails, (values, located) = (
+            np.minimum(quantiles, 1 - quantiles),
+            _read(rows, self.record),
+        )
+        lam = self.lam[None]
         if located is not None and self.step is not None:
             steps = np.maximum(abs(np.gradient(located.values)) / self.step, 1e-3)
-            stiffness = stiffness / steps[:, None] ** order
-        return np.maximum(stiffness, 1) ** (-1 / (order + 1)) * ~np.isnan(values)
+            lam = lam / steps[:, None, None] ** order[:, None]
+        lengths = bending_length(lam, tails, order[:, None]).max(axis=2)
+        return ~np.isnan(values) / np.maximum(lengths, 1)
 
 
 def count_steps(rows: Any, record: Record) -> tuple[ndarray, int, bool]:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy import ndarray
 from scipy.ndimage import median_filter
 
-from ..._solver import Problem, Solver, tamed
+from ..._solver import Problem, Solver, bending_length, tamed
 from ..profile import Profile, profile_of
 from ..selection.peak_floor import lam_for_width
 from . import ladder
@@ -51,9 +51,7 @@ class Survey:
         return lam * self.profile.mass * self.profile.step**order
 
     def width_at(self, lam: float, tail: float, order: int) -> float:
-        return (lam / self.lam_for(1.0, np.array([tail]), order)[0]) ** (
-            1 / (order + 1)
-        )
+        return bending_length(lam, self.lam_for(1.0, np.array([tail]), order)[0], order)
 
 
 def rungs_of(order: int) -> ndarray:
