@@ -181,7 +181,7 @@ class OnlineDetrender(RecordedTransformer):
         stream = stream.before(x[0]).fed(series, x, trackers)
         _, rows, baselines = stream.released(len(x), trackers, series, runner_of(self))
         output = np.empty(series.values.shape)
-        output[:, series.rows(0)] = rows.values - baselines
+        output[:, series.rows(0)] = rows.values[: len(series)] - baselines
         return series.as_table(output[..., None])
 
     def fit_transform(

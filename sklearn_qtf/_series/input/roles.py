@@ -180,7 +180,7 @@ def _positions_among(X: Any, axes: list[int], signals: ndarray) -> Roles:
         return {"positions": times}
     if numbers and not is_time_index(axis_labels(X, 0)):
         return {"positions": numbers[:1]}
-    for name in (names[k] for k in signals) if names else ():
+    for name in (names[k] for k in signals) if names and X.shape[0] else ():
         if str(name).lower() in _SURELY_POSITIONS:
             warn(
                 f"Column {name!r} is detrended like the others. If it holds the "
