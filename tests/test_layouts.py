@@ -13,7 +13,7 @@ from numpy.testing import assert_array_equal
 
 from sklearn_qtf import detrend
 from sklearn_qtf.datasets import make_spectra
-from sklearn_qtf.io import _body, _dates, _lines, _rows, read_series
+from sklearn_qtf.io import read_series
 
 SPECTRA = make_spectra(6, n_points=50, random_state=0).spectra
 SHIFTS = np.linspace(1800, 400, 50).round(1)
@@ -284,9 +284,9 @@ def test_runs_left_to_pandas_read_as_if_every_line_were_split(odd, sep, form):
     text = "\n".join(["t|y|note", *lines]).replace("|", sep)
     expected = outcome()
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(_rows, "_HEAD_BYTES", 1)
-        patch.setattr(_lines, "_BLOCK_BYTES", 700)
-        patch.setattr(_dates, "_SAMPLE", 20)
+        patch.setattr("sklearn_qtf.io._text.rows._HEAD_BYTES", 1)
+        patch.setattr("sklearn_qtf.io._text.lines._BLOCK_BYTES", 700)
+        patch.setattr("sklearn_qtf.io._sheet.dates._SAMPLE", 20)
         assert outcome() == expected
 
 
@@ -302,8 +302,8 @@ def test_threads_read_what_one_does(monkeypatch):
         f"{k},{k / 7 if k != 900 else 'OVER'},{k % 9 if k < 700 else ''}"
         for k in range(999)
     ]
-    monkeypatch.setattr(_lines, "_BLOCK_BYTES", 700)
-    monkeypatch.setattr(_body, "_BYTES_PER_THREAD", 700)
+    monkeypatch.setattr("sklearn_qtf.io._text.lines._BLOCK_BYTES", 700)
+    monkeypatch.setattr("sklearn_qtf.io._text.delimited._BYTES_PER_THREAD", 700)
     with warns("'OVER' in 1 cell (line 902)"):
         frame = read("\n".join(["t,a,b", *rows]))
     k = np.arange(999.0)

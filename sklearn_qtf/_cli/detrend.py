@@ -1,29 +1,36 @@
 """``sklearn-qtf detrend``, for one file or a batch."""
 
 import os
+import sys
 from argparse import Namespace
-from collections.abc import Callable
+from collections import Counter, deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from .batch import run_batch
-from .figure import draw, new_figure
+import pandas as pd
+from joblib import effective_n_jobs
+from tqdm import tqdm
+
 from .fitted import fit_file
-from .messages import Log
+from .messages import EXPECTED, Log
 from .output import (
     check_table_name,
     check_targets,
+    identity,
     write_all,
     write_events,
     write_table,
 )
-from .report import pictures, section, write_report
+from .pictures import Section, draw, new_figure, pictures, section, write_report
 
 
 def run_detrend(args: Namespace, log: Log) -> int:
     _check_flags(args)
     if _is_batch(args):
-        return run_batch(args, log)
+        return _run_batch(args, log)
     source, output = args.files[0], None if args.output == "-" else Path(args.output)
     targets = [path for path in (output, args.events, args.plot, args.report) if path]
     check_targets([] if source == "-" else [Path(source)], targets)
@@ -70,3 +77,148 @@ def _check_flags(args: Namespace) -> None:
         raise ValueError(f"--rule {args.rule} needs --threshold.")
     if "overlap" in args and "window_size" not in args:
         raise ValueError("--overlap needs --window-size.")
+
+
+@dataclass(eq=False)
+class _Result:
+    log: Log
+    table: pd.DataFrame | None = None
+    events: pd.DataFrame | None = None
+    pictures: str = ""
+
+
+def _run_batch(args: Namespace, log: Log) -> int:
+    """Several files into a folder. One that fails does not stop the rest."""
+    folder, extras = Path(args.output), [p for p in (args.events, args.report) if p]
+    sources = _sources(args, log)
+    targets = [folder / name for name in _output_names(sources)]
+    _prepare(args, folder, sources, [*targets, *extras])
+    sections: list[Section] = []
+    events, n_failed = {}, 0
+    results = _in_threads(partial(_work, args), sources, getattr(args, "n_jobs", -1))
+    results = tqdm(
+        results, "Files", len(sources), leave=False, disable=not sys.stderr.isatty()
+    )
+    for source, target, result in zip(sources, targets, results, strict=True):
+        written = _write(result, target)
+        for kind, text in result.log.entries:
+            log.add(kind, text, f"{source}: ")
+        if args.report:
+            sections.append(section(str(source), result.log, result.pictures))
+        n_failed += not written
+        if written and result.events is not None:
+            events[str(source)] = result.events
+    _write_extras(args, events, sections)
+    log.note(
+        f"Wrote {len(sources) - n_failed:,} of {len(sources):,} files to {folder}."
+    )
+    if n_failed:
+        log.add("error", f"{n_failed:,} of {len(sources):,} files failed.")
+    return int(n_failed > 0)
+
+
+def _sources(args: Namespace, log: Log) -> list[Path]:
+    if "-" in (*args.files, args.output):
+        raise ValueError("- serves one file only. For several, give -o a folder.")
+    sources = []
+    for path in map(Path, args.files):
+        if not os.path.isdir(path):
+            sources.append(path)
+            continue
+        if identity(path) == identity(Path(args.output)):
+            raise ValueError(f"{args.output} is also the input. Choose another folder.")
+        own = {identity(Path(args.output))}
+        if args.report and args.report.suffix == ".html":  # of an earlier run
+            own.add(identity(args.report))
+        for member in sorted(path.iterdir()):
+            if member.name.startswith(".") or identity(member) in own:
+                continue
+            if os.path.isfile(member) or not os.path.exists(member):
+                sources.append(member)
+            else:
+                log.note(f"Passed over {member}, which is no plain file.")
+    if not sources:
+        raise ValueError(f"Found no files in {', '.join(args.files)}.")
+    return list(dict.fromkeys(sources))
+
+
+def _output_names(sources: list[Path]) -> list[str]:
+    """Name each result after its file. Where stems clash, endings and numbers stay."""
+    plain = [Path(path.name.removesuffix(".gz") or "file") for path in sources]
+    stems = Counter(path.stem.casefold() for path in plain)
+    names: dict[str, str] = {}
+    for path in plain:
+        stem = path.stem if stems[path.stem.casefold()] == 1 else path.name
+        suffix = ".parquet" if path.suffix.lower() == ".parquet" else ".csv"
+        stem = stem.removesuffix(suffix)
+        name, count = stem + suffix, 1
+        while name.casefold() in names:
+            name = f"{stem}-{(count := count + 1)}{suffix}"
+        names[name.casefold()] = name
+    return list(names.values())
+
+
+def _prepare(
+    args: Namespace, folder: Path, sources: list[Path], targets: list[Path]
+) -> None:
+    if args.plot:
+        raise ValueError("--plot draws one file. For several, use --report.")
+    if not os.path.isdir(folder) and (
+        folder.suffix in (".csv", ".gz", ".parquet") or os.path.lexists(folder)
+    ):
+        raise ValueError(f"Several files need a folder for -o; got {folder}.")
+    check_targets(sources, targets, to_be_made=folder)
+    folder.mkdir(exist_ok=True)
+
+
+def _in_threads(work: Callable, sources: list[Path], n_jobs: int) -> Iterator[_Result]:
+    """Yield the results in order, with only a few waiting in memory."""
+    yield work(sources[0], alone=True)  # while it compiles, others could only wait
+    pool, pending = (
+        ThreadPoolExecutor(count := effective_n_jobs(n_jobs)),
+        deque[Future](),
+    )
+    try:
+        for source in sources[1:]:
+            pending.append(pool.submit(work, source, alone=False))
+            if len(pending) > count:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _work(args: Namespace, source: Path, alone: bool) -> _Result:
+    log = Log()
+    log.take_warnings()
+    try:
+        fitted = fit_file(str(source), args, log, alone)
+        events = fitted.events(args.rule, args.threshold) if args.events else None
+        drawn = pictures(fitted) if args.report else ""
+        return _Result(log, fitted.table(args.with_baseline), events, drawn)
+    except Exception as error:  # even a fault of ours is to cost only this file
+        log.add("error", error if isinstance(error, EXPECTED) else repr(error))
+        return _Result(log)
+
+
+def _write(result: _Result, target: Path) -> bool:
+    """Only the main thread writes, since only it hears a signal to stop."""
+    if result.table is None:
+        return False
+    try:
+        write_all({target: partial(write_table, result.table)})
+    except EXPECTED as error:
+        result.log.add("error", error)
+        return False
+    return True
+
+
+def _write_extras(args: Namespace, events: dict, sections: list[Section]) -> None:
+    writers: dict[Path, Callable] = {}
+    if events:
+        table = pd.concat(events, names=["file"]).reset_index("file")
+        writers[args.events] = partial(write_events, table)
+    if args.report:
+        writers[args.report] = partial(write_report, sections)
+    write_all(writers)

@@ -12,10 +12,9 @@ import pandas as pd
 
 from .. import BaselineDetrender, SignalDetector
 from ..io import read_series
-from ..io._header import distinct_names
+from ..io._sheet.columns import distinct_names
 from .arguments import DETRENDER, READER
-from .messages import Log
-from .summary import describe_file, describe_fit, label_of
+from .messages import Log, describe_file, describe_fit, label_of
 
 _DIPS = re.compile(r"transmittance|^%T$", re.IGNORECASE)
 

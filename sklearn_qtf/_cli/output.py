@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from .summary import label_of
+from .messages import label_of
 
 
 def identity(path: Path) -> object:

@@ -8,11 +8,9 @@ from typing import BinaryIO, Literal
 
 import pandas as pd
 
-from ._formats import read_sheet
-from ._layouts import arrange
-from ._options import MAX_BYTES, Options
-from ._report import Report
-from ._text import read_bytes
+from ._formats.recognition import read_bytes, read_sheet
+from ._layouts.choice import arrange
+from ._request import MAX_BYTES, Options, Report
 
 
 def read_series(

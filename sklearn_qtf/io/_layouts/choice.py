@@ -1,25 +1,28 @@
 """Choose the layout, and read the plainest: series down the columns."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
-from .._cells import EMPTY
-from .._columns import (
+from ..._series.input.names import GROUP
+from .._request import Options, Report, count
+from .._sheet.cells import EMPTY, NUMBER
+from .._sheet.columns import (
     Column,
+    Found,
     Sheet,
-    default_signals,
-    report_unread,
+    first_unread,
+    is_bookkeeping,
     select_by,
     select_signals,
 )
-from .._options import Options
-from .._positions import choose_position, make_index, report_unread_dates
-from .._report import Report
-from .blocks import name_blocks
 from .curves import read_curves
-from .found import Found
-from .long import find_labels, has_clock_set_back
+from .long import find_labels, has_clock_set_back, name_blocks
+from .positions import choose_position, make_index
 from .wide import read_rows
+
+_MOST_REPORTED = 10
 
 
 def arrange(sheet: Sheet, options: Options, report: Report) -> pd.DataFrame:
@@ -117,3 +120,56 @@ def _varying_within(levels: list[pd.Index], signals: list[Column]) -> list[Colum
     groups = pd.DataFrame(np.array([c.values for c in signals]).T).groupby(levels)
     varies = (groups.max() > groups.min()).any()
     return [c for c, flag in zip(signals, varies, strict=True) if flag] or signals
+
+
+def default_signals(columns: list[Column], report: Report) -> list[Column]:
+    """Return the columns of readings, and the named ones that are wholly missing."""
+    signals = []
+    for column in columns:
+        if column.is_time or column.is_aside:
+            continue
+        if column.is_numeric or (column.title and not len(column.unread)):
+            signals.append(column)
+        elif column.n_numbers or column.kind == NUMBER or _starts_with_number(column):
+            report.warn(
+                f"Left out column {column.name!r}, which is mostly text like "
+                f"{first_unread(column)!r}. Name it in columns= to read its numbers, "
+                "or list words that mean missing in na_values=."
+            )
+    if not any(column.n_numbers for column in signals):
+        raise ValueError(
+            "Found no signal: no column of numbers besides the positions. If the file "
+            "has one, pass sep=, decimal= or x='none'."
+        )
+    readings = [column for column in signals if not is_bookkeeping(column)]
+    return readings if any(column.n_numbers for column in readings) else signals
+
+
+def _starts_with_number(column: Column) -> bool:
+    is_label = GROUP.search(column.title)
+    return bool(re.match(r"[-+$€£]?\d", first_unread(column))) and not is_label
+
+
+def report_unread(columns: list[Column], lines: np.ndarray, report: Report) -> None:
+    """Warn of the text in columns of numbers."""
+    columns = [column for column in columns if len(column.unread)]
+    for column in columns[:_MOST_REPORTED]:
+        report.warn(
+            f"Column {column.name!r} has text like {first_unread(column)!r} in "
+            f"{count(lines[column.unread].tolist(), 'cell')}, read as missing. "
+            "Pass na_values= to confirm, or decimal= if it is a number."
+        )
+    if rest := columns[_MOST_REPORTED:]:
+        report.warn(f"{len(rest):,} more columns have text that was read as missing.")
+
+
+def report_unread_dates(columns: list[Column], report: Report) -> None:
+    """Warn if rows were numbered though a column of text may hold their times."""
+    for column in columns:
+        if len(column.unread) and not column.is_numeric:
+            example = first_unread(column)
+            if re.search(r"\d{4}|\d:\d\d", example):
+                report.warn(
+                    f"Column {column.name!r} has cells like {example!r}. If they "
+                    f"are times, pass x={column.name!r} and date_format=."
+                )

@@ -5,14 +5,10 @@ import re
 import numpy as np
 import pandas as pd
 
-from .._cells import EMPTY
-from .._columns import Column, Sheet, select_signals
-from .._header import distinct_names
-from .._numbers import to_float
-from .._options import Options
-from .._positions import make_index
-from .._report import Report
-from .found import Found
+from .._request import Options, Report
+from .._sheet.cells import EMPTY, to_float
+from .._sheet.columns import Column, Found, Sheet, distinct_names, select_signals
+from .positions import make_index
 
 
 def read_curves(sheet: Sheet, options: Options, report: Report) -> Found | None:

@@ -7,12 +7,17 @@ import numpy as np
 import pandas as pd
 
 from ..._series.input.names import POSITION, SPECTRAL, TOTAL
-from .._cells import EMPTY, TEXT
-from .._columns import Column, Sheet, is_bookkeeping, select_by, select_signals
-from .._options import Options
-from .._positions import changes
-from .._report import Report
-from .found import Found
+from .._request import Options, Report
+from .._sheet.cells import EMPTY, TEXT
+from .._sheet.columns import (
+    Column,
+    Found,
+    Sheet,
+    is_bookkeeping,
+    select_by,
+    select_signals,
+)
+from .positions import changes
 
 _MOST_SENSORS = 32
 # As in "400", "-3,5", "nm400" or "400 cm-1"; a sign stands only at the start.

@@ -1,20 +1,24 @@
-"""Tell a file's format by its content, and hand it to the right reader."""
+"""Take a file's bytes, tell their format, and hand them to its reader or refuse."""
 
+import gzip
 import re
+import zlib
 from collections.abc import Callable
 from dataclasses import replace
+from io import BytesIO
+from typing import Any
 
-from . import _adapters
-from ._columns import Sheet
-from ._delimited import read_text
-from ._options import Options
-from ._report import Report
-from ._text import as_utf8
+from .._request import Options, Report
+from .._sheet.columns import Sheet
+from .._text.delimited import read_text
+from .._text.lines import as_utf8
+from .adapters import read_andi, read_fits, read_jcamp, read_parquet, workbook_text
 
+_CHUNK_BYTES = 1 << 27
 _ADAPTERS: dict[bytes, tuple[str, Callable]] = {
-    rb"PAR1[^\t-\r -~]": ("Parquet", _adapters.read_parquet),
-    rb"CDF[\x01\x02]": ("ANDI netCDF", _adapters.read_andi),
-    rb"SIMPLE  = ": ("FITS", _adapters.read_fits),
+    rb"PAR1[^\t-\r -~]": ("Parquet", read_parquet),
+    rb"CDF[\x01\x02]": ("ANDI netCDF", read_andi),
+    rb"SIMPLE  = ": ("FITS", read_fits),
 }
 _WORKBOOK = (
     rb"(?s)PK\x03\x04.*(?:xl/workbook|opendocument\.spreadsheet)|\xd0\xcf\x11\xe0"
@@ -60,6 +64,30 @@ _MARKUP = {
 }
 
 
+def read_bytes(file: Any, max_bytes: int | None) -> bytes:
+    """Return the content of a binary file, expanded if it is gzip data."""
+    content = _read_within(file, max_bytes)
+    if not content.startswith(b"\x1f\x8b"):
+        return content
+    try:
+        return _read_within(gzip.GzipFile(fileobj=BytesIO(content)), max_bytes)
+    except (EOFError, gzip.BadGzipFile, zlib.error) as error:
+        raise ValueError(f"The gzip data is damaged: {error}.") from error
+
+
+def _read_within(stream: Any, max_bytes: int | None) -> bytes:
+    chunks = []
+    while chunk := stream.read(_CHUNK_BYTES):
+        chunks.append(chunk)
+        if max_bytes is not None and sum(map(len, chunks)) > max_bytes:
+            raise ValueError(
+                f"The file holds more than max_bytes={max_bytes:,} bytes. Raise the "
+                "limit, or load it with dask.dataframe.read_csv and use "
+                "sklearn_qtf.dask.detrend."
+            )
+    return b"".join(chunks)
+
+
 def read_sheet(content: bytes, options: Options, report: Report) -> Sheet:
     for signature, (name, adapter) in _ADAPTERS.items():
         if re.match(signature, content):
@@ -75,7 +103,7 @@ def read_sheet(content: bytes, options: Options, report: Report) -> Sheet:
         if is_closed and re.match(signature, text[:4096]) and not options.skiprows:
             raise ValueError(f"The file is {what}, not a table. {_EXPORT}")
     if _is_encoded_jcamp(text):
-        return _adapted("JCAMP-DX", _adapters.read_jcamp, text, options, report)
+        return _adapted("JCAMP-DX", read_jcamp, text, options, report)
     sheet = read_text(text, options, report)
     sheet.facts = {"encoding": encoding, **sheet.facts}
     return sheet
@@ -94,7 +122,7 @@ def _is_encoded_jcamp(text: bytes) -> bool:
 
 
 def _read_workbook(content: bytes, options: Options, report: Report) -> Sheet:
-    text, name, table = _adapters.workbook_text(content, options, report)
+    text, name, table = workbook_text(content, options, report)
     sheet = read_text(text, replace(options, sep="\t", table=table), report)
     sheet.facts |= {"sep": None, "sheet": name}
     return sheet

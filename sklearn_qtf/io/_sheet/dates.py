@@ -11,8 +11,8 @@ import pandas as pd
 from numpy.typing import NDArray
 from pandas.tseries.api import guess_datetime_format
 
-from ._cells import CLOCK_PATTERN, DATE, DAY_PATTERN, kind_of, shape
-from ._report import Report
+from .._request import Report
+from .cells import CLOCK_PATTERN, DATE, DAY_PATTERN, kind_of, shape
 
 # The start of each count of time, and its unit in milliseconds.
 EPOCHS = {"excel": ("1899-12-30", 86_400_000), "unix": ("1970-01-01", 1000)}

@@ -8,10 +8,10 @@ from functools import lru_cache
 from itertools import groupby, pairwise
 from typing import Literal
 
-from ._cells import EMPTY, TEXT, VALUES, count_values
-from ._header import align, find_header, holds_positions
-from ._report import Report, count, shorten
-from ._rows import Row
+from .._request import Report, count, shorten
+from .._sheet.cells import EMPTY, TEXT, VALUES, count_values
+from .header import align, find_header, holds_positions
+from .rows import Row
 
 _MOST_SETTINGS = 200
 

@@ -1,22 +1,19 @@
 """Which column holds the positions or times, and the index it makes."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
-from .._series.input.names import CALENDAR, COUNTER, HOUR, POSITION, SPECTRAL
-from ._cells import CLOCK, DATE, EMPTY
-from ._columns import Column, first_unread, is_none, look_up
-from ._dates import (
+from ..._series.input.names import CALENDAR, COUNTER, HOUR, POSITION, SPECTRAL
+from .._request import Options, Report
+from .._sheet.cells import CLOCK, DATE, EMPTY
+from .._sheet.columns import Column, is_none, look_up
+from .._sheet.dates import (
     EPOCHS,
     count_from_epoch,
     parse_clocks,
     parse_dates,
     parse_with_format,
 )
-from ._options import Options
-from ._report import Report
 
 
 def choose_position(
@@ -172,15 +169,3 @@ def _cells_of(position: list[Column]) -> np.ndarray:
     # A date without its time of day would be placed at midnight.
     joined = [f"{d.strip()} {c.strip()}" if ":" in c else "" for d, c in pairs]
     return np.array(joined, object)
-
-
-def report_unread_dates(columns: list[Column], report: Report) -> None:
-    """Warn if rows were numbered though a column of text may hold their times."""
-    for column in columns:
-        if len(column.unread) and not column.is_numeric:
-            example = first_unread(column)
-            if re.search(r"\d{4}|\d:\d\d", example):
-                report.warn(
-                    f"Column {column.name!r} has cells like {example!r}. If they "
-                    f"are times, pass x={column.name!r} and date_format=."
-                )

@@ -1,16 +1,17 @@
-"""From a file to UTF-8 text: size limit, gzip, encoding and line ends."""
+"""From bytes to lines of UTF-8, without a Python object for each line."""
 
 import codecs
-import gzip
 import re
-import zlib
+from collections.abc import Iterator
 from io import BytesIO
-from itertools import filterfalse, islice
-from typing import Any
+from itertools import filterfalse, islice, pairwise
 
 import charset_normalizer
+import numpy as np
+import pandas as pd
+from numpy import ndarray
 
-from ._report import Report
+from .._request import Options, Report
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = {
@@ -24,31 +25,7 @@ _BYTE_ORDER_MARKS = {
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp932", "gb18030", "cp949", "big5"]
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]")
 _CONTROL_CHARACTER = re.compile(rb"[\x01-\x08\x0e-\x19]")
-_CHUNK_BYTES = 1 << 27
-
-
-def read_bytes(file: Any, max_bytes: int | None) -> bytes:
-    """Return the content of a binary file, expanded if it is gzip data."""
-    content = _read_within(file, max_bytes)
-    if not content.startswith(b"\x1f\x8b"):
-        return content
-    try:
-        return _read_within(gzip.GzipFile(fileobj=BytesIO(content)), max_bytes)
-    except (EOFError, gzip.BadGzipFile, zlib.error) as error:
-        raise ValueError(f"The gzip data is damaged: {error}.") from error
-
-
-def _read_within(stream: Any, max_bytes: int | None) -> bytes:
-    chunks = []
-    while chunk := stream.read(_CHUNK_BYTES):
-        chunks.append(chunk)
-        if max_bytes is not None and sum(map(len, chunks)) > max_bytes:
-            raise ValueError(
-                f"The file holds more than max_bytes={max_bytes:,} bytes. Raise the "
-                "limit, or load it with dask.dataframe.read_csv and use "
-                "sklearn_qtf.dask.detrend."
-            )
-    return b"".join(chunks)
+_BLOCK_BYTES = 1 << 20
 
 
 def as_utf8(content: bytes, encoding: str | None, report: Report) -> tuple[bytes, str]:
@@ -123,3 +100,59 @@ def _guess_code_page(sample: bytes) -> str:
         return "cp1252"
     match = charset_normalizer.from_bytes(sample, cp_isolation=_CODE_PAGES).best()
     return match.encoding if match else "cp1252"
+
+
+class Lines:
+    """UTF-8 text whose lines end in LF. They count from 0."""
+
+    def __init__(self, text: bytes, options: Options) -> None:
+        self.text, codes = text, np.frombuffer(text, "u1")
+        starts, count = [np.zeros(1, int)], 0
+        for at in range(0, len(text), _BLOCK_BYTES):
+            starts.append(np.flatnonzero(codes[at : at + _BLOCK_BYTES] == 10) + at + 1)
+            options.limit(count := count + len(starts[-1]), "lines")
+        self.starts: ndarray = np.concatenate(starts)
+        self.kept = range(count)[options.skiprows : max(count - options.skipfooter, 0)]
+
+    def __getitem__(self, line: int) -> str:
+        start, stop = self.starts.item(line), self.starts.item(line + 1)
+        return self.text[start : stop - 1].decode()
+
+    def raw(self, start: int, stop: int) -> memoryview:
+        return memoryview(self.text)[self.starts[start] : self.starts[stop]]
+
+    def each(self, start: int, stop: int) -> list[str]:
+        return str(self.raw(start, stop), "utf-8").split("\n")[:-1]
+
+    def after(self, line: int, n_bytes: int) -> int:
+        """Return the first line that starts so many bytes after this one."""
+        return int(np.searchsorted(self.starts, self.starts[line] + n_bytes))
+
+    def outlines(self, start: int, marks: str) -> Iterator[tuple[int, ndarray, list]]:
+        """Yield each block's first line, and its lines as codes of distinct outlines.
+
+        An outline is a line with each number cut down to "0". `marks` stay as they are.
+        """
+        digits = bytes(set(b"0123456789.,+-eE") - set(marks.encode()))
+        to_zero = bytes.maketrans(digits, b"0" * len(digits))
+        edges = [start]
+        while edges[-1] < self.kept.stop:
+            edges.append(min(self.after(edges[-1], _BLOCK_BYTES), self.kept.stop))
+        for first, stop in pairwise(edges):
+            block = bytearray(self.raw(first, stop)).translate(to_zero)
+            codes = np.frombuffer(block, "u1")
+            is_digit = codes == ord("0")
+            codes[1:] += (is_digit[1:] & is_digit[:-1]).view("u1")
+            outline = bytes(block).translate(None, b"1")
+            line = outline[: outline.index(b"\n") + 1]
+            if (
+                len(outline)
+                == len(line) * (stop - first)
+                == len(line) * outline.count(line)
+            ):
+                yield first, np.zeros(stop - first, int), [line[:-1]]
+            else:
+                found, distinct = pd.factorize(
+                    np.array(outline.split(b"\n")[:-1], object)
+                )
+                yield first, found, distinct.tolist()

@@ -10,10 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import _cells
-from ._lines import Lines
-from ._options import Options
-from ._report import Report
+from .._request import Options, Report
+from .._sheet.cells import (
+    EMPTY,
+    MISSING,
+    SPREADSHEET_ERROR,
+    TEXT,
+    VALUES,
+    count_values,
+    kind_of,
+    shape,
+)
+from .lines import Lines
 
 WHITESPACE = " "
 ONE_COLUMN = "\n"
@@ -46,7 +54,7 @@ class Row(NamedTuple):
     @property
     def width(self) -> int:
         """The number of cells, up to the last that is not empty."""
-        return len(self.kinds.rstrip(_cells.EMPTY))
+        return len(self.kinds.rstrip(EMPTY))
 
 
 def choose_separator(
@@ -70,7 +78,7 @@ def choose_separator(
     if declared := re.fullmatch(r'"?sep=(.)"?', first):
         return declared[1]
     sample = filled[:: len(filled) // _SAMPLED_LINES + 1].tolist()
-    shapes = Counter(_cells.shape(lines[at][:400]) for at in sample)
+    shapes = Counter(shape(lines[at][:400]) for at in sample)
     scores = {
         separator: sum(n * _digits_in_values(s, separator) for s, n in shapes.items())
         for separator in _SEPARATORS
@@ -89,9 +97,9 @@ def _digits_in_values(line: str, separator: str) -> int:
     cells = split(line, separator)
     if len(cells) < 2 and separator != ONE_COLUMN:
         return 0
-    values = [cell for cell in cells if _cells.kind_of(cell) in _cells.VALUES]
+    values = [cell for cell in cells if kind_of(cell) in VALUES]
     if separator == WHITESPACE:
-        words = [cell for cell in cells if _cells.kind_of(cell) == _cells.TEXT]
+        words = [cell for cell in cells if kind_of(cell) == TEXT]
         is_comma_separated = words and any("0," in cell for cell in cells)
         if len(words) > len(values) or is_comma_separated:
             return 0
@@ -134,7 +142,7 @@ def split_rows(lines: Lines, separator: str, options: Options) -> list[Row]:
                 line, done = _with_continuation(lines, at, separator)
             if comment and comment in line:
                 line, is_comment = _strip_comment(line, separator, comment)
-            if found := kinds_of(_cells.shape(line)):
+            if found := kinds_of(shape(line)):
                 cells = split(line, separator)
                 rows.append(Row(at + 1, cells, found, is_comment, done - at))
     return rows
@@ -187,21 +195,21 @@ def _kinds_if_plain(line: str, separator: str, comment: str | None) -> str:
     is_remarked = comment and _strip_comment(line, separator, comment)[0] != line
     if is_remarked or line.count('"') % 2 or not separator.isascii():
         return ""
-    kinds = _kinds_of_line(_cells.shape(line), separator)
-    return kinds if _cells.count_values(kinds) else ""
+    kinds = _kinds_of_line(shape(line), separator)
+    return kinds if count_values(kinds) else ""
 
 
 def _kinds_of_line(line: str, separator: str) -> str:
     if line == '""':  # how a missing value is written in a single column
-        return _cells.MISSING
-    kinds = "".join(map(_cells.kind_of, split(line, separator)))
-    return kinds if kinds.strip(_cells.EMPTY) else ""
+        return MISSING
+    kinds = "".join(map(kind_of, split(line, separator)))
+    return kinds if kinds.strip(EMPTY) else ""
 
 
 def _strip_comment(line: str, separator: str, comment: str) -> tuple[str, bool]:
     """Remove the marks from a comment line, or the remark that ends a line of data."""
     start = line.lstrip(" ")
-    if start.startswith(comment) and not _cells.SPREADSHEET_ERROR.match(start):
+    if start.startswith(comment) and not SPREADSHEET_ERROR.match(start):
         marks = rf"(^|{re.escape(separator)})(?:{re.escape(comment)})+"
         return re.sub(marks, r"\1", start), True
     data, mark, remark = line.partition(f" {comment} ")

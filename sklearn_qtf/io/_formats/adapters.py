@@ -13,11 +13,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ._cells import DATE, NUMBER, TEXT, VALUES, kind_of
-from ._columns import Column, Sheet
-from ._numbers import parse_numbers, without_codes
-from ._options import Options
-from ._report import Report, shorten
+from .._request import Options, Report, shorten
+from .._sheet.cells import (
+    DATE,
+    NUMBER,
+    TEXT,
+    VALUES,
+    kind_of,
+    parse_numbers,
+    without_codes,
+)
+from .._sheet.columns import Column, Sheet
 
 _AGAIN = "Export it again, or as CSV."
 _BRIGHTNESS = re.compile(r"(?:\w+_)?(?:FLUX|RATE|MAG|COUNTS)", re.IGNORECASE)

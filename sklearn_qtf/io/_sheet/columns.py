@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,14 +13,11 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray
 
-from .._series.input import names as _names
-from ._cells import CLOCK, DATE, NUMBER
-from ._header import distinct_names
-from ._options import Key, Options
-from ._report import Report, count, shorten
+from ..._series.input.names import CALENDAR, COORDINATE, COUNTER, ID
+from .._request import Key, Options, shorten
+from .cells import CLOCK, DATE
 
 NONE = np.empty(0, np.intp)
-_MOST_REPORTED = 10
 # A clock that is reset now and then still marks a column as the positions.
 _SHARE_OF_STEPS_ONE_WAY = 0.95
 
@@ -113,6 +111,16 @@ class Sheet:
                 column.name += "_"
 
 
+@dataclass(eq=False)
+class Found:
+    """What a layout makes of a sheet."""
+
+    frame: pd.DataFrame
+    signals: list[Column]
+    labels: list[Column]  # the other columns that the frame uses
+    facts: dict[str, Any] = field(default_factory=dict)  # for `attrs`
+
+
 def look_up(columns: list[Column], key: Key, option: str) -> Column:
     """Find a column by its name, or else by its number."""
     if column := find_by_name(columns, key):
@@ -173,38 +181,15 @@ def select_signals(columns: list[Column], keys: Key | Iterable[Key]) -> list[Col
     return selected
 
 
-def default_signals(columns: list[Column], report: Report) -> list[Column]:
-    """Return the columns of readings, and the named ones that are wholly missing."""
-    signals = []
-    for column in columns:
-        if column.is_time or column.is_aside:
-            continue
-        if column.is_numeric or (column.title and not len(column.unread)):
-            signals.append(column)
-        elif column.n_numbers or column.kind == NUMBER or _starts_with_number(column):
-            report.warn(
-                f"Left out column {column.name!r}, which is mostly text like "
-                f"{first_unread(column)!r}. Name it in columns= to read its numbers, "
-                "or list words that mean missing in na_values=."
-            )
-    if not any(column.n_numbers for column in signals):
-        raise ValueError(
-            "Found no signal: no column of numbers besides the positions. If the file "
-            "has one, pass sep=, decimal= or x='none'."
-        )
-    readings = [column for column in signals if not is_bookkeeping(column)]
-    return readings if any(column.n_numbers for column in readings) else signals
-
-
 def is_bookkeeping(column: Column) -> bool:
     """Tell whether a column of numbers counts the rows, or holds ids or coordinates."""
     title = column.title
-    if _names.COORDINATE.search(title) or (_names.ID.search(title) and column.is_whole):
+    if COORDINATE.search(title) or (ID.search(title) and column.is_whole):
         return column.n_numbers > 0
-    if _names.CALENDAR.search(title):
+    if CALENDAR.search(title):
         return False
     # A few readings may rise by one by chance.
-    fewest = 2 if _names.COUNTER.fullmatch(title) else 20
+    fewest = 2 if COUNTER.fullmatch(title) else 20
     fewest = 3 if column.name == "column_0" else fewest
     return column.n_numbers >= fewest and column.counts_rows
 
@@ -213,19 +198,16 @@ def first_unread(column: Column) -> str:
     return column.cells[column.unread[0]].strip()[:40] if len(column.unread) else ""
 
 
-def _starts_with_number(column: Column) -> bool:
-    is_label = _names.GROUP.search(column.title)
-    return bool(re.match(r"[-+$€£]?\d", first_unread(column))) and not is_label
-
-
-def report_unread(columns: list[Column], lines: ndarray, report: Report) -> None:
-    """Warn of the text in columns of numbers."""
-    columns = [column for column in columns if len(column.unread)]
-    for column in columns[:_MOST_REPORTED]:
-        report.warn(
-            f"Column {column.name!r} has text like {first_unread(column)!r} in "
-            f"{count(lines[column.unread].tolist(), 'cell')}, read as missing. "
-            "Pass na_values= to confirm, or decimal= if it is a number."
-        )
-    if rest := columns[_MOST_REPORTED:]:
-        report.warn(f"{len(rest):,} more columns have text that was read as missing.")
+def distinct_names(names: Iterable[str]) -> list[str]:
+    """Number each repeat of a name, as in "a", "a.1". Empty ones stay so."""
+    taken: set[str] = set()
+    repeats: Counter[str] = Counter()
+    result = []
+    for stem in names:
+        name = stem
+        while name and name in taken:
+            repeats[stem] += 1
+            name = f"{stem}.{repeats[stem]}"
+        taken.add(name)
+        result.append(name)
+    return result

@@ -1,14 +1,21 @@
 """Which of the rows above a table names its columns, and the names it gives."""
 
 import re
-from collections import Counter
-from collections.abc import Iterable
 
 import numpy as np
 
-from ._cells import CLOCK, DATE, EMPTY, MISSING, NUMBER, TEXT, count_values, kind_of
-from ._numbers import to_float
-from ._rows import WHITESPACE, Row
+from .._sheet.cells import (
+    CLOCK,
+    DATE,
+    EMPTY,
+    MISSING,
+    NUMBER,
+    TEXT,
+    count_values,
+    kind_of,
+    to_float,
+)
+from .rows import WHITESPACE, Row
 
 _ROWS_SEARCHED = 8
 _UNIT = re.compile(
@@ -153,18 +160,3 @@ def _split_otherwise(row: Row, typical: Row, separator: str) -> list[str]:
         if max(fewest, 2) <= len(names) <= len(typical.kinds) and mark != separator:
             return names if all(kind_of(name) == TEXT for name in names) else []
     return []
-
-
-def distinct_names(names: Iterable[str]) -> list[str]:
-    """Number each repeat of a name, as in "a", "a.1". Empty ones stay so."""
-    taken: set[str] = set()
-    repeats: Counter[str] = Counter()
-    result = []
-    for stem in names:
-        name = stem
-        while name and name in taken:
-            repeats[stem] += 1
-            name = f"{stem}.{repeats[stem]}"
-        taken.add(name)
-        result.append(name)
-    return result

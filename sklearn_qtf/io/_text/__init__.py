@@ -1,0 +1,1 @@
+"""Delimited text: its lines, their cells, and the table among them, as a sheet."""
