@@ -5,27 +5,26 @@ import signal
 import sys
 import threading
 import warnings
-from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from typing import TYPE_CHECKING
 
 from .arguments import make_parser
-
-if TYPE_CHECKING:
-    from .messages import Log
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
-    args = make_parser().parse_args(argv)
-    from .messages import EXPECTED, Log  # --help waits for no import
+    args = make_parser().parse_args(argv)  # first, so that --help waits for no import
+    from .messages import EXPECTED, Log, announcing_compilation
 
     log = Log(sys.stderr if getattr(args, "output", "") == "-" else sys.stdout)
     with warnings.catch_warnings(), _unwinding_on_sigterm():
         log.take_warnings()
         try:
-            return _run(args, log)
+            from .demo import run_demo
+            from .detrend import run_detrend
+
+            with announcing_compilation(log.out):
+                return run_demo() if args.command == "demo" else run_detrend(args, log)
         except BrokenPipeError:  # the reader, such as `head`, has had enough
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return 141
@@ -49,15 +48,3 @@ def _unwinding_on_sigterm() -> Iterator[None]:
             before = signal.signal(signal.SIGTERM, interrupt)
             stack.callback(signal.signal, signal.SIGTERM, before)
         yield
-
-
-def _run(args: Namespace, log: "Log") -> int:
-    from .demo import run_demo
-    from .detrend import run_detrend
-    from .messages import announcing_compilation
-
-    with announcing_compilation(log.out):
-        if args.command == "detrend":
-            return run_detrend(args, log)
-        run_demo()
-        return 0

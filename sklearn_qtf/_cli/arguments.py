@@ -26,6 +26,7 @@ def _line(text: str) -> Any:
     return False if text.lower() in ("none", "false") else int(text)
 
 
+_SWITCH = {"type": _boolean, "nargs": "?", "const": True, "metavar": "true|false"}
 # Each flag is the argument of the same name; one that is not given keeps its default.
 READER: dict[str, dict[str, Any]] = {
     "x": {"metavar": "COLUMN", "help": "the positions or times, or 'none'"},
@@ -48,13 +49,7 @@ READER: dict[str, dict[str, Any]] = {
     "table": {"type": _number_or_text, "help": "from 0, a sheet's name, or 'all'"},
     "comment": {"metavar": "TEXT", "help": "what starts a comment line (default: #)"},
     "na_values": {"nargs": "+", "metavar": "VALUE", "help": "codes that mean missing"},
-    "dayfirst": {
-        "type": _boolean,
-        "nargs": "?",
-        "const": True,
-        "metavar": "true|false",
-        "help": "whether 6/7/2023 is in July",
-    },
+    "dayfirst": {**_SWITCH, "help": "whether 6/7/2023 is in July"},
     "date_format": {
         "metavar": "FORMAT",
         "help": "a strptime format, 'excel' or 'unix'",
@@ -88,10 +83,7 @@ DETRENDER: dict[str, dict[str, Any]] = {
         "help": "how lam is chosen (default: auto)",
     },
     "robust": {
-        "type": _boolean,
-        "nargs": "?",
-        "const": True,
-        "metavar": "true|false",
+        **_SWITCH,
         "help": "fit around steps, dropouts and corners (default: if lam is chosen)",
     },
     "breaks": {
@@ -119,10 +111,6 @@ DETRENDER: dict[str, dict[str, Any]] = {
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"sklearn-qtf: error: {message} (see {self.prog} --help)\n")
-
-
-def option_names() -> list[str]:
-    return [*READER, *DETRENDER]
 
 
 def make_parser() -> argparse.ArgumentParser:

@@ -9,7 +9,7 @@ from .. import BaselineDetrender
 from ..datasets import make_sensor_network
 
 
-def run_demo() -> None:
+def run_demo() -> int:
     network = make_sensor_network(random_state=0)
     readings = network.readings
     print(f"Simulated {readings.shape[1]} drifting sensors, {len(readings):,} s each.")
@@ -31,3 +31,4 @@ def run_demo() -> None:
     )
     print(table.to_string(float_format="{:.3f}".format))
     print("\nr is the correlation of a sensor with the true signal.")
+    return 0

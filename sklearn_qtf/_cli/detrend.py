@@ -174,10 +174,8 @@ def _prepare(
 def _in_threads(work: Callable, sources: list[Path], n_jobs: int) -> Iterator[_Result]:
     """Yield the results in order, with only a few waiting in memory."""
     yield work(sources[0], alone=True)  # while it compiles, others could only wait
-    pool, pending = (
-        ThreadPoolExecutor(count := effective_n_jobs(n_jobs)),
-        deque[Future](),
-    )
+    count = effective_n_jobs(n_jobs)
+    pool, pending = ThreadPoolExecutor(count), deque[Future]()
     try:
         for source in sources[1:]:
             pending.append(pool.submit(work, source, alone=False))

@@ -14,7 +14,7 @@ from .. import BaselineDetrender, SignalDetector
 from ..io import read_series
 from ..io._sheet.columns import distinct_names
 from .arguments import DETRENDER, READER
-from .messages import Log, describe_file, describe_fit, label_of
+from .messages import Log, describe_file, describe_fit, label_of, name_of
 
 _DIPS = re.compile(r"transmittance|^%T$", re.IGNORECASE)
 
@@ -79,14 +79,14 @@ class Fitted:
         frame, flat = (frame.T, flat.T) if self.in_rows else (frame, flat)
         numbers = np.zeros(len(frame)) if groups is None else self._group_numbers()
         for group, k in places:
-            rows, name = numbers == group, label_of(frame.columns[k])
+            rows, label = numbers == group, frame.columns[k]
             y, rest = frame.iloc[rows, k].to_numpy(), flat.iloc[rows, k].to_numpy()
             with np.errstate(all="ignore"):
                 baseline = y / rest if self.model.mode == "divide" else y - rest
             curve = pd.DataFrame(
                 {"y": y, "baseline": baseline}, self.metadata["positions"][rows]
             )
-            name = name if groups is None else f"{label_of(groups[group])}: {name}"
+            name = name_of([label] if groups is None else [groups[group], label])
             yield name, curve.sort_index(kind="stable")
 
     def _group_numbers(self) -> np.ndarray:

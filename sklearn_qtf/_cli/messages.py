@@ -15,7 +15,7 @@ from numba.core import event
 from tqdm import tqdm
 
 from ..io._request import shorten
-from .arguments import option_names
+from .arguments import DETRENDER, READER
 
 EXPECTED = ValueError, TypeError, OSError, ImportError, MemoryError
 _FLAGS = {
@@ -68,7 +68,7 @@ def _with_flags(message: object) -> str:
     for words, flag in _FLAGS.items():
         text = text.replace(words, flag)
     return re.sub(
-        rf"(?<![\w(-])(axis|{'|'.join(option_names())})=",
+        rf"(?<![\w(-])(axis|{'|'.join(READER | DETRENDER)})=",
         lambda found: f"--{found[1].replace('_', '-')}=",
         text,
     )
@@ -148,12 +148,13 @@ def describe_fit(model: Any, frame: pd.DataFrame, log: Log) -> None:
     fits = zip(keys, lams, model.order_, model.n_knots_, strict=True)
     for key, lam, order, (knots,) in fits:
         if not np.isnan(lam):
-            log.note(f"  {_name_of(key)}: lam {lam:.10g}, {knots} knots, order {order}")
+            log.note(f"  {name_of(key)}: lam {lam:.10g}, {knots} knots, order {order}")
     by = ["group"] * len(groups) + ["series", "kind"]
     for (*key, kind), found in repairs.groupby(by, sort=False) if len(repairs) else ():
         first = found["start"].iloc[0]
-        log.note(f"  {_name_of(key)}: {len(found)} {kind}(s), the first at {first}")
+        log.note(f"  {name_of(key)}: {len(found)} {kind}(s), the first at {first}")
 
 
-def _name_of(key: Any) -> str:
+def name_of(key: Any) -> str:
+    """Name a series by its group, if it has one, and its column."""
     return ": ".join(map(label_of, key))

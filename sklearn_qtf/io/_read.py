@@ -3,14 +3,13 @@
 import os
 import warnings
 from collections.abc import Iterable
-from pathlib import Path
 from typing import BinaryIO, Literal
 
 import pandas as pd
 
 from ._formats.recognition import read_bytes, read_sheet
 from ._layouts.choice import arrange
-from ._request import MAX_BYTES, Options, Report
+from ._request import MAX_BYTES, Options, Report, one_or_more
 
 
 def read_series(
@@ -121,36 +120,11 @@ def read_series(
     >>> frame.attrs["sep"], frame.attrs["decimal"], frame.attrs["header_line"]
     (';', ',', 3)
     """
-    if isinstance(na_values, str) or not isinstance(na_values, Iterable):
-        na_values = [na_values]
-    options = Options(
-        x=x,
-        columns=columns,
-        by=by,
-        layout=layout,
-        sep=sep,
-        decimal=decimal,
-        encoding=encoding,
-        header_line=header_line,
-        skiprows=skiprows,
-        skipfooter=skipfooter,
-        table=table,
-        comment=comment,
-        na_values=frozenset(str(value).strip() for value in na_values),
-        dayfirst=dayfirst,
-        date_format=date_format,
-        max_bytes=max_bytes,
-    )
-    report = Report()
-    sheet = read_sheet(_content(path, max_bytes), options, report)
+    given = {name: value for name, value in locals().items() if name != "path"}
+    given["na_values"] = frozenset(str(one).strip() for one in one_or_more(na_values))
+    options, report = Options(**given), Report()
+    sheet = read_sheet(read_bytes(path, max_bytes), options, report)
     frame = arrange(sheet, options, report)
     for message in report.warnings:
         warnings.warn(message, UserWarning, stacklevel=2)
     return frame
-
-
-def _content(path: str | os.PathLike[str] | BinaryIO, max_bytes: int | None) -> bytes:
-    if not isinstance(path, str | os.PathLike):
-        return read_bytes(path, max_bytes)
-    with Path(path).expanduser().open("rb") as file:
-        return read_bytes(file, max_bytes)

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 Key = str | int
 MAX_BYTES = 100_000_000
+EXPORT = "Export it as CSV from the program that wrote it."
 # Few bytes can still hold too many things. A higher max_bytes raises these in step.
 _MOST = {
     "lines": 5_000_000,
@@ -83,6 +84,13 @@ class Report:
         if message not in self.warnings[-3:]:
             self.warnings.append(message)
 
+    def guess(self, message: str, option: str, taken: object, other: object) -> None:
+        """Warn of a choice between two values of an option."""
+        self.warn(
+            f"{message}; pass {option}={other!r} if that is wrong, or "
+            f"{option}={taken!r} to confirm."
+        )
+
     def leave_out(self, lines: Sequence[int], reason: str) -> None:
         if lines:
             self.rows_left_out += len(lines)
@@ -98,3 +106,8 @@ def count(lines: Sequence[int], noun: str) -> str:
 def shorten(items: Sequence[object], limit: int) -> str:
     """List the first few items."""
     return ", ".join(map(str, items[:limit])) + (", ..." if items[limit:] else "")
+
+
+def one_or_more(given: Any) -> Iterable:
+    is_one = isinstance(given, str) or not isinstance(given, Iterable)
+    return [given] if is_one else given

@@ -1,10 +1,15 @@
-"""Open formats, each through its own library."""
+"""Formats that a library reads. Each adapter makes a sheet of a file's bytes.
+
+It imports its library when it is called. The caller words any error that this raises.
+"""
 
 import re
 import threading
 import warnings
 import zipfile
+from collections.abc import Callable
 from contextlib import redirect_stdout
+from dataclasses import replace
 from datetime import timedelta
 from functools import partial
 from io import BytesIO, StringIO
@@ -24,9 +29,11 @@ from .._sheet.cells import (
     without_codes,
 )
 from .._sheet.columns import Column, Sheet
+from .._text.delimited import read_text
 
 _AGAIN = "Export it again, or as CSV."
 _BRIGHTNESS = re.compile(r"(?:\w+_)?(?:FLUX|RATE|MAG|COUNTS)", re.IGNORECASE)
+_WORKSHEET = re.compile(r"xl/worksheets/[^/]*\.xml")
 _printing = threading.Lock()
 
 
@@ -56,9 +63,8 @@ def read_andi(content: bytes, options: Options, _: Report) -> Sheet:
     else:
         raise ValueError("It holds no chromatogram. Load it with xarray instead.")
     name = unit.decode(errors="replace").strip() or "signal"
-    return _sheet_of(
-        pd.DataFrame({"time": x.astype(float), name: y.astype(float)}), options
-    )
+    frame = pd.DataFrame({"time": x.astype(float), name: y.astype(float)})
+    return _sheet_of(frame, options)
 
 
 def read_fits(content: bytes, options: Options, report: Report) -> Sheet:
@@ -116,15 +122,12 @@ def read_jcamp(text: bytes, options: Options, report: Report) -> Sheet:
     if len(block["x"]) != len(block["y"]) or "Y-Check" in complaints.getvalue():
         raise ValueError(f"Its values fail the format's own checks. {_AGAIN}")
     names = str(block.get("xunits") or "x"), str(block.get("yunits") or "y")
-    return _sheet_of(
-        pd.DataFrame(np.c_[block["x"], block["y"]], columns=names), options
-    )
+    frame = pd.DataFrame(np.c_[block["x"], block["y"]], columns=names)
+    return _sheet_of(frame, options)
 
 
-def workbook_text(
-    content: bytes, options: Options, report: Report
-) -> tuple[bytes, str, Any]:
-    """Return a sheet as tab-separated text, its name, and which table in it to read."""
+def read_workbook(content: bytes, options: Options, report: Report) -> Sheet:
+    """A worksheet may have titles and remarks too, so it is read as text would be."""
     from python_calamine import CalamineWorkbook
 
     if content.startswith(b"PK"):
@@ -138,23 +141,32 @@ def workbook_text(
     options.limit_table(sheets[chosen].total_height, sheets[chosen].total_width)
     rows = sheets[chosen].to_python(skip_empty_area=False)
     text = "".join("\t".join(map(_spelled, row)) + "\n" for row in rows)
-    return (text or "\n").encode(), book.sheet_names[chosen], table
+    as_text = replace(options, sep="\t", table=table)
+    found = read_text((text or "\n").encode(), as_text, report)
+    found.facts |= {"sep": None, "sheet": book.sheet_names[chosen]}
+    return found
+
+
+# Tried in order on the start of a file. JCAMP-DX is text, and is told once decoded.
+_WORKBOOK = rb"(?s)PK\x03\x04.*(?:xl/workbook|opendocument\.spreadsheet)"
+ADAPTERS: dict[bytes, tuple[str, Callable]] = {
+    rb"PAR1[^\t-\r -~]": ("Parquet", read_parquet),
+    rb"CDF[\x01\x02]": ("ANDI netCDF", read_andi),
+    rb"SIMPLE  = ": ("FITS", read_fits),
+    _WORKBOOK + rb"|\xd0\xcf\x11\xe0": ("Excel", read_workbook),
+}
 
 
 def _limit_archive(archive: zipfile.ZipFile, options: Options) -> None:
     """A sheet is laid out whole in memory, however few of its cells are filled."""
-    options.limit(
-        sum(one.file_size for one in archive.infolist()), "bytes once unpacked"
-    )
-    for name in filter(
-        re.compile(r"xl/worksheets/[^/]*\.xml").fullmatch, archive.namelist()
-    ):
+    unpacked = sum(one.file_size for one in archive.infolist())
+    options.limit(unpacked, "bytes once unpacked")
+    for name in filter(_WORKSHEET.fullmatch, archive.namelist()):
         with archive.open(name) as sheet:
-            if end := re.search(
-                rb'<dimension ref="\w+:([A-Z]+)(\d+)', sheet.read(2000)
-            ):
-                width = sum((c - 64) * 26**k for k, c in enumerate(end[1][::-1]))
-                options.limit_table(int(end[2]), width)
+            end = re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)', sheet.read(2000))
+        if end:
+            width = sum((c - 64) * 26**k for k, c in enumerate(end[1][::-1]))
+            options.limit_table(int(end[2]), width)
 
 
 def _spelled(cell: Any) -> str:

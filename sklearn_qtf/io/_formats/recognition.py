@@ -1,29 +1,21 @@
 """Take a file's bytes, tell their format, and hand them to its reader or refuse."""
 
 import gzip
+import os
 import re
 import zlib
 from collections.abc import Callable
-from dataclasses import replace
 from io import BytesIO
+from pathlib import Path
 from typing import Any
 
-from .._request import Options, Report
+from .._request import EXPORT, Options, Report
 from .._sheet.columns import Sheet
 from .._text.delimited import read_text
 from .._text.lines import as_utf8
-from .adapters import read_andi, read_fits, read_jcamp, read_parquet, workbook_text
+from .adapters import ADAPTERS, read_jcamp
 
 _CHUNK_BYTES = 1 << 27
-_ADAPTERS: dict[bytes, tuple[str, Callable]] = {
-    rb"PAR1[^\t-\r -~]": ("Parquet", read_parquet),
-    rb"CDF[\x01\x02]": ("ANDI netCDF", read_andi),
-    rb"SIMPLE  = ": ("FITS", read_fits),
-}
-_WORKBOOK = (
-    rb"(?s)PK\x03\x04.*(?:xl/workbook|opendocument\.spreadsheet)|\xd0\xcf\x11\xe0"
-)
-_EXPORT = "Export it as CSV from the program that wrote it."
 _UNPACK = "Unpack it first."
 _REFUSED = {
     rb"\x03(?:13[01]|179|181)\0|\x02(?:3[01]|81|02)\0|\x01[28]\0": (
@@ -34,22 +26,22 @@ _REFUSED = {
         "a Bruker OPUS binary",
         "Export it as JCAMP-DX or a data point table.",
     ),
-    rb"WDF1": ("a Renishaw WiRE binary", _EXPORT),
-    rb"WIT_PR": ("a WITec project", _EXPORT),
-    rb"Spectral (?:Data|Exte) File\r?\n?\0": ("a Thermo OMNIC binary", _EXPORT),
-    rb"\x01\xa1F\0i\0n\0n": ("a Thermo RAW binary", _EXPORT),
-    rb"PEPE": ("a PerkinElmer binary", _EXPORT),
-    rb"RAW(?:[14]\.0\d\0|[2 ][^\n]{0,3}\0)": ("a Bruker diffraction binary", _EXPORT),
-    rb"(?s).[KM][\0-\x0e].{0,12}\0": ("a Galactic SPC binary", _EXPORT),
+    rb"WDF1": ("a Renishaw WiRE binary", EXPORT),
+    rb"WIT_PR": ("a WITec project", EXPORT),
+    rb"Spectral (?:Data|Exte) File\r?\n?\0": ("a Thermo OMNIC binary", EXPORT),
+    rb"\x01\xa1F\0i\0n\0n": ("a Thermo RAW binary", EXPORT),
+    rb"PEPE": ("a PerkinElmer binary", EXPORT),
+    rb"RAW(?:[14]\.0\d\0|[2 ][^\n]{0,3}\0)": ("a Bruker diffraction binary", EXPORT),
+    rb"(?s).[KM][\0-\x0e].{0,12}\0": ("a Galactic SPC binary", EXPORT),
     rb"MATLAB \d\.\d MAT": ("a MATLAB file", "Load it with scipy.io.loadmat."),
     rb"\x93NUMPY": ("a NumPy array", "Load it with numpy.load."),
     rb"\x89HDF|CDF\x05": (
         "HDF5 or netCDF-4",
         "Load it with xarray, for sklearn_qtf.detrend.",
     ),
-    rb"SQLite format": ("a database", _EXPORT),
-    rb"%PDF": ("a PDF document", _EXPORT),
-    rb"\x89PNG|\xff\xd8\xff|GIF8|II\*\0|MM\0\*": ("a picture", _EXPORT),
+    rb"SQLite format": ("a database", EXPORT),
+    rb"%PDF": ("a PDF document", EXPORT),
+    rb"\x89PNG|\xff\xd8\xff|GIF8|II\*\0|MM\0\*": ("a picture", EXPORT),
     rb"PK\x03\x04": ("a ZIP archive", _UNPACK),
     rb"(?s)BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|Rar!|\x28\xb5\x2f\xfd|.{257}ustar": (
         "an archive",
@@ -65,7 +57,10 @@ _MARKUP = {
 
 
 def read_bytes(file: Any, max_bytes: int | None) -> bytes:
-    """Return the content of a binary file, expanded if it is gzip data."""
+    """Return the content of a path or binary file, expanded if it is gzip data."""
+    if isinstance(file, str | os.PathLike):
+        with Path(file).expanduser().open("rb") as stream:
+            return read_bytes(stream, max_bytes)
     content = _read_within(file, max_bytes)
     if not content.startswith(b"\x1f\x8b"):
         return content
@@ -89,11 +84,9 @@ def _read_within(stream: Any, max_bytes: int | None) -> bytes:
 
 
 def read_sheet(content: bytes, options: Options, report: Report) -> Sheet:
-    for signature, (name, adapter) in _ADAPTERS.items():
+    for signature, (name, adapter) in ADAPTERS.items():
         if re.match(signature, content):
             return _adapted(name, adapter, content, options, report)
-    if re.match(_WORKBOOK, content):
-        return _adapted("Excel", _read_workbook, content, options, report)
     for signature, (what, remedy) in _REFUSED.items():
         if re.match(signature, content):
             raise ValueError(f"The file is {what}, not text or an open table. {remedy}")
@@ -101,7 +94,7 @@ def read_sheet(content: bytes, options: Options, report: Report) -> Sheet:
     is_closed = text[-99:].rstrip().endswith((b">", b"]", b"}"))  # unlike a mere title
     for signature, what in _MARKUP.items():
         if is_closed and re.match(signature, text[:4096]) and not options.skiprows:
-            raise ValueError(f"The file is {what}, not a table. {_EXPORT}")
+            raise ValueError(f"The file is {what}, not a table. {EXPORT}")
     if _is_encoded_jcamp(text):
         return _adapted("JCAMP-DX", read_jcamp, text, options, report)
     sheet = read_text(text, options, report)
@@ -121,13 +114,6 @@ def _is_encoded_jcamp(text: bytes) -> bool:
     return any(re.search(sign, text) for sign in (packed, factor, pairs))
 
 
-def _read_workbook(content: bytes, options: Options, report: Report) -> Sheet:
-    text, name, table = workbook_text(content, options, report)
-    sheet = read_text(text, replace(options, sep="\t", table=table), report)
-    sheet.facts |= {"sep": None, "sheet": name}
-    return sheet
-
-
 def _adapted(
     name: str, adapter: Callable, content: bytes, options: Options, report: Report
 ) -> Sheet:
@@ -143,7 +129,7 @@ def _adapted(
     except Exception as error:  # each library has errors of its own for a damaged file
         cause = str(error)
         if type(error) is not ValueError or not cause.endswith("."):
-            cause = f"It seems damaged ({cause.rstrip('.')}). {_EXPORT}"
+            cause = f"It seems damaged ({cause.rstrip('.')}). {EXPORT}"
         raise ValueError(f"The file cannot be read as {name}. {cause}") from error
     unknown = dict.fromkeys(["encoding", "sep", "header_line", "data_lines"])
     sheet.facts = unknown | sheet.facts | {"format": name}

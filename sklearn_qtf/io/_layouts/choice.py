@@ -7,16 +7,8 @@ import pandas as pd
 
 from ..._series.input.names import GROUP
 from .._request import Options, Report, count
-from .._sheet.cells import EMPTY, NUMBER
-from .._sheet.columns import (
-    Column,
-    Found,
-    Sheet,
-    first_unread,
-    is_bookkeeping,
-    select_by,
-    select_signals,
-)
+from .._sheet.cells import NUMBER
+from .._sheet.columns import Column, Found, Sheet
 from .curves import read_curves
 from .long import find_labels, has_clock_set_back, name_blocks
 from .positions import choose_position, make_index
@@ -32,10 +24,10 @@ def arrange(sheet: Sheet, options: Options, report: Report) -> pd.DataFrame:
         or _read_columns(sheet, options, report)
     )
     _check_holds_series(found)
-    report_unread(found.signals, sheet.lines, report)
+    _report_unread(found.signals, sheet.lines, report)
     used = {*found.signals, *found.labels}
     left_out = [
-        c for c in sheet.columns if c not in used and (c.title or c.kind != EMPTY)
+        c for c in sheet.columns if c not in used and (c.title or not c.is_empty)
     ]
     found.frame.attrs = {
         **sheet.facts,
@@ -63,17 +55,11 @@ def _check_holds_series(found: Found) -> None:
 
 
 def _read_columns(sheet: Sheet, options: Options, report: Report) -> Found:
-    columns = sheet.columns
-    signals = (
-        [] if options.columns is None else select_signals(columns, options.columns)
-    )
-    by = select_by(columns, options)
-    keys = {*by} if options.x is None else set()
-    candidates = [column for column in columns if column not in keys]
-    position = choose_position(candidates, {*signals}, sheet.lines, options, report)
-    index, dayfirst = _make_index(sheet, position, options, report)
+    signals, by = sheet.select_signals(options), sheet.select_by(options)
+    position = choose_position(sheet, {*signals}, by, options, report)
+    index, dayfirst = make_index(sheet, position, options, report)
     taken = {*position, *signals, *by}
-    others = [column for column in columns if column not in taken]
+    others = [column for column in sheet.columns if column not in taken]
     levels = [column.labels() for column in by]
     if options.by is None and options.table != "all" and not has_clock_set_back(index):
         by = find_labels(others, index, report)
@@ -85,11 +71,10 @@ def _read_columns(sheet: Sheet, options: Options, report: Report) -> Found:
         report.leave_out(
             sheet.blank_lines, "with nothing in any cell; later rows move up"
         )
+    others = [column for column in others if column not in by]
     if not position and options.x is None:
-        report_unread_dates([c for c in others if c not in by], report)
-    if not signals:
-        signals = default_signals([c for c in others if c not in by], report)
-        signals = _varying_within(levels, signals)
+        _report_unread_dates(others, report)
+    signals = signals or _varying_within(levels, _default_signals(others, report))
     values = np.array([column.values for column in signals]).T
     frame = pd.DataFrame(values, index, [c.name for c in signals], copy=False)
     facts: dict = {"dayfirst": dayfirst}
@@ -104,15 +89,6 @@ def _read_columns(sheet: Sheet, options: Options, report: Report) -> Found:
     return Found(frame, signals, [*position, *by], facts)
 
 
-def _make_index(
-    sheet: Sheet, position: list[Column], options: Options, report: Report
-) -> tuple[pd.Index, bool | None]:
-    if not position:
-        return pd.RangeIndex(len(sheet.lines)), None
-    preamble = sheet.text_above(0)
-    return make_index(position, options.dayfirst, options.date_format, preamble, report)
-
-
 def _varying_within(levels: list[pd.Index], signals: list[Column]) -> list[Column]:
     """Leave out what only describes each group, such as its altitude."""
     if not levels:
@@ -122,7 +98,7 @@ def _varying_within(levels: list[pd.Index], signals: list[Column]) -> list[Colum
     return [c for c, flag in zip(signals, varies, strict=True) if flag] or signals
 
 
-def default_signals(columns: list[Column], report: Report) -> list[Column]:
+def _default_signals(columns: list[Column], report: Report) -> list[Column]:
     """Return the columns of readings, and the named ones that are wholly missing."""
     signals = []
     for column in columns:
@@ -133,7 +109,7 @@ def default_signals(columns: list[Column], report: Report) -> list[Column]:
         elif column.n_numbers or column.kind == NUMBER or _starts_with_number(column):
             report.warn(
                 f"Left out column {column.name!r}, which is mostly text like "
-                f"{first_unread(column)!r}. Name it in columns= to read its numbers, "
+                f"{column.first_unread!r}. Name it in columns= to read its numbers, "
                 "or list words that mean missing in na_values=."
             )
     if not any(column.n_numbers for column in signals):
@@ -141,21 +117,21 @@ def default_signals(columns: list[Column], report: Report) -> list[Column]:
             "Found no signal: no column of numbers besides the positions. If the file "
             "has one, pass sep=, decimal= or x='none'."
         )
-    readings = [column for column in signals if not is_bookkeeping(column)]
+    readings = [column for column in signals if not column.is_bookkeeping]
     return readings if any(column.n_numbers for column in readings) else signals
 
 
 def _starts_with_number(column: Column) -> bool:
     is_label = GROUP.search(column.title)
-    return bool(re.match(r"[-+$€£]?\d", first_unread(column))) and not is_label
+    return bool(re.match(r"[-+$€£]?\d", column.first_unread)) and not is_label
 
 
-def report_unread(columns: list[Column], lines: np.ndarray, report: Report) -> None:
+def _report_unread(columns: list[Column], lines: np.ndarray, report: Report) -> None:
     """Warn of the text in columns of numbers."""
     columns = [column for column in columns if len(column.unread)]
     for column in columns[:_MOST_REPORTED]:
         report.warn(
-            f"Column {column.name!r} has text like {first_unread(column)!r} in "
+            f"Column {column.name!r} has text like {column.first_unread!r} in "
             f"{count(lines[column.unread].tolist(), 'cell')}, read as missing. "
             "Pass na_values= to confirm, or decimal= if it is a number."
         )
@@ -163,11 +139,11 @@ def report_unread(columns: list[Column], lines: np.ndarray, report: Report) -> N
         report.warn(f"{len(rest):,} more columns have text that was read as missing.")
 
 
-def report_unread_dates(columns: list[Column], report: Report) -> None:
+def _report_unread_dates(columns: list[Column], report: Report) -> None:
     """Warn if rows were numbered though a column of text may hold their times."""
     for column in columns:
         if len(column.unread) and not column.is_numeric:
-            example = first_unread(column)
+            example = column.first_unread
             if re.search(r"\d{4}|\d:\d\d", example):
                 report.warn(
                     f"Column {column.name!r} has cells like {example!r}. If they "

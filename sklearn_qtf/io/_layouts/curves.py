@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from .._request import Options, Report
-from .._sheet.cells import EMPTY, to_float
-from .._sheet.columns import Column, Found, Sheet, distinct_names, select_signals
+from .._sheet.cells import to_float
+from .._sheet.columns import Column, Found, Sheet, distinct_names
 from .positions import make_index
 
 
@@ -17,15 +17,16 @@ def read_curves(sheet: Sheet, options: Options, report: Report) -> Found | None:
     return _read_channels(sheet, options) or _read_pairs(sheet, options, report)
 
 
-def _joined(curves: dict[str, pd.Series]) -> tuple[pd.DataFrame, dict]:
+def _joined(
+    curves: dict[str, pd.Series], signals: list[Column], axes: list[Column]
+) -> Found:
     """Put curves side by side if they share their positions, and else stack them."""
     index = next(iter(curves.values())).index
     if all(curve.index.equals(index) for curve in curves.values()):
-        return pd.DataFrame(
-            {k: curve.to_numpy() for k, curve in curves.items()}, index
-        ), {}
+        values = {name: curve.to_numpy() for name, curve in curves.items()}
+        return Found(pd.DataFrame(values, index), signals, axes)
     stacked = pd.concat(curves, names=["curve", index.name])
-    return stacked.to_frame("value"), {"by": ["curve"]}
+    return Found(stacked.to_frame("value"), signals, axes, {"by": ["curve"]})
 
 
 def _read_pairs(sheet: Sheet, options: Options, report: Report) -> Found | None:
@@ -33,28 +34,22 @@ def _read_pairs(sheet: Sheet, options: Options, report: Report) -> Found | None:
     if not axis_of:
         return None
     _name_by_captions(axis_of)
-    signals = [
-        column for column in axis_of if column.is_numeric and column.n_numbers > 1
-    ]
-    if options.columns is not None:
-        signals = select_signals(sheet.columns, options.columns)
+    usable = [c for c in axis_of if c.is_numeric and c.n_numbers > 1]
+    signals = sheet.select_signals(options) or usable
     if not signals or not axis_of.keys() >= {*signals}:
         return None
-    curves, preamble = {}, sheet.text_above(0)
+    curves = {}
     for column in signals:
-        index, _ = make_index(
-            [axis_of[column]], options.dayfirst, options.date_format, preamble, report
-        )
+        index, _ = make_index(sheet, [axis_of[column]], options, report)
         lost = sheet.lines[index.isna() & ~np.isnan(column.values)].tolist()
         report.leave_out(lost, f"of {column.name!r} without a readable position")
         curves[column.name] = pd.Series(column.values, index)[index.notna()]
-    frame, facts = _joined(curves)
-    return Found(frame, signals, [axis_of[column] for column in signals], facts)
+    return _joined(curves, signals, [axis_of[column] for column in signals])
 
 
 def _axes(sheet: Sheet) -> dict[Column, Column]:
     """Return each column's own positions, if such columns recur at one interval."""
-    columns = [c for c in sheet.columns if c.kind != EMPTY or c.title]
+    columns = [c for c in sheet.columns if not c.is_empty or c.title]
     for stride in 2, 3, 4:
         axes = columns[::stride]
         if len(axes) < 2 or len(columns) % stride:
@@ -119,28 +114,17 @@ def _read_channels(sheet: Sheet, options: Options) -> Found | None:
         *((_setting(preamble, label) + ones) for label in labels), strict=False
     )
     title, curves = re.search(r"X Axis Title:\W*(\w+)", preamble), {}
+    x_name = title[1] if title else "point"
     for k, (y, (rate, x_unit, y_unit)) in enumerate(zip(parts, scales, strict=False)):
-        x = pd.Index(
-            np.arange(len(y)) * x_unit / (rate or 1),
-            name=title[1] if title else "point",
-        )
+        x = pd.Index(np.arange(len(y)) * x_unit / (rate or 1), name=x_name)
         curves[f"channel_{k + 1}"] = pd.Series(y * y_unit, x)
-    if options.columns is not None:
-        named = [
-            Column(name, column.kind, column.read_cells, column.values, name=name)
-            for name in curves
-        ]
-        curves = {
-            c.name: curves[c.name] for c in select_signals(named, options.columns)
-        }
-    frame, facts = _joined(
-        {name: curve for name, curve in curves.items() if len(curve)}
-    )
-    return Found(frame, [column], [], facts)
+    named = [Column(k, column.kind, column.read_cells, column.values) for k in curves]
+    chosen = Sheet(named, sheet.lines, {}).select_signals(options) or named
+    kept = {c.name: curves[c.name] for c in chosen if len(curves[c.name])}
+    return _joined(kept, [column], [])
 
 
 def _setting(preamble: str, label: str) -> list[float]:
     line = re.search(rf"^{label}:(.*)", preamble, re.MULTILINE)
     cells = re.split(r"[\t;]" if "\t" in line[1] else r"[,; ]", line[1]) if line else []
-    values = [to_float(cell, "," if "," in cell else ".") for cell in cells]
-    return [value for value in values if np.isfinite(value)]
+    return [value for value in map(to_float, cells) if np.isfinite(value)]

@@ -8,7 +8,6 @@ from numpy import ndarray
 
 from ..._series.input.names import BLOCK, CALENDAR, GROUP, ID, SPECTRAL
 from .._request import Report
-from .._sheet.cells import EMPTY
 from .._sheet.columns import Column, Sheet, distinct_names
 
 _MOST_KEYS, _MOST_CANDIDATES = 4, 64
@@ -17,7 +16,7 @@ _MOST_BLOCKS = 10_000
 
 def find_labels(columns: list[Column], index: pd.Index, report: Report) -> list[Column]:
     """Return those of the columns that tell series apart, if that is plain."""
-    columns = [column for column in columns[:_MOST_CANDIDATES] if column.kind != EMPTY]
+    columns = [column for column in columns[:_MOST_CANDIDATES] if not column.is_empty]
     if isinstance(index, pd.RangeIndex):  # without positions, only a name can tell
         named = [c for c in columns if _is_named_so(c) and not c.is_numeric]
         return [column for column in named if _may_label(column, columns)][:1]
@@ -84,15 +83,15 @@ def _overlapping(
         codes = _codes(column)
         if not 1 < (count := codes.max() + 1) <= len(codes) / 2:
             continue
-        steps, ends = steps_of(index), np.diff(codes) != 0
-        if ends.sum() == count - 1 and (steps[ends] * usual(steps) < 0).any():
+        steps, ends = _steps(index), np.diff(codes) != 0
+        if ends.sum() == count - 1 and (steps[ends] * _usual(steps) < 0).any():
             return [column]
         order = np.argsort(index, kind="stable")
         turns = np.diff(codes[order]) != 0
         if turns.sum() <= count or turns.mean() < 0.1:
             continue
         differ = _has_levels(column, columns, order)
-        is_regular = np.mean(steps == usual(steps)) > 0.9
+        is_regular = np.mean(steps == _usual(steps)) > 0.9
         if _is_named_so(column) and (differ or not (is_regular or is_id)):
             return [column]
         if differ:
@@ -103,13 +102,13 @@ def _overlapping(
     return []
 
 
-def steps_of(index: pd.Index) -> ndarray:
+def _steps(index: pd.Index) -> ndarray:
     """Return the steps between positions, in seconds for times."""
     steps = index[1:] - index[:-1]
     return np.asarray(steps if steps.dtype.kind in "iuf" else steps.total_seconds())
 
 
-def usual(steps: ndarray) -> float:
+def _usual(steps: ndarray) -> float:
     known = steps[~np.isnan(steps)]
     return float(np.median(known)) if len(known) else 0.0
 
@@ -130,7 +129,7 @@ def has_clock_set_back(index: pd.Index) -> bool:
     """Tell a log in which summer time ends, or a logger restarts, from stacked ones."""
     if index.dtype.kind != "M" or index.is_monotonic_increasing:
         return False
-    back = (steps := steps_of(index))[steps < 0]
+    back = (steps := _steps(index))[steps < 0]
     is_long = (index.max() - index.min()).total_seconds() > 3600 * len(back)
     return bool(len(back) and back.min() > -3600 and is_long)
 
@@ -141,8 +140,8 @@ def name_blocks(sheet: Sheet, index: pd.Index) -> pd.Index | None:
     is_sorted = index.is_monotonic_increasing or index.is_monotonic_decreasing
     if is_sorted and not len(gaps):
         return None
-    steps = steps_of(index)
-    steps = steps / (usual(steps) or 1)
+    steps = _steps(index)
+    steps = steps / (_usual(steps) or 1)
     restarts, starts = np.flatnonzero(steps < 0) + 1, set()
     if np.isin(restarts, gaps).all() or _repeats_itself(index, restarts):
         starts = {*restarts.tolist()}

@@ -5,8 +5,8 @@ import pandas as pd
 
 from ..._series.input.names import CALENDAR, COUNTER, HOUR, POSITION, SPECTRAL
 from .._request import Options, Report
-from .._sheet.cells import CLOCK, DATE, EMPTY
-from .._sheet.columns import Column, is_none, look_up
+from .._sheet.cells import CLOCK, DATE
+from .._sheet.columns import Column, Sheet
 from .._sheet.dates import (
     EPOCHS,
     count_from_epoch,
@@ -17,25 +17,26 @@ from .._sheet.dates import (
 
 
 def choose_position(
-    columns: list[Column],
+    sheet: Sheet,
     signals: set[Column],
-    lines: np.ndarray,
+    by: list[Column],
     options: Options,
     report: Report,
 ) -> list[Column]:
     """Return no column, the one with the positions, or a date and a time of day."""
     x, date_format = options.x, options.date_format
-    if is_none(x, columns):
+    if sheet.is_none(x):
         return []
     if x is not None:
-        return _with_clock(look_up(columns, x, "x"), columns)
-    free = [c for c in columns if c not in signals and c.kind != EMPTY]
-    swept = _swept_column([c for c in columns if c.kind != EMPTY])
+        return _with_clock(sheet.look_up(x, "x"), sheet.columns)
+    columns, lines = [c for c in sheet.columns if c not in by], sheet.lines
+    free = [c for c in columns if c not in signals and not c.is_empty]
+    swept = _swept_column([c for c in columns if not c.is_empty])
     if swept and swept not in signals and not date_format:
         return [swept]
     times = [_with_clock(c, columns) for k in DATE + CLOCK for c in free if c.kind == k]
     # A date that never changes is a label, unless nothing else gives positions.
-    if changing := [t for t in times if any(map(changes, t))]:
+    if changing := [t for t in times if any(column.changes for column in t)]:
         return changing[0]
     if date_format:
         return times[0] if times else free[:1]
@@ -46,11 +47,8 @@ def choose_position(
 
 
 def _with_clock(column: Column, columns: list[Column]) -> list[Column]:
-    if (
-        column.kind != DATE
-        or column.times is not None
-        or any(":" in cell for cell in column.cells)
-    ):
+    is_written = column.kind == DATE and column.times is None
+    if not is_written or any(":" in cell for cell in column.cells):
         return [column]
     at = columns.index(column)
     neighbours = columns[at + 1 : at + 2] + columns[max(at - 1, 0) : at]
@@ -121,20 +119,13 @@ def _sweeps(column: Column, stays: np.ndarray | np.bool_) -> bool:
     return (ways[stays] == ways[0]).all() and (ways[~stays] == -ways[0]).all()
 
 
-def changes(column: Column) -> bool:
-    keys = column.keys
-    return bool(keys[0] != keys[-1] or (keys != keys[0]).any())
-
-
 def make_index(
-    position: list[Column],
-    dayfirst: bool | None,
-    date_format: str | None,
-    preamble: str,
-    report: Report,
+    sheet: Sheet, position: list[Column], options: Options, report: Report
 ) -> tuple[pd.Index, bool | None]:
     """Return the positions, missing where unreadable, and the day order used."""
-    column, order = position[0], None
+    if not position:
+        return pd.RangeIndex(len(sheet.lines)), None
+    column, date_format, order = position[0], options.date_format, None
     if column.times is not None:
         index = column.times
     elif date_format and date_format in EPOCHS:
@@ -145,7 +136,8 @@ def make_index(
     elif date_format:
         index = parse_with_format(_cells_of(position), date_format)
     elif column.kind == DATE:
-        index, order = parse_dates(_cells_of(position), dayfirst, preamble, report)
+        cells, preamble = _cells_of(position), sheet.text_above(0)
+        index, order = parse_dates(cells, options.dayfirst, preamble, report)
     elif column.kind == CLOCK:
         index = parse_clocks(column.cells)
     else:

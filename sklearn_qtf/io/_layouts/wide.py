@@ -6,20 +6,11 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from ..._series.input.names import POSITION, SPECTRAL, TOTAL
+from ..._series.input.names import MOST_SENSORS, POSITION, SPECTRAL, TOTAL
 from .._request import Options, Report
-from .._sheet.cells import EMPTY, TEXT
-from .._sheet.columns import (
-    Column,
-    Found,
-    Sheet,
-    is_bookkeeping,
-    select_by,
-    select_signals,
-)
-from .positions import changes
+from .._sheet.cells import TEXT
+from .._sheet.columns import Column, Found, Sheet
 
-_MOST_SENSORS = 32
 # As in "400", "-3,5", "nm400" or "400 cm-1"; a sign stands only at the start.
 _NUMBERED = re.compile(r"(\D*?)((?:^-)?\d+(?:[.,]\d*)?(?:[eE][-+]?\d+)?)(\D.*|)")
 Points = dict[Column, float]
@@ -30,27 +21,21 @@ def read_rows(sheet: Sheet, options: Options, report: Report) -> Found | None:
     is_free = options.layout == "auto" and options.x is None and options.columns is None
     if not (is_asked or is_free):
         return None
-    by = select_by(columns, options)
-    candidates = [
+    by, given = sheet.select_by(options), sheet.select_signals(options)
+    candidates = given or [
         c for c in columns if c not in by and c.kind != TEXT and not c.is_time
     ]
-    if options.columns is not None:
-        candidates = select_signals(columns, options.columns)
     points = _numbered_columns(candidates)
     if not is_asked and (by or not _lies_in_rows(sheet, points, report)):
         return None
     if points:
         positions = pd.Index(list(points.values()))
     else:
-        is_given = options.columns is not None
-        kept = [
-            c for c in candidates if is_given or (c.n_numbers and not is_bookkeeping(c))
-        ]
+        kept = given or [c for c in candidates if c.n_numbers and not c.is_bookkeeping]
         points, positions = dict.fromkeys(kept, 0), pd.RangeIndex(len(kept))
     if not points:
         raise ValueError("Found no columns of numbers to read along the rows.")
-    labels = [c for c in columns if c not in points and c.kind != EMPTY]
-    labels = by or labels
+    labels = by or [c for c in columns if c not in points and not c.is_empty]
     levels = [column.labels() for column in labels]
     index = pd.MultiIndex.from_arrays(levels) if levels[1:] else (levels or [None])[0]
     values = np.array([column.values for column in points]).T
@@ -81,16 +66,16 @@ def _numbered_columns(columns: list[Column]) -> Points:
 
 def _is_axis(column: Column) -> bool:
     if column.is_time:
-        return changes(column)
+        return column.changes
     return column.runs_one_way and np.mean(column.steps != 0) > 0.9
 
 
 def _lies_in_rows(sheet: Sheet, points: Points, report: Report) -> bool:
     """Tell whether rows are series, and warn if they may or may not be."""
-    columns = [c for c in sheet.columns if c.kind != EMPTY]
+    columns = [c for c in sheet.columns if not c.is_empty]
     labels = [c for c in columns if c not in points]
     n_rows, width = len(sheet.lines), len(points) or len(columns)
-    is_many, axis = width > _MOST_SENSORS, _axis_among(labels) if labels else None
+    is_many, axis = width > MOST_SENSORS, _axis_among(labels) if labels else None
     if not points:
         if not is_many or axis or any(c.title for c in columns):
             return False
@@ -111,15 +96,13 @@ def _axis_among(labels: list[Column]) -> Column | None:
     """Return a column that would serve as the positions of series down the others."""
     first = labels[0]
     named = [c for c in labels if c.is_time or POSITION.search(c.title)]
-    is_id = first.counts_rows or is_bookkeeping(first) or not first.is_numeric
+    is_id = first.counts_rows or first.is_bookkeeping or not first.is_numeric
     return next(filter(_is_axis, named if is_id else [*named, first]), None)
 
 
 def _guess(in_rows: bool, sheet: Sheet, report: Report) -> bool:
     taken, other = ("rows", "columns") if in_rows else ("columns", "rows")
-    report.warn(
-        f"The series may lie in the {len(sheet.lines):,} rows or in the "
-        f"{len(sheet.columns):,} columns. Read them as {taken}; pass layout={other!r} "
-        f"if that is wrong, or layout={taken!r} to confirm."
-    )
+    places = f"{len(sheet.lines):,} rows or in the {len(sheet.columns):,} columns"
+    message = f"The series may lie in the {places}. Read them as {taken}"
+    report.guess(message, "layout", taken, other)
     return in_rows

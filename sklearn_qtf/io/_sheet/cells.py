@@ -99,9 +99,7 @@ def choose_decimals(
     """Return each column's decimal mark, from its own cells or else its neighbours'."""
     if len(columns) > _MOST_APART:  # so many come from one instrument
         pooled = [cell for cells in columns for cell in cells]
-        return [evident_mark(pooled) or _guess_mark([pooled], separator, report)] * len(
-            columns
-        )
+        return choose_decimals([pooled], separator, report) * len(columns)
     marks = [evident_mark(cells) for cells in columns]
     if any(marks):
         fallback = max(".,", key=marks.count)
@@ -148,11 +146,9 @@ def _grouped_integer(cells: Sequence[str], mark: str) -> str | None:
 
 
 def _warn_of_mark(example: str, mark: str, report: Report) -> None:
-    report.warn(
-        f"The mark in {example!r} may set off decimals or thousands. Read it as "
-        f"{to_float(example, mark):g}; pass decimal={_OTHER_MARK[mark]!r} if that is "
-        f"wrong, or decimal={mark!r} to confirm."
-    )
+    doubt = f"The mark in {example!r} may set off decimals or thousands."
+    taken = f"Read it as {to_float(example, mark):g}"
+    report.guess(f"{doubt} {taken}", "decimal", mark, _OTHER_MARK[mark])
 
 
 def parse_numbers(
@@ -174,7 +170,9 @@ def without_codes(values: NDArray, decimal: str, na_values: frozenset[str]) -> N
     return np.where(np.isin(values, codes), np.nan, values) if codes else values
 
 
-def to_float(cell: str, decimal: str) -> float:
+def to_float(cell: str, decimal: str | None = None) -> float:
+    """Return NaN for what is no number. Without a mark, any comma is the decimal."""
+    decimal = decimal or ("," if "," in cell else ".")
     if _OTHER_MARK[decimal] not in cell and "_" not in cell:
         try:
             return float(cell.replace(",", "."))

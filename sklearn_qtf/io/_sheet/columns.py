@@ -14,8 +14,8 @@ import pandas as pd
 from numpy import ndarray
 
 from ..._series.input.names import CALENDAR, COORDINATE, COUNTER, ID
-from .._request import Key, Options, shorten
-from .cells import CLOCK, DATE
+from .._request import Key, Options, one_or_more, shorten
+from .cells import CLOCK, DATE, EMPTY
 
 NONE = np.empty(0, np.intp)
 # A clock that is reset now and then still marks a column as the positions.
@@ -54,6 +54,10 @@ class Column:
         return self.kind in DATE + CLOCK
 
     @property
+    def is_empty(self) -> bool:
+        return self.kind == EMPTY
+
+    @property
     def keys(self) -> ndarray:
         """What tells its rows apart."""
         if self.times is not None:
@@ -80,6 +84,28 @@ class Column:
     @property
     def is_whole(self) -> bool:
         return not (np.nan_to_num(self.values) % 1).any()
+
+    @property
+    def changes(self) -> bool:
+        keys = self.keys
+        return bool(keys[0] != keys[-1] or (keys != keys[0]).any())
+
+    @property
+    def is_bookkeeping(self) -> bool:
+        """Whether its numbers count the rows, or are ids or coordinates."""
+        title = self.title
+        if COORDINATE.search(title) or (ID.search(title) and self.is_whole):
+            return self.n_numbers > 0
+        if CALENDAR.search(title):
+            return False
+        # A few readings may rise by one by chance.
+        fewest = 2 if COUNTER.fullmatch(title) else 20
+        fewest = 3 if self.name == "column_0" else fewest
+        return self.n_numbers >= fewest and self.counts_rows
+
+    @property
+    def first_unread(self) -> str:
+        return self.cells[self.unread[0]].strip()[:40] if len(self.unread) else ""
 
     def labels(self) -> pd.Index:
         """Return the cells as ids: numbers, unless that would change their spelling."""
@@ -110,6 +136,57 @@ class Sheet:
             while not name and column.name in taken:
                 column.name += "_"
 
+    def look_up(self, key: Key, option: str) -> Column:
+        """Find a column by its name, or else by its number."""
+        if column := self._named(key):
+            return column
+        is_number = isinstance(key, Integral) or re.fullmatch(r"\s*-?\d+\s*", str(key))
+        if is_number and -len(self.columns) <= int(key) < len(self.columns):
+            return self.columns[int(key)]
+        known = [f"{k}: {column.name!r}" for k, column in enumerate(self.columns)]
+        raise ValueError(
+            f"{option}={key!r} is not a column. The columns are {shorten(known, 30)}."
+        )
+
+    def is_none(self, key: Any) -> bool:
+        """Tell whether an option is turned off, and names no column."""
+        is_word = isinstance(key, str) and not self._named(key)
+        return key is False or (is_word and key.lower() == "none")
+
+    def select_by(self, options: Options) -> list[Column]:
+        """Return the columns that `by` names, if it names any."""
+        return [] if self.is_none(options.by) else self._select(options.by, "by")
+
+    def select_signals(self, options: Options) -> list[Column]:
+        """Return the columns that `columns` names, if it is given."""
+        selected = self._select(options.columns, "columns")
+        for column in selected:
+            if column.is_time or (len(column.unread) and not column.n_numbers):
+                raise ValueError(f"Column {column.name!r} holds no numbers.")
+        return selected
+
+    def _select(self, keys: Key | Iterable[Key] | None, option: str) -> list[Column]:
+        if keys is None:
+            return []
+        selected: list[Column] = []
+        for key in one_or_more(keys):
+            is_list = isinstance(key, str) and not self._named(key)
+            parts = key.split(",") if is_list else [key]
+            selected += [self.look_up(part, option) for part in parts]
+        if not selected:
+            raise ValueError(f"{option} is empty. Leave it out to have it worked out.")
+        return list(dict.fromkeys(selected))
+
+    def _named(self, key: Key) -> Column | None:
+        """Find a column by its name, in any letter case if that leaves just one."""
+        if not isinstance(key, str):
+            return None
+        name = unicodedata.normalize("NFC", key.strip())
+        matches = [column for column in self.columns if column.name == name] or [
+            c for c in self.columns if c.name.casefold() == name.casefold()
+        ]
+        return matches[0] if len(matches) == 1 else None
+
 
 @dataclass(eq=False)
 class Found:
@@ -119,83 +196,6 @@ class Found:
     signals: list[Column]
     labels: list[Column]  # the other columns that the frame uses
     facts: dict[str, Any] = field(default_factory=dict)  # for `attrs`
-
-
-def look_up(columns: list[Column], key: Key, option: str) -> Column:
-    """Find a column by its name, or else by its number."""
-    if column := find_by_name(columns, key):
-        return column
-    is_number = isinstance(key, Integral) or re.fullmatch(r"-?\d+", str(key).strip())
-    if is_number and -len(columns) <= int(key) < len(columns):
-        return columns[int(key)]
-    known = [f"{number}: {column.name!r}" for number, column in enumerate(columns)]
-    raise ValueError(
-        f"{option}={key!r} is not a column. The columns are {shorten(known, 30)}."
-    )
-
-
-def find_by_name(columns: list[Column], key: Key) -> Column | None:
-    """Find a column by its name, in any letter case if that leaves just one."""
-    if not isinstance(key, str):
-        return None
-    name = unicodedata.normalize("NFC", key.strip())
-    matches = [column for column in columns if column.name == name] or [
-        column for column in columns if column.name.casefold() == name.casefold()
-    ]
-    return matches[0] if len(matches) == 1 else None
-
-
-def select(
-    columns: list[Column], keys: Key | Iterable[Key], option: str
-) -> list[Column]:
-    """Return the columns asked for."""
-    if isinstance(keys, str) or not isinstance(keys, Iterable):
-        keys = [keys]
-    selected: list[Column] = []
-    for key in keys:
-        is_list = isinstance(key, str) and not find_by_name(columns, key)
-        parts: Sequence[Key] = str(key).split(",") if is_list else [key]
-        selected += [look_up(columns, part, option) for part in parts]
-    if not selected:
-        raise ValueError(f"{option} is empty. Leave it out to have it worked out.")
-    return list(dict.fromkeys(selected))
-
-
-def is_none(key: object, columns: list[Column]) -> bool:
-    """Tell whether an option is turned off, and names no column."""
-    is_word = isinstance(key, str) and not find_by_name(columns, key)
-    return key is False or (is_word and str(key).lower() == "none")
-
-
-def select_by(columns: list[Column], options: Options) -> list[Column]:
-    """Return the columns that `by` names, if it names any."""
-    keys = options.by
-    return [] if keys is None or is_none(keys, columns) else select(columns, keys, "by")
-
-
-def select_signals(columns: list[Column], keys: Key | Iterable[Key]) -> list[Column]:
-    selected = select(columns, keys, "columns")
-    for column in selected:
-        if column.is_time or (len(column.unread) and not column.n_numbers):
-            raise ValueError(f"Column {column.name!r} holds no numbers.")
-    return selected
-
-
-def is_bookkeeping(column: Column) -> bool:
-    """Tell whether a column of numbers counts the rows, or holds ids or coordinates."""
-    title = column.title
-    if COORDINATE.search(title) or (ID.search(title) and column.is_whole):
-        return column.n_numbers > 0
-    if CALENDAR.search(title):
-        return False
-    # A few readings may rise by one by chance.
-    fewest = 2 if COUNTER.fullmatch(title) else 20
-    fewest = 3 if column.name == "column_0" else fewest
-    return column.n_numbers >= fewest and column.counts_rows
-
-
-def first_unread(column: Column) -> str:
-    return column.cells[column.unread[0]].strip()[:40] if len(column.unread) else ""
 
 
 def distinct_names(names: Iterable[str]) -> list[str]:

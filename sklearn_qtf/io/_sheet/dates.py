@@ -55,13 +55,11 @@ def _format_of(sample: NDArray, known: pd.Index, dayfirst: bool) -> str | None:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Parsing dates in")
         form = guess_datetime_format(sample[len(sample) // 2], dayfirst)
-    if (
-        form is None
-        or "%Z" in form
-        or (found := _with_format(sample, form)).tz != known.tz
-    ):
+    if form is None or "%Z" in form:
         return None
-    return form if ((found == known) | found.isna()).all() else None
+    found = _with_format(sample, form)
+    agrees = found.tz == known.tz and ((found == known) | found.isna()).all()
+    return form if agrees else None
 
 
 def _parse_each(
@@ -188,11 +186,9 @@ def _choose_day_order(days: list[str], preamble: str, report: Report) -> bool:
     spans = {order: max(dates) - min(dates) for order, dates in readings.items()}
     dayfirst = "." in days[0] or spans[True] < spans[False]
     example = next(day for day in days if _to_date(day, True) != _to_date(day, False))
-    report.warn(
-        f"In dates like {example!r} the day or the month may come first. Read it as "
-        f"{_to_date(example, dayfirst)}; pass dayfirst={not dayfirst} if that is "
-        f"wrong, or dayfirst={dayfirst} to confirm."
-    )
+    doubt = f"In dates like {example!r} the day or the month may come first."
+    taken = f"Read it as {_to_date(example, dayfirst)}"
+    report.guess(f"{doubt} {taken}", "dayfirst", dayfirst, not dayfirst)
     _check_year_is_last(days, readings[dayfirst], report)
     return dayfirst
 

@@ -41,9 +41,9 @@ _MOST_TYPED = 100  # columns; to be told types, pandas takes a moment for each
 
 def read_text(text: bytes, options: Options, report: Report) -> Sheet:
     lines = Lines(text, options)
-    sep = choose_separator(lines, options.sep, options.decimal, report)
+    sep = choose_separator(lines, options, report)
     rows = split_rows(lines, sep, options)
-    table = find_table(rows, sep, options.header_line, options.table, report)
+    table = find_table(rows, sep, options, report)
     options.limit_table(table.n_rows, table.width)
     counts = np.array([row.n_rows for row in table.rows])
     offsets = np.array([row.line for row in table.rows]) - counts.cumsum() + counts

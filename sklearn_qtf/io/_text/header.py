@@ -71,7 +71,7 @@ def _spans(row: Row, typical: Row, separator: str) -> bool:
     """Tell whether a row has about one cell per column, unlike a title."""
     if separator == WHITESPACE or count_values(row.kinds):
         return typical.width <= row.width <= len(typical.kinds)
-    return row.width >= max(typical.width - 1, min(typical.width, 2))
+    return row.width >= typical.fewest_names
 
 
 def _is_under_names(stack: list[Row], typical: Row, separator: str) -> bool:
@@ -104,7 +104,7 @@ def holds_positions(rows: list[Row]) -> bool:
 
     def steps(row: Row) -> np.ndarray:
         cells = [row.cells[i] if i < len(row.cells) else "" for i in at]
-        values = np.array([to_float(c, "," if "," in c else ".") for c in cells])
+        values = np.array([to_float(cell) for cell in cells])
         known = values[np.isfinite(values)]
         return np.diff(known) if len(known) >= 3 else np.zeros(1)
 

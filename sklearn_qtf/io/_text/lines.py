@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray
 
-from .._request import Options, Report
+from .._request import EXPORT, Options, Report
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = {
@@ -73,8 +73,7 @@ def _check_is_text(content: bytes) -> None:
     zeros = re.split(rb"[\r\n]", head)[0].strip(b"\0").count(0)
     if len(_CONTROL_CHARACTER.findall(head)) + zeros > max(2, len(head) / 50):
         raise ValueError(
-            "The file is not text, nor any open format that is known here. Export it "
-            "as CSV from the program that wrote it."
+            f"The file is not text, nor any open format that is known here. {EXPORT}"
         )
 
 
@@ -124,6 +123,10 @@ class Lines:
     def each(self, start: int, stop: int) -> list[str]:
         return str(self.raw(start, stop), "utf-8").split("\n")[:-1]
 
+    def lengths(self) -> ndarray:
+        """Return the bytes in each line that is kept, with its end."""
+        return np.diff(self.starts[self.kept.start : self.kept.stop + 1])
+
     def after(self, line: int, n_bytes: int) -> int:
         """Return the first line that starts so many bytes after this one."""
         return int(np.searchsorted(self.starts, self.starts[line] + n_bytes))
@@ -145,14 +148,10 @@ class Lines:
             codes[1:] += (is_digit[1:] & is_digit[:-1]).view("u1")
             outline = bytes(block).translate(None, b"1")
             line = outline[: outline.index(b"\n") + 1]
-            if (
-                len(outline)
-                == len(line) * (stop - first)
-                == len(line) * outline.count(line)
-            ):
-                yield first, np.zeros(stop - first, int), [line[:-1]]
+            n_lines = stop - first
+            if len(outline) == len(line) * n_lines and outline.count(line) == n_lines:
+                yield first, np.zeros(n_lines, int), [line[:-1]]
             else:
-                found, distinct = pd.factorize(
-                    np.array(outline.split(b"\n")[:-1], object)
-                )
+                each = np.array(outline.split(b"\n")[:-1], object)
+                found, distinct = pd.factorize(each)
                 yield first, found, distinct.tolist()

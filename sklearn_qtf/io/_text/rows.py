@@ -56,22 +56,22 @@ class Row(NamedTuple):
         """The number of cells, up to the last that is not empty."""
         return len(self.kinds.rstrip(EMPTY))
 
+    @property
+    def fewest_names(self) -> int:
+        """A header over such data may leave one column unnamed."""
+        return max(self.width - 1, min(self.width, 2))
 
-def choose_separator(
-    lines: Lines, sep: str | None, decimal: str | None, report: Report
-) -> str:
+
+def choose_separator(lines: Lines, options: Options, report: Report) -> str:
     """Return the separator asked for, else the one that uncovers most digits."""
-    if sep is not None:
+    if (sep := options.sep) is not None:
         separator = _SEPARATOR_NAMES.get(sep, sep)
         if len(separator) != 1:
             raise ValueError(
                 f"sep must be one character, 'tab', 'space' or 'none'; got {sep!r}."
             )
         return separator
-    filled = np.flatnonzero(
-        np.diff(lines.starts)[lines.kept.start : lines.kept.stop] > 1
-    )
-    filled += lines.kept.start
+    filled = np.flatnonzero(lines.lengths() > 1) + lines.kept.start
     head = (lines[at] for at in filled[:_SAMPLED_LINES].tolist())
     if (first := next(filter(str.strip, head), None)) is None:
         raise ValueError("The file is empty, or every line of it is skipped.")
@@ -89,7 +89,7 @@ def choose_separator(
     if best == WHITESPACE and scores[rival] > max(scores[best] / 2, scores[","]):
         return rival
     if best == "," and scores[ONE_COLUMN] >= scores[","]:
-        return _settle_lone_comma([first, *head], decimal, report)
+        return _settle_lone_comma([first, *head], options.decimal, report)
     return best
 
 
@@ -155,7 +155,7 @@ def _stretches(
     start, stop = lines.kept.start, lines.kept.stop
     if start >= stop:
         return []
-    longest = lines[start + int(np.diff(lines.starts[start : stop + 1]).argmax())]
+    longest = lines[start + int(lines.lengths().argmax())]
     options.limit(len(split(longest, separator)), "columns")
     options.limit(len(longest), "bytes in a line")
     head = start + int(np.clip(lines.after(start, _HEAD_BYTES) - start, *_HEAD_LINES))

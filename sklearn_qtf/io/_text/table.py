@@ -6,9 +6,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import groupby, pairwise
-from typing import Literal
 
-from .._request import Report, count, shorten
+from .._request import Options, Report, count, shorten
 from .._sheet.cells import EMPTY, TEXT, VALUES, count_values
 from .header import align, find_header, holds_positions
 from .rows import Row
@@ -37,16 +36,16 @@ class Table:
     def first_line(self) -> int:
         return (self.header or self.rows[0]).line
 
+    @property
+    def span(self) -> str:
+        return f"{self.first_line}-{self.rows[-1].last_line}"
+
 
 def find_table(
-    rows: list[Row],
-    separator: str,
-    header_line: int | Literal[False] | None,
-    choice: int | str | None,
-    report: Report,
+    rows: list[Row], separator: str, options: Options, report: Report
 ) -> Table:
     """Return the table to read, and report the rows that belong to no table."""
-    header = None
+    header_line, header = options.header_line, None
     if header_line:
         header = next((row for row in rows if row.line == header_line), None)
         if header is None:
@@ -57,11 +56,11 @@ def find_table(
         tables[0].header = align(header, tables[0].typical, separator)
     elif header_line is False:
         _remove_headers(tables)
-    table = _choose(tables, choice, report)
+    table = _choose(tables, options.table, report)
     if header_line is None:
         _check_header(table, report)
         _take_header_of_numbers(table)
-        if choice is None:
+        if options.table is None:
             _check_is_series(table, report)
     strays = _rows_outside(rows, tables, table) + _remove_misfits(table)
     report.leave_out(sorted(strays), "not shaped like the rest of the table")
@@ -87,8 +86,8 @@ def _remove_headers(tables: list[Table]) -> None:
 def _check_is_series(table: Table, report: Report) -> None:
     if _are_settings(table.typical.kinds, table.n_rows):
         report.warn(
-            f"Lines {table.first_line}-{table.rows[-1].last_line} look like settings, "
-            "not a series, but the file holds nothing better. Pass table=0 to confirm."
+            f"Lines {table.span} look like settings, not a series, but the file "
+            "holds nothing better. Pass table=0 to confirm."
         )
 
 
@@ -102,11 +101,8 @@ def _check_header(table: Table, report: Report) -> None:
             f"sep=, or pass header_line={header.line} to confirm."
         )
     if count_values(header.kinds) and re.search(r"\d", header.cells[0]):
-        report.warn(
-            f"Line {header.line} may be a header or damaged data. Read it as names; "
-            f"pass header_line=False if that is wrong, or header_line={header.line} to "
-            "confirm."
-        )
+        doubt = f"Line {header.line} may be a header or damaged data."
+        report.guess(f"{doubt} Read it as names", "header_line", header.line, False)
 
 
 def _all_tables(rows: list[Row], separator: str) -> list[Table]:
@@ -149,8 +145,7 @@ def _is_text(kinds: str) -> bool:
 
 
 def _could_be_header(text: list[Row], below: Row) -> bool:
-    needed = max(below.width - 1, min(below.width, 2))
-    wide = [row for row in text if row.width >= needed]
+    wide = [row for row in text if row.width >= below.fewest_names]
     words = {
         cell
         for row in wide
@@ -158,7 +153,7 @@ def _could_be_header(text: list[Row], below: Row) -> bool:
         if kind == TEXT
     }
     # Words that the next row repeats are labels of the data, not names.
-    return len(words.difference(below.cells)) >= max(needed, 2)
+    return len(words.difference(below.cells)) >= max(below.fewest_names, 2)
 
 
 def count_kinds(rows: list[Row]) -> Counter[str]:
@@ -210,10 +205,7 @@ def _without_settings(bodies: list[Table]) -> list[Table]:
 
 def _choose(tables: list[Table], choice: int | str | None, report: Report) -> Table:
     longest = max(tables, key=lambda table: table.n_rows)
-    spans = [
-        f"{number} on lines {table.first_line}-{table.rows[-1].last_line}"
-        for number, table in enumerate(tables)
-    ]
+    spans = [f"{number} on lines {table.span}" for number, table in enumerate(tables)]
     if choice is None:
         alike = [table for table in tables if _have_same_names(table, longest)]
         joined = _join(alike)
