@@ -1,44 +1,42 @@
 """Which column holds the positions or times, and the index it makes."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
-from .._series.input.names import CALENDAR, COUNTER, HOUR, POSITION, SPECTRAL
-from ._cells import CLOCK, DATE, EMPTY
-from ._columns import Column, first_unread, is_none, look_up
-from ._dates import (
+from ..._series.input.names import CALENDAR, COUNTER, HOUR, POSITION, SPECTRAL
+from .._request import Options, Report
+from .._sheet.cells import CLOCK, DATE
+from .._sheet.columns import Column, Sheet
+from .._sheet.dates import (
     EPOCHS,
     count_from_epoch,
     parse_clocks,
     parse_dates,
     parse_with_format,
 )
-from ._options import Options
-from ._report import Report
 
 
 def choose_position(
-    columns: list[Column],
+    sheet: Sheet,
     signals: set[Column],
-    lines: np.ndarray,
+    by: list[Column],
     options: Options,
     report: Report,
 ) -> list[Column]:
     """Return no column, the one with the positions, or a date and a time of day."""
     x, date_format = options.x, options.date_format
-    if is_none(x, columns):
+    if sheet.is_none(x):
         return []
     if x is not None:
-        return _with_clock(look_up(columns, x, "x"), columns)
-    free = [c for c in columns if c not in signals and c.kind != EMPTY]
-    swept = _swept_column([c for c in columns if c.kind != EMPTY])
+        return _with_clock(sheet.look_up(x, "x"), sheet.columns)
+    columns, lines = [c for c in sheet.columns if c not in by], sheet.lines
+    free = [c for c in columns if c not in signals and not c.is_empty]
+    swept = _swept_column([c for c in columns if not c.is_empty])
     if swept and swept not in signals and not date_format:
         return [swept]
     times = [_with_clock(c, columns) for k in DATE + CLOCK for c in free if c.kind == k]
     # A date that never changes is a label, unless nothing else gives positions.
-    if changing := [t for t in times if any(map(changes, t))]:
+    if changing := [t for t in times if any(column.changes for column in t)]:
         return changing[0]
     if date_format:
         return times[0] if times else free[:1]
@@ -49,11 +47,8 @@ def choose_position(
 
 
 def _with_clock(column: Column, columns: list[Column]) -> list[Column]:
-    if (
-        column.kind != DATE
-        or column.times is not None
-        or any(":" in cell for cell in column.cells)
-    ):
+    is_written = column.kind == DATE and column.times is None
+    if not is_written or any(":" in cell for cell in column.cells):
         return [column]
     at = columns.index(column)
     neighbours = columns[at + 1 : at + 2] + columns[max(at - 1, 0) : at]
@@ -124,20 +119,13 @@ def _sweeps(column: Column, stays: np.ndarray | np.bool_) -> bool:
     return (ways[stays] == ways[0]).all() and (ways[~stays] == -ways[0]).all()
 
 
-def changes(column: Column) -> bool:
-    keys = column.keys
-    return bool(keys[0] != keys[-1] or (keys != keys[0]).any())
-
-
 def make_index(
-    position: list[Column],
-    dayfirst: bool | None,
-    date_format: str | None,
-    preamble: str,
-    report: Report,
+    sheet: Sheet, position: list[Column], options: Options, report: Report
 ) -> tuple[pd.Index, bool | None]:
     """Return the positions, missing where unreadable, and the day order used."""
-    column, order = position[0], None
+    if not position:
+        return pd.RangeIndex(len(sheet.lines)), None
+    column, date_format, order = position[0], options.date_format, None
     if column.times is not None:
         index = column.times
     elif date_format and date_format in EPOCHS:
@@ -148,7 +136,8 @@ def make_index(
     elif date_format:
         index = parse_with_format(_cells_of(position), date_format)
     elif column.kind == DATE:
-        index, order = parse_dates(_cells_of(position), dayfirst, preamble, report)
+        cells, preamble = _cells_of(position), sheet.text_above(0)
+        index, order = parse_dates(cells, options.dayfirst, preamble, report)
     elif column.kind == CLOCK:
         index = parse_clocks(column.cells)
     else:
@@ -172,15 +161,3 @@ def _cells_of(position: list[Column]) -> np.ndarray:
     # A date without its time of day would be placed at midnight.
     joined = [f"{d.strip()} {c.strip()}" if ":" in c else "" for d, c in pairs]
     return np.array(joined, object)
-
-
-def report_unread_dates(columns: list[Column], report: Report) -> None:
-    """Warn if rows were numbered though a column of text may hold their times."""
-    for column in columns:
-        if len(column.unread) and not column.is_numeric:
-            example = first_unread(column)
-            if re.search(r"\d{4}|\d:\d\d", example):
-                report.warn(
-                    f"Column {column.name!r} has cells like {example!r}. If they "
-                    f"are times, pass x={column.name!r} and date_format=."
-                )

@@ -11,8 +11,8 @@ import pandas as pd
 from numpy.typing import NDArray
 from pandas.tseries.api import guess_datetime_format
 
-from ._cells import CLOCK_PATTERN, DATE, DAY_PATTERN, kind_of, shape
-from ._report import Report
+from .._request import Report
+from .cells import CLOCK_PATTERN, DATE, DAY_PATTERN, kind_of, shape
 
 # The start of each count of time, and its unit in milliseconds.
 EPOCHS = {"excel": ("1899-12-30", 86_400_000), "unix": ("1970-01-01", 1000)}
@@ -55,13 +55,11 @@ def _format_of(sample: NDArray, known: pd.Index, dayfirst: bool) -> str | None:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Parsing dates in")
         form = guess_datetime_format(sample[len(sample) // 2], dayfirst)
-    if (
-        form is None
-        or "%Z" in form
-        or (found := _with_format(sample, form)).tz != known.tz
-    ):
+    if form is None or "%Z" in form:
         return None
-    return form if ((found == known) | found.isna()).all() else None
+    found = _with_format(sample, form)
+    agrees = found.tz == known.tz and ((found == known) | found.isna()).all()
+    return form if agrees else None
 
 
 def _parse_each(
@@ -188,11 +186,9 @@ def _choose_day_order(days: list[str], preamble: str, report: Report) -> bool:
     spans = {order: max(dates) - min(dates) for order, dates in readings.items()}
     dayfirst = "." in days[0] or spans[True] < spans[False]
     example = next(day for day in days if _to_date(day, True) != _to_date(day, False))
-    report.warn(
-        f"In dates like {example!r} the day or the month may come first. Read it as "
-        f"{_to_date(example, dayfirst)}; pass dayfirst={not dayfirst} if that is "
-        f"wrong, or dayfirst={dayfirst} to confirm."
-    )
+    doubt = f"In dates like {example!r} the day or the month may come first."
+    taken = f"Read it as {_to_date(example, dayfirst)}"
+    report.guess(f"{doubt} {taken}", "dayfirst", dayfirst, not dayfirst)
     _check_year_is_last(days, readings[dayfirst], report)
     return dayfirst
 
