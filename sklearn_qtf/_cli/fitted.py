@@ -1,6 +1,5 @@
 """One file, read and detrended."""
 
-import re
 import sys
 from argparse import Namespace
 from collections.abc import Iterator
@@ -15,8 +14,6 @@ from ..io import read_series
 from ..io._sheet.columns import distinct_names
 from .arguments import DETRENDER, READER
 from .messages import Log, describe_file, describe_fit, label_of, name_of
-
-_DIPS = re.compile(r"transmittance|^%T$", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,8 +108,6 @@ def fit_file(source: str, args: Namespace, log: Log, alone: bool) -> Fitted:
     model = BaselineDetrender(axis=int(in_rows), verbose=verbose, **settings)
     detrended = model.set_output(transform="pandas").fit_transform(frame, **metadata)
     describe_fit(model, frame, log)
-    if "quantile" not in args and any(map(_DIPS.search, map(str, frame.columns))):
-        log.add("warning", "Transmittance has dips, which need quantile=0.95.")
     return Fitted(frame, model, metadata, detrended)
 
 
