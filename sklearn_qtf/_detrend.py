@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ._estimators.base import fit_transform_as
 from ._estimators.detrender import BaselineDetrender
 from ._series.input.containers import unwrap
 from ._series.input.roles import Metadata
@@ -61,9 +62,10 @@ def detrend(
         )
     given = Metadata(*(options.pop(name, None) for name in Metadata._fields))
     model = BaselineDetrender(**options).set_output(transform="default")
-    X, model.axis, metadata, restore = unwrap(data, axis, dim, given)
+    X, along, metadata, restore = unwrap(data, axis, dim, given)
     if not is_lazy(X):
-        return restore(model.fit_transform(X, **metadata._asdict()))
+        return restore(fit_transform_as(model, X, along, metadata))
     from .dask._graph import lazily
 
-    return restore(lazily(model, X, metadata))
+    model.set_params(axis=along, background=metadata.background)
+    return restore(lazily(model, X, Metadata(**metadata.of_fit())))

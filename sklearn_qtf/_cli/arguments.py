@@ -27,6 +27,12 @@ def _line(text: str) -> Any:
 
 
 _SWITCH = {"type": _boolean, "nargs": "?", "const": True, "metavar": "true|false"}
+_STRETCH = {
+    "type": _number_or_text,
+    "nargs": 2,
+    "action": "append",
+    "metavar": ("LOW", "HIGH"),
+}
 # Each flag is the argument of the same name; one that is not given keeps its default.
 READER: dict[str, dict[str, Any]] = {
     "x": {"metavar": "COLUMN", "help": "the positions or times, or 'none'"},
@@ -92,6 +98,13 @@ DETRENDER: dict[str, dict[str, Any]] = {
         "metavar": "POSITION",
         "help": "positions or times at which the baseline starts afresh",
     },
+    "anchors": {**_STRETCH, "help": "a stretch of pure baseline (repeatable)"},
+    "exclude": {**_STRETCH, "help": "one that must not pull the baseline (repeatable)"},
+    "background": {
+        "action": "append",
+        "metavar": "FILE_OR_COLUMN",
+        "help": "a blank or a covariate that lies under the signal (repeatable)",
+    },
     "window_size": {
         "type": _number_or_text,
         "metavar": "SIZE",
@@ -148,5 +161,6 @@ def make_parser() -> argparse.ArgumentParser:
     for title, options in ("the fit", DETRENDER), ("reading the file", READER):
         group = detrend.add_argument_group(title, argument_default=argparse.SUPPRESS)
         for name, settings in options.items():
-            group.add_argument(f"--{name.replace('_', '-')}", **settings)
+            flag = "anchor" if name == "anchors" else name.replace("_", "-")
+            group.add_argument(f"--{flag}", dest=name, **settings)
     return parser

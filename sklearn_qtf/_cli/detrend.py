@@ -14,7 +14,7 @@ import pandas as pd
 from joblib import effective_n_jobs
 from tqdm import tqdm
 
-from .fitted import fit_file
+from .fitted import background_files, fit_file
 from .messages import EXPECTED, Log
 from .output import (
     check_table_name,
@@ -33,7 +33,7 @@ def run_detrend(args: Namespace, log: Log) -> int:
         return _run_batch(args, log)
     source, output = args.files[0], None if args.output == "-" else Path(args.output)
     targets = [path for path in (output, args.events, args.plot, args.report) if path]
-    check_targets([] if source == "-" else [Path(source)], targets)
+    check_targets([Path(source)] * (source != "-") + background_files(args), targets)
     check_table_name(output)
     figure = new_figure(args.plot) if args.plot else None
     fitted, events = fit_file(source, args, log, alone=True), None
@@ -167,7 +167,7 @@ def _prepare(
         folder.suffix in (".csv", ".gz", ".parquet") or os.path.lexists(folder)
     ):
         raise ValueError(f"Several files need a folder for -o; got {folder}.")
-    check_targets(sources, targets, to_be_made=folder)
+    check_targets(sources + background_files(args), targets, to_be_made=folder)
     folder.mkdir(exist_ok=True)
 
 

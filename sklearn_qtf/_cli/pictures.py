@@ -36,9 +36,13 @@ figcaption, .ends { display: flex; justify-content: space-between; gap: 1em }
 svg { display: block; width: 100%%; background: #fafafa }
 path { fill: none; stroke: #666; stroke-width: 0.7; stroke-linejoin: round }
 path + path { stroke: #e8590c; stroke-width: 1.6 }
+polyline { fill: none; stroke: currentColor; stroke-dasharray: 4 2 }
+.stiffer { color: #1c7ed6 } .suppler { color: #c2255c }
+rect { opacity: 0.2 } .anchor { fill: #2f9e44 } .excluded { fill: #666 }
 </style>
 <h1>Baselines</h1>
-<p>%s Readings are grey, and baselines orange.</p>
+<p>%s Readings are grey, and baselines orange. Each dashed line is what the flag in
+its colour would give. Anchors are shaded green, and excluded stretches grey.</p>
 <main>%s</main>
 </html>
 """
@@ -69,7 +73,7 @@ def draw(figure: Any, fitted: Fitted, events: Any, log: Log) -> None:
         places = places[:_MOST_PLOTTED]
     if fitted.in_rows:
         frame = frame.set_axis(fitted.row_names())
-    names = frame.index if fitted.in_rows else frame.columns
+    names = frame.index if fitted.in_rows else frame.columns[fitted.signals]
     figure.set_size_inches(11, 4.5 * len(places))
     panels = figure.subplots(2 * len(places), sharex=groups is None).reshape(-1, 2)
     for (group, series), pair in zip(places, panels, strict=True):
@@ -79,6 +83,7 @@ def draw(figure: Any, fitted: Fitted, events: Any, log: Log) -> None:
             series=names[series],
             group=0 if groups is None else groups[group],
             events=events,
+            alternatives=True,
             ax=pair,
             **fitted.metadata,
         )
@@ -117,22 +122,30 @@ def pictures(fitted: Fitted) -> str:
     chosen = np.linspace(0, len(places) - 1, min(len(places), _MOST_PICTURES))
     curves = fitted.curves([places[round(k)] for k in chosen])
     note = f"<p>{len(chosen)} of {len(places):,} series, evenly spread.</p>"
-    figures = "".join(_figure(name, curve) for name, curve in curves)
+    figures = "".join(_figure(*one) for one in curves)
     return note * (len(chosen) < len(places)) + f'<div class="fits">{figures}</div>'
 
 
-def _figure(name: str, curve: pd.DataFrame) -> str:
+def _figure(name: str, curve: pd.DataFrame, stretches: pd.DataFrame) -> str:
     curve = curve[np.isfinite(curve["y"])]
     index, y = curve.index, curve["y"].to_numpy()
     x = _scaled(index.asi8 if index.dtype.kind in "mM" else index.to_numpy(), _WIDTH)
-    heights = _HEIGHT - _scaled(curve.to_numpy(), _HEIGHT)
-    paths = "".join(f'<path d="{_outline(x, column)}"/>' for column in heights.T)
+    heights, flags = _HEIGHT - _scaled(curve.to_numpy(), _HEIGHT).T, ""
+    paths = "".join(f'<path d="M{_outline(x, one)}"/>' for one in heights[:2])
+    for kind, label, one in zip(
+        ("stiffer", "suppler"), curve.columns[2:], heights[2:], strict=False
+    ):
+        paths += f'<polyline class="{kind}" points="{_outline(x, one)}"/>'
+        flags += f'<span class="{kind}">--{label.replace("=", " ")}</span>'
+    for kind, *ends in stretches.itertuples(index=False):
+        left, right = x.take(index.searchsorted(ends), mode="clip")
+        paths += f'<rect class="{kind}" x="{left:.1f}" width="{right - left:.1f}" height="{_HEIGHT}"/>'
     box = f"-2 -2 {_WIDTH + 4} {_HEIGHT + 4}"
     return (
         f"<figure><figcaption><b>{escape(name)}</b>"
         f"<span>{_shown(y.min())} to {_shown(y.max())}</span></figcaption>"
         f'<svg viewBox="{box}" role="img" aria-label="{escape(name)}">{paths}</svg>'
-        f'<div class="ends"><span>{_shown(index[0])}</span>'
+        f'<div class="ends"><span>{_shown(index[0])}</span>{flags}'
         f"<span>{_shown(index[-1])}</span></div></figure>"
     )
 
@@ -160,4 +173,4 @@ def _outline(x: ndarray, y: ndarray) -> str:
         f"{at:.0f},{low:.1f}" + f" {at:.0f},{high:.1f}" * (high - low > 0.5)
         for at, low, high in zip(x[starts].tolist(), *ends, strict=True)
     )
-    return "M" + " ".join(points)
+    return " ".join(points)

@@ -99,6 +99,7 @@ class RecordedTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator)
         """Forget the last fit, and return the arguments of `learn`."""
         self.__dict__.pop("_record", None)
         settings = settings_of(self)
+        metadata = metadata._replace(background=settings.background)
         reading = interpret(X, settings.arguments["axis"], metadata)
         _check_length(X, reading, settings)
         return pose(
@@ -210,10 +211,14 @@ class SeriesTransformer(RecordedTransformer):
 
     def _fit(self, X: Any, metadata: Metadata) -> tuple[Learned, ndarray | None]:
         """Set the fitted state; also return the trends, if that took them all."""
-        self.__dict__.pop("trend_", None)
+        for name in "trend_", "background_coef_":
+            self.__dict__.pop(name, None)
         learned, trends = self._learn(*self._pose(X, metadata)), None
+        if (background := (series := learned.batch.series).background) is not None:
+            self.background_coef_ = np.full((len(series), len(background)), np.nan)
+            trends = learned.trends(self.background_coef_)
         if learned.record.axis == 0:
-            trends = learned.trends()
+            trends = learned.trends() if trends is None else trends
             self.trend_ = learned.batch.baselines(trends)
         self._record = learned.record
         return learned, trends
@@ -309,10 +314,19 @@ def record_of(estimator: RecordedTransformer) -> Record:
 def batch_for(estimator: RecordedTransformer, X: Any, metadata: Metadata) -> Batch:
     """Pose the series of X as the fit's record says, for any later call."""
     record = record_of(estimator)
+    metadata = metadata._replace(background=record.settings.background)
     reading = interpret(X, record.axis, metadata, record.roles)
     _check_length(X, reading, record.settings)
     series = record.gather(check_table(estimator, X, reset=False), reading.metadata)
     return record.batch(series, runner_of(estimator))
+
+
+def fit_transform_as(estimator: Any, X: Any, axis: Any, metadata: Metadata) -> Any:
+    """Fit an estimator of our own making to what `unwrap` made of a container."""
+    estimator.axis = axis
+    if metadata.background is not None:
+        estimator.background = metadata.background
+    return estimator.fit_transform(X, **metadata.of_fit())
 
 
 def _check_length(X: Any, reading: Reading, settings: Settings) -> None:

@@ -20,6 +20,7 @@ from .._series.fitted.settings import (
 )
 from .._series.fitted.window_settings import Windowing, check_idle_overlap
 from .._series.input.roles import Metadata
+from .._series.input.stretches import check_stretches
 from .._series.scalars import check_flag, check_number, check_option
 from .base import Detrender, TrendEstimator, batch_for
 from .pickles import BENDS, RECENTRING
@@ -51,6 +52,16 @@ class BaselineDetrender(Detrender, TrendEstimator):
         "auto" is True when ``criterion="auto"`` chooses lam, but gives the rows of a
         stack only the repairs that they share. See :doc:`/repairs`.
     %(breaks)s
+    anchors : list of (low, high), optional
+        Stretches of pure baseline, in the units of the positions. The baseline passes
+        through the middle of their noise, and bridges the rest smoothly, without rising
+        above the readings. See :doc:`/what_you_know`.
+    exclude : list of (low, high), optional
+        Stretches that must not pull the baseline. They stay in the output.
+    background : array-like, Series, DataFrame, str or list of str, optional
+        What else lies under the signal, in unknown amounts that are fitted with the
+        trend: records such as a blank run, on the positions of X or on their own; or
+        names of columns of X, such as a temperature, which pass through.
     window_size : None, "auto", int, str or Timedelta, default=None
         Solve in windows of this many positions or this duration, as
         :class:`WindowedQuantileTrendFilter` does. None solves each series whole.
@@ -79,6 +90,8 @@ class BaselineDetrender(Detrender, TrendEstimator):
     order_ : ndarray of shape (n_series,)
         The order that goes with each row of `lam_`. To repeat a fit of a column, give
         both, and ``robust=True``.
+    background_coef_ : ndarray of shape (n_series, n_backgrounds)
+        How much of each `background` lies under each series of the training data.
     repairs_ : DataFrame
         What `robust` found, in the columns or in that sample of the rows: the
         ``series``, the ``kind``, and the positions of its ``start`` and ``end``.
@@ -106,6 +119,9 @@ class BaselineDetrender(Detrender, TrendEstimator):
         recenter: bool = False,
         robust: bool | str = "auto",
         breaks: ArrayLike | None = None,
+        anchors: Any = None,
+        exclude: Any = None,
+        background: Any = None,
         window_size: Any = None,
         overlap: Any = "auto",
         lam: ArrayLike = "auto",
@@ -129,6 +145,9 @@ class BaselineDetrender(Detrender, TrendEstimator):
         self.recenter = recenter
         self.robust = robust
         self.breaks = breaks
+        self.anchors = anchors
+        self.exclude = exclude
+        self.background = background
         self.window_size = window_size
         self.overlap = overlap
         self.lam = lam
@@ -164,6 +183,9 @@ class BaselineDetrender(Detrender, TrendEstimator):
             arguments["stiffness"], "stiffness", low=0, closed="neither"
         )
         learned = name == "auto" and settings.standardize and settings.lam_grid is None
+        anchors = check_stretches(arguments["anchors"], "anchors")
+        _check_combination(arguments, anchors is not None, len(quantiles))
+        learned &= anchors is None  # there are no peaks to tell from drift
         robust = arguments["robust"]
         if isinstance(robust, str):
             check_option(robust, "robust", ("auto", True, False))
@@ -171,7 +193,7 @@ class BaselineDetrender(Detrender, TrendEstimator):
         if size is None:
             check_idle_overlap(arguments["overlap"])
         recenter = None
-        if check_flag(arguments["recenter"], "recenter"):
+        if check_flag(arguments["recenter"], "recenter") and anchors is None:
             recenter = arguments.get(RECENTRING, "local")
         return replace(
             settings,
@@ -183,7 +205,12 @@ class BaselineDetrender(Detrender, TrendEstimator):
             stiffness=stiffness if is_open else 1.0,
             robust=check_flag(robust, "robust"),
             plans=robust and arguments["robust"] == "auto" and BENDS not in arguments,
-            bends=arguments.get(BENDS, "surveyed") if robust else None,
+            bends=arguments.get(BENDS, "surveyed")
+            if robust and anchors is None
+            else None,
+            anchors=anchors,
+            exclude=check_stretches(arguments["exclude"], "exclude"),
+            bridges=learned and is_open and not {BENDS, RECENTRING} & {*arguments},
         )
 
     @with_shared_passages
@@ -202,7 +229,24 @@ class BaselineDetrender(Detrender, TrendEstimator):
             As `repairs_`, for every series of X.
         """
         batch = batch_for(self, X, Metadata(positions, weights, groups))
-        return repairs_table(batch.series, batch.solve(batch.series.usable()))
+        return repairs_table(batch.series, batch.solve(batch.usable()))
+
+
+def _check_combination(
+    arguments: Mapping[str, Any], anchored: bool, count: int
+) -> None:
+    """Anchors, and a background, each need the one trend of a whole series."""
+    used = {
+        "anchors": anchored,
+        "background": arguments["background"] is not None,
+        "support_quantiles": count > 1,
+        "window_size": arguments["window_size"] is not None,
+    }
+    names = [name for name, flag in used.items() if flag]
+    if len(names) > 1 and names[0] in ("anchors", "background"):
+        raise ValueError(
+            f"{names[0]} together with {names[1]} is not supported. Drop one."
+        )
 
 
 def _all_quantiles(arguments: Mapping[str, Any]) -> list[float]:

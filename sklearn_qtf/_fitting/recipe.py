@@ -8,6 +8,7 @@ import numpy as np
 from numpy import ndarray
 
 from .._solver import Problem, Solution, Solver, tamed
+from .bridges import between_anchors, bridged
 from .faults.repairs import Mended, Repair, mend, runs_of
 from .learned import ladder
 from .learned.choice import choose
@@ -18,14 +19,19 @@ from .parallel import Runner
 from .recentring import centre_of_noise
 from .released import bends as released
 from .selection.criteria import Criterion
+from .selection.peak_floor import lam_for_width
 from .selection.search import AnySolver, Search, Selection
 from .stacks import Plan, shared_faults
+
+_PILOT_WIDTH = (
+    1 / 30
+)  # of the series: the peaks kept by the fit that sizes a background
 
 
 class Outcome(NamedTuple):
     """One series' fit. Quantiles rise, except in `trends`."""
 
-    problem: Problem  # as solved: with its lam, and repaired
+    problem: Problem  # as solved: with its lam, repaired, and less any background
     fit: Solution
     trends: ndarray  # (n, kept): what the caller asked for
     selection: Selection | None
@@ -96,6 +102,9 @@ class Recipe:
     bends: str | None = None  # "surveyed", or "released" as 0.2.0 found them
     follow_dead_ends: bool = True
     plan: Plan | None = None  # a stack's repairs, in place of each row's own
+    anchored: ndarray | None = None  # flags of the readings that are pure baseline
+    bridges: bool = False  # redraw the trend across readings that are left out
+    excluded: ndarray | None = None  # flags of those that the problems hold as NaN
 
     @property
     def search(self) -> Search:
@@ -104,12 +113,13 @@ class Recipe:
     def fit(self, problems: list[Problem], runner: Runner) -> list[Outcome]:
         """Solve each problem at its lam, or choose it one if that is NaN."""
         mended = [self._mend(problem) for problem in problems]
-        return self._finish([self._with_lam([one], runner)[0] for one in mended])
+        posed = [self._with_lam([one], runner)[0] for one in mended]
+        return self._finish(posed, problems)
 
     def fit_alike(self, problems: list[Problem], runner: Runner) -> list[Outcome]:
         """Choose one lam for all the problems, and solve them at it."""
         mended = [self._mend(problem) for problem in problems]
-        return self._finish(self._with_lam(mended, runner))
+        return self._finish(self._with_lam(mended, runner), problems)
 
     def fit_planned(
         self, problems: list[Problem], runner: Runner
@@ -135,7 +145,8 @@ class Recipe:
     def judge(self, problems: list[Problem], name: str) -> list[tuple[float, Solution]]:
         """Return a criterion summed over the kept quantiles, and the fit it judged."""
         repaired = problems
-        if self.robust or self.plan or any(np.isnan(one.lam[0]) for one in problems):
+        is_open = any(np.isnan(one.lam[0]) for one in problems)
+        if is_open or self.robust or self.plan or self.anchored is not None:
             repaired = [one.problem for one in self.fit(problems, Runner())]
         standardize, judged = self.search.standardize, []
         criteria = [Criterion(name, tamed(one), standardize) for one in repaired]
@@ -151,6 +162,7 @@ class Recipe:
         """Return what is reported of a fit."""
         every = self.kept.tolist() == list(range(len(problem.quantiles)))
         trends, j = fit.trend if every else fit.trend[:, self.kept], self.kept[0]
+        problem = replace(problem.less(fit.coef), background=None)
         if self.recenter == "local":
             return centre_of_noise(tamed(problem), j, trends[:, 0])[:, None]
         if self.recenter == "constant":
@@ -160,12 +172,27 @@ class Recipe:
         return trends
 
     def _mend(self, problem: Problem) -> Mended:
+        """Pose the problem that is to be solved, but for its lam."""
         if self.plan is not None:
             return Mended(self.plan.apply(problem), self.plan.repairs)
-        if not self.robust:
-            return Mended(problem, [])
-        width = self.search.peak_width
-        return mend(problem, self.kept[0], width, self.follow_dead_ends)
+        if problem.background is not None and (self.robust or np.isnan(problem.lam[0])):
+            problem = problem.less(self._pilot(problem).coef)
+        mended = Mended(problem, [])
+        if self.robust:
+            width = self.search.peak_width
+            mended = mend(problem, self.kept[0], width, self.follow_dead_ends)
+        if self.anchored is None:
+            return mended
+        anchors = replace(mended.problem.only(self.anchored), quantiles=np.full(1, 0.5))
+        return mended._replace(problem=anchors)
+
+    def _pilot(self, problem: Problem) -> Solution:
+        """Faults and lam are judged on what a first fit of the background leaves."""
+        width = max(np.ptp(problem.positions()) * _PILOT_WIDTH, 8)
+        lam = lam_for_width(width, problem.tails, 2) * problem.mean_weight
+        return replace(self.chooser.solver, tol=1e-3)(
+            replace(problem, lam=lam, order=2)
+        )
 
     def _with_lam(self, mended: list[Mended], runner: Runner) -> list[_Posed]:
         """Choose lam if it is open, and where each trend may bend."""
@@ -190,16 +217,32 @@ class Recipe:
             for i, (problem, one) in enumerate(zip(problems, mended, strict=True))
         ]
 
-    def _finish(self, posed: list[_Posed]) -> list[Outcome]:
+    def _finish(self, posed: list[_Posed], given: list[Problem]) -> list[Outcome]:
         problems, j = [one.problem for one in posed], self.kept[0]
         solved = iter(self.solver.many([one.problem for one in posed if not one.fit]))
         fits = [one.fit or next(solved) for one in posed]
         if self.bends == "released" and self.search.peak_width is None:
             problems, fits = released.ease(problems, fits, j, self.solver.many)
         return [
-            Outcome(p, fit, self.trends(p, fit), one.selection, one.repairs + _bends(p))
-            for p, fit, one in zip(problems, fits, posed, strict=True)
+            Outcome(
+                p.less(fit.coef),
+                fit,
+                self._bridged(p, whole, self.trends(p, fit)),
+                one.selection,
+                one.repairs + _bends(p),
+            )
+            for p, whole, fit, one in zip(problems, given, fits, posed, strict=True)
         ]
+
+    def _bridged(self, problem: Problem, whole: Problem, trends: ndarray) -> ndarray:
+        if self.anchored is not None:
+            return between_anchors(problem, whole, trends[:, 0])[:, None]
+        if not self.bridges or (self.excluded is None and whole.weights is None):
+            return trends
+        left_out = whole.reading_weights() == 0
+        left_out |= False if self.excluded is None else self.excluded
+        gaps = np.bincount(whole.nodes(), left_out) > 0
+        return bridged(problem, trends[:, 0], gaps & ~whole.supported)[:, None]
 
 
 def _count_breaks(problem: Problem) -> int:

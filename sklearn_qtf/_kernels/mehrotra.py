@@ -75,24 +75,24 @@ def iterate(
     anew, again = np.bool_(True), np.bool_(False)
 
     while progress.n_iter < pause_at:
-        gap, bound, cost, clipped = _advance(
+        gap, bound, cost, clipped = advance(
             work, n_jumps, progress.primal, progress.dual
         )
-        quadratic = _sum_at_positions(work, anew)
+        quadratic = sum_at_positions(work, anew)
         solve_newton(trends, orders, anew, *system)
-        _spread_to_readings(work)
-        primal, dual, linear, product, undecided = _probe(work, n_jumps)
+        spread_to_readings(work)
+        primal, dual, linear, product, undecided = probe(work, n_jumps)
         costs = bound + quadratic, cost + quadratic, clipped + quadratic
         judge(progress, gap, costs, product, undecided, tol, smallest_cost, max_iter)
         if progress.status != RUNNING:
             return
 
         share = centring(gap, primal, dual, linear, product)
-        _aim(work, n_jumps, share * gap / max(total_share, 1e-300))
-        _sum_at_positions(work, again)
+        aim(work, n_jumps, share * gap / max(total_share, 1e-300))
+        sum_at_positions(work, again)
         solve_newton(trends, orders, again, *system)
-        _spread_to_readings(work)
-        progress.primal, progress.dual = _step_lengths(work, n_jumps)
+        spread_to_readings(work)
+        progress.primal, progress.dual = step_lengths(work, n_jumps)
         _add_multiple(work.trend, progress.primal, forces[0])
         progress.infeasibility *= 1.0 - progress.dual
         progress.n_iter += 1
@@ -131,7 +131,7 @@ def judge(
 
 
 @pasted
-def _advance(work: Workspace, n_jumps: int, primal: float, dual: float) -> tuple:
+def advance(work: Workspace, n_jumps: int, primal: float, dual: float) -> tuple:
     gap = bound = cost = clipped = 0.0
     n, m = work.jumps.shape[2], work.readings.shape[2]
     for j in range(len(work.levels)):
@@ -145,7 +145,7 @@ def _advance(work: Workspace, n_jumps: int, primal: float, dual: float) -> tuple
 
 
 @pasted
-def _probe(work: Workspace, n_jumps: int) -> tuple:
+def probe(work: Workspace, n_jumps: int) -> tuple:
     """Add up `rows.probe_boxed` over every kind of row."""
     primal = dual = 1.0
     linear = product = undecided = 0.0
@@ -174,7 +174,7 @@ def centring(
 
 
 @pasted
-def _aim(work: Workspace, n_jumps: int, mu: float) -> None:
+def aim(work: Workspace, n_jumps: int, mu: float) -> None:
     n, m = work.jumps.shape[2], work.readings.shape[2]
     for j in range(len(work.levels)):
         for_p, for_q = mu * work.shares[0, j], mu * work.shares[1, j]
@@ -186,7 +186,7 @@ def _aim(work: Workspace, n_jumps: int, mu: float) -> None:
 
 
 @pasted
-def _step_lengths(work: Workspace, n_jumps: int) -> tuple:
+def step_lengths(work: Workspace, n_jumps: int) -> tuple:
     primal = dual = 0.0
     n, m = work.jumps.shape[2], work.readings.shape[2]
     for j in range(len(work.trend)):
@@ -208,7 +208,7 @@ def damped(reciprocal: float) -> float:
 
 
 @vectorised
-def _sum_at_positions(work: Workspace, with_weights: bool) -> float:
+def sum_at_positions(work: Workspace, with_weights: bool) -> float:
     """Add up the readings and the quadratic term; return that term's value."""
     summed, readings, pull, node = work.summed, work.readings, work.pull, work.node
     value = 0.0
@@ -231,7 +231,7 @@ def _sum_at_positions(work: Workspace, with_weights: bool) -> float:
 
 
 @vectorised
-def _spread_to_readings(work: Workspace) -> None:
+def spread_to_readings(work: Workspace) -> None:
     summed, readings, node = work.summed, work.readings, work.node
     for j in range(summed.shape[1]):
         for i in range(readings.shape[2] if node.size == 0 else 0):

@@ -5,6 +5,7 @@ sides are projected, by sparse least squares, onto the equations of the chain: t
 to get an objective, and the duals to get a lower bound. Nothing else is optimised here.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,7 +34,9 @@ def certify(chain: Chain, point: Point) -> Iterate:
     bound = _best_bound([part.dual() for part in parts])
     gap = max(cost - bound, 0.0) / max(cost, 1e-7 * trend.size)
     knots = np.array(list(map(_knots, jumps, point.duals)))
-    return Iterate(trend.T, jumps.T, point.duals.T, knots.T, float(gap), 0, False)
+    return Iterate(
+        trend.T, jumps.T, point.duals.T, knots.T, float(gap), 0, False, point.coef
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +53,8 @@ class _Trend:
 
     @property
     def y(self) -> ndarray:
-        return self.problem.y[min(self.j, len(self.problem.y) - 1)]
+        y, coef = self.problem.y[min(self.j, len(self.problem.y) - 1)], self.point.coef
+        return y if coef is None else y - coef @ self.problem.background
 
     @property
     def prices(self) -> ndarray:
@@ -68,7 +72,7 @@ class _Trend:
         for stiffness in 1e-3, 1.0:
             weights = np.where(free, stiffness, _STIFF)
             forces = weights * wanted * free
-            trend, jumps = self._nearest(ones, point.trend[j], weights, forces)
+            trend, jumps = self._nearest(ones, weights)(point.trend[j], forces)
             results.append((trend, np.where(free, jumps, 0) * unit))
         return min(results, key=lambda result: self.cost(*result))
 
@@ -99,27 +103,48 @@ class _Trend:
             of_spring = give * pull
             force = np.bincount(nodes, u, n) + spring + self.point.crossing[j]
             weights = np.bincount(nodes, of_u, n) + of_spring
-            trend, jumps = self._nearest(weights, force, of_v, -v)
+            nearest = self._nearest(weights, of_v)
+            trend, jumps = nearest(force, -v)
             u, v = u - of_u * trend[nodes], v + of_v * jumps
+            if problem.background is not None:
+                u, v = self._balanced(nearest, u, v, of_u, of_v)
             spring = spring - of_spring * trend
             excess = np.r_[1, u / high, u / low, abs(v) / prices].max()
             quadratic = (spring[pull > 0] ** 2 / pull[pull > 0]).sum() / 2
             candidates.append((u @ self.y + spring @ anchor, quadratic, excess))
         return max(candidates, key=lambda one: _best_bound([one]))
 
-    def _nearest(
-        self, weights: ndarray, forces: ndarray, of_jumps: ndarray, on_jumps: ndarray
+    def _balanced(
+        self, nearest: Callable, u: ndarray, v: ndarray, of_u: ndarray, of_v: ndarray
     ) -> tuple[ndarray, ndarray]:
-        """Minimise ``weight * z**2 / 2 - force * z`` over trends and their jumps."""
-        equations = self.chain.equations(self.j)
-        between = np.zeros(equations.shape[1] - len(weights) - len(of_jumps))
+        """Move the duals along the chain's equations until no background is pushed."""
+        columns, nodes, n = (
+            self.problem.background,
+            self.chain.nodes(),
+            len(self.problem.x),
+        )
+        assert columns is not None
+        fits = [nearest(np.bincount(nodes, of_u * one, n), 0 * v) for one in columns]
+        trends, jumps = map(np.array, zip(*fits, strict=True))
+        moves = of_u * (columns - trends[:, nodes])
+        steps = np.linalg.lstsq(columns @ moves.T, columns @ u, rcond=None)[0]
+        return u - steps @ moves, v - of_v * (steps @ jumps)
+
+    def _nearest(self, weights: ndarray, of_jumps: ndarray) -> Callable:
+        """Return what minimises ``weight * z**2 / 2 - force * z`` over the chain."""
+        equations, n = self.chain.equations(self.j), len(weights)
+        between = np.zeros(equations.shape[1] - n - len(of_jumps))
         curvature = sparse.diags(np.r_[weights, between, of_jumps])
         system = sparse.bmat([[curvature, equations.T], [equations, None]], "csc")
-        right = np.r_[forces, between, on_jumps, np.zeros(equations.shape[0])]
         factor = splu(system)
-        z = factor.solve(right)
-        z += factor.solve(right - system @ z)
-        return z[: len(weights)], z[len(weights) + len(between) : equations.shape[1]]
+
+        def solve(on_trend: ndarray, on_jumps: ndarray) -> tuple[ndarray, ndarray]:
+            right = np.r_[on_trend, between, on_jumps, np.zeros(equations.shape[0])]
+            z = factor.solve(right)
+            z += factor.solve(right - system @ z)
+            return z[:n], z[n + len(between) : equations.shape[1]]
+
+        return solve
 
 
 def _best_bound(duals: list[tuple[float, float, float]]) -> float:

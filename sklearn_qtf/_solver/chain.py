@@ -28,6 +28,7 @@ class Point(NamedTuple):
     duals: ndarray  # of the jumps, as fractions of their bounds
     readings: ndarray  # their duals, between (quantile - 1) and quantile times weight
     crossing: ndarray  # the push of the neighbouring trends
+    coef: ndarray | None  # of the background
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +38,8 @@ class Chain:
     Each trend has a block of variables: its differences 0 to order, the rising and
     the falling parts of its jumps, and how far it lies above each reading. Its block
     of rows holds the chain's equations, the signs of the last three kinds of
-    variable, and the readings. The non-crossing rows come after all the blocks.
+    variable, and the readings. The non-crossing rows come after all the blocks, and
+    so do the variables for a background.
     """
 
     problem: Scaled
@@ -53,6 +55,12 @@ class Chain:
         curvature = np.zeros((J, blocks[0].shape[1]))
         if self.problem.pull is not None:
             curvature[:, :n] = self.problem.pull
+        if (background := self.problem.background) is not None:
+            columns = np.pad(
+                -background.T, [(A.shape[0] - background.shape[1], 0), (0, 0)]
+            )
+            A = sparse.hstack([A, columns])
+            curvature = np.append(curvature, np.zeros(len(background)))
         P = sparse.csc_matrix(sparse.diags(curvature.ravel()))
         return P, sparse.csc_matrix(A)
 
@@ -73,6 +81,10 @@ class Chain:
         upper = np.full_like(lower, np.inf)
         upper[:, :n_equations] = 0
         room = np.zeros((J - 1) * n)
+        if problem.background is not None:
+            cost = np.append(
+                cost, -problem.quantiles * (problem.background @ problem.weights)
+            )
         return cost.ravel(), np.append(lower, room), np.append(upper, room + np.inf)
 
     def read(self, primal: ndarray, dual: ndarray) -> Point:
@@ -92,6 +104,9 @@ class Chain:
             duals=(up - down) / (2 * self.jump_costs()),
             readings=np.outer(problem.quantiles, problem.weights) + above,
             crossing=apart[:-1] - apart[1:],
+            coef=None
+            if problem.background is None
+            else primal[-len(problem.background) :],
         )
 
     def equations(self, j: int) -> sparse.spmatrix:

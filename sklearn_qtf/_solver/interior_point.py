@@ -1,8 +1,11 @@
 """The interior-point engine: set up the compiled iteration and read off its result."""
 
+from functools import partial
+from typing import Any
+
 import numpy as np
 
-from .._kernels import endpoints, mehrotra, rows
+from .._kernels import border, endpoints, mehrotra, rows
 from .._kernels.mehrotra import Workspace
 from .._kernels.tracer import compiles, sizes
 from .scaled import Iterate, Scaled
@@ -18,19 +21,19 @@ def solve(problem: Scaled, tol: float | None, max_iter: int | None) -> Iterate:
     """Solve to a relative duality gap of `tol`, or return the best iterate."""
     tol = tol or (DEFAULT_TOL if problem.y.size else _DEFAULT_TOL_SQUARED)
     max_iter = max_iter or DEFAULT_MAX_ITER
-    work, progress = _run(problem, tol, max_iter)
+    work, coef, progress = _run(problem, tol, max_iter)
     n_iter = int(progress["n_iter"])
     if progress["best_iter"] < n_iter:
         # Rare, and the iteration repeats exactly: cheaper than keeping copies.
         del work
-        work, progress = _run(problem, tol, int(progress["best_iter"]))
+        work, coef, progress = _run(problem, tol, int(progress["best_iter"]))
     shape = problem.n_jumps, len(problem.quantiles)
     jumps, duals, knots = np.empty(shape), np.empty(shape), np.empty(shape, bool)
     rounding = 1e-12 / problem.typical_length**problem.order
     endpoints.read_jumps(work.jumps, rounding, jumps, duals, knots)
     converged = bool(progress["status"] == mehrotra.CONVERGED)
     gap = float(progress["gap"])
-    return Iterate(work.trend.T, jumps, duals, knots, gap, n_iter, converged)
+    return Iterate(work.trend.T, jumps, duals, knots, gap, n_iter, converged, coef)
 
 
 def bytes_needed(n: int, n_trends: int, order: int) -> int:
@@ -39,8 +42,11 @@ def bytes_needed(n: int, n_trends: int, order: int) -> int:
     return 8 * per_point * n * n_trends
 
 
-def _run(problem: Scaled, tol: float, max_iter: int) -> tuple[Workspace, np.void]:
-    work = _allocate(problem)
+def _run(problem: Scaled, tol: float, max_iter: int) -> tuple[Workspace, Any, np.void]:
+    work, iterate, coef = _allocate(problem), mehrotra.iterate, None
+    if problem.background is not None:
+        columns = border.new_border(problem.background, len(problem.x))
+        iterate, coef = partial(border.iterate, columns), columns.coef
     shape = len(problem.quantiles), problem.n_jumps
     jump_weights = np.empty((0, 0))
     if problem.jump_weights is not None:
@@ -64,9 +70,9 @@ def _run(problem: Scaled, tol: float, max_iter: int) -> tuple[Workspace, np.void
         pause_at = int(progress["n_iter"]) + stride
         limits = total_share, tol, smallest_cost, max_iter, pause_at
         with np.errstate(all="ignore"):  # as it is when compiled
-            if not compiles(mehrotra.iterate, *lengths, work, record, *limits):
+            if not compiles(iterate, *lengths, work, record, *limits):
                 lengths = sizes(len(problem.quantiles), problem.order)
-    return work, progress
+    return work, coef, progress
 
 
 def _allocate(problem: Scaled) -> Workspace:

@@ -124,7 +124,7 @@ def _serves(chain: Chain, problem: Scaled, lengths: ndarray) -> bool:
     """Tell whether the matrices of `chain` also suit `problem`."""
     same = all(
         np.array_equal(getattr(chain.problem, name), getattr(problem, name))
-        for name in ("order", "quantiles", "x", "node", "pull")
+        for name in ("order", "quantiles", "x", "node", "pull", "background")
     )
     same = same and len(chain.problem.weights) == len(problem.weights)
     return same and bool(abs(np.log2(lengths / chain.lengths)).max() <= 1)

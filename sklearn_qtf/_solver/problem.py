@@ -18,6 +18,9 @@ class Problem:
     - ``lam[j] * jump_weights * |jump|`` over the n - order - 1 jumps,
     - ``pull * (theta[:, j] - anchor[:, j])**2 / 2`` over the positions.
 
+    With a `background`, which needs one quantile, ``(coef - taken) @ background`` comes
+    off y as well, and the minimum is over `coef` too.
+
     The loss is the check loss at ``quantiles[j]``, or half the square if `squared`.
     Fields left at None take no memory, which matters for very long series.
     """
@@ -35,6 +38,8 @@ class Problem:
     pull: ndarray | None = None  # (n,)
     anchor: ndarray | None = None  # (n, J)
     breaks: ndarray | None = None  # rising positions at which the trend starts afresh
+    background: ndarray | None = None  # (P, m)
+    taken: ndarray | None = None  # (P,) how much of it has come off y already
     spread: float = 0.0  # of the whole series, in case this piece of it is flat
 
     @property
@@ -84,6 +89,18 @@ class Problem:
         """Return the position of each reading, by number."""
         return self.at_readings(np.arange(self.n))
 
+    def explained(self, coef: ndarray | None) -> Any:
+        """Return how much of each reading the background stands for."""
+        if coef is None or self.background is None:
+            return 0.0
+        return (coef - (0 if self.taken is None else self.taken)) @ self.background
+
+    def less(self, coef: ndarray | None) -> "Problem":
+        """Return the same problem, with so much of the background taken off y."""
+        if self.background is None:
+            return self
+        return replace(self, y=self.y - self.explained(coef), taken=coef)
+
     def with_lam(self, lam: float | ndarray) -> "Problem":
         return replace(self, lam=np.full(len(self.quantiles), lam, dtype=float))
 
@@ -126,6 +143,7 @@ class Solution:
     converged: bool
     jumps: ndarray | None = None  # (n_jumps, J); not kept for a windowed series
     swamped: bool = False  # by wild readings that the trend follows
+    coef: ndarray | None = None  # (P,) of the background
 
     @property
     def objective(self) -> float:

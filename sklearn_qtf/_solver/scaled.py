@@ -35,6 +35,7 @@ class Scaled:
     centre: float
     scale: float
     largest_lam: float  # in the original units; a larger lam is read as this
+    background: ndarray | None = None  # (P, m)
 
     def weighted(self, by_jump: ndarray) -> ndarray:
         """Multiply values of shape (J, n_jumps) by the jumps' weights."""
@@ -63,6 +64,7 @@ class Iterate:
     gap: float
     n_iter: int
     converged: bool
+    coef: ndarray | None = None  # (P,)
 
 
 def rescale(problem: Problem) -> Scaled:
@@ -88,6 +90,9 @@ def rescale(problem: Problem) -> Scaled:
     lam = np.minimum(problem.lam * (scale / unit), LARGEST_LAM)
     if not lam.all():
         lam[lam == 0] = _vanishing_lam(problem)
+    background = problem.background
+    if background is not None:
+        background = np.compress(problem.observed, background, axis=1)
     return Scaled(
         x=problem.positions(),
         y=y,
@@ -103,6 +108,7 @@ def rescale(problem: Problem) -> Scaled:
         centre=centre,
         scale=scale,
         largest_lam=LARGEST_LAM * unit / scale,
+        background=background,
     )
 
 

@@ -1,6 +1,7 @@
 """From problem to solution, whichever the engine."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from numpy import ndarray
 
 from . import interior_point, stack
+from .background import solve_with_background
 from .pieces import many_in_pieces
 from .problem import Problem, Solution, count_knots, jumps_of, total_loss
 from .scaled import Iterate, Scaled, rescale
@@ -45,6 +47,8 @@ class Solver:
         return replace(self)
 
     def __call__(self, problem: Problem) -> Solution:
+        if problem.background is not None:
+            return solve_tamed(partial(solve_with_background, self._of_basis), problem)
         if problem.breaks is not None:
             return many_in_pieces(lambda parts: list(map(self, parts)), [problem])[0]
         return solve_tamed(self._solve, problem)
@@ -58,6 +62,8 @@ class Solver:
 
     def many(self, problems: list[Problem]) -> list[Solution]:
         """Solve problems that have nothing to do with each other."""
+        if any(problem.background is not None for problem in problems):
+            return [self.fresh()(problem) for problem in problems]
         if any(problem.breaks is not None for problem in problems):
             return many_in_pieces(self.many, problems)
         fits: list[Solution | None] = [None] * len(problems)
@@ -65,6 +71,9 @@ class Solver:
             fits = stack.solve_many(problems, self.tol, self.max_iter)
         pairs = zip(fits, problems, strict=True)
         return [fit or self.fresh()(problem) for fit, problem in pairs]
+
+    def _of_basis(self, problem: Problem) -> Solution:
+        return self(problem) if problem.background is None else self._jointly(problem)
 
     def _solve(self, problem: Problem) -> Solution:
         n_supported = int(np.count_nonzero(problem.supported))
@@ -165,7 +174,8 @@ def _in_original_units(problem: Problem, scaled: Scaled, result: Iterate) -> Sol
     trend = result.trend * scaled.scale
     if result.converged and _is_constant(scaled):
         trend[:] = 0
-    loss = total_loss(problem, trend, scaled.centre)
+    coef = None if result.coef is None else result.coef * scaled.scale
+    loss = total_loss(problem.less(coef), trend, scaled.centre)
     trend += scaled.centre
     jumps = result.jumps * scaled.scale
     supported = problem.supported
@@ -186,6 +196,7 @@ def _in_original_units(problem: Problem, scaled: Scaled, result: Iterate) -> Sol
         gap=result.gap,
         n_iter=max(result.n_iter, 1),
         converged=result.converged,
+        coef=coef,
     )
 
 

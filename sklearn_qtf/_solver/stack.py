@@ -41,7 +41,7 @@ def lane_count() -> int:
 
 def suits(problem: Problem) -> bool:
     """Tell whether a problem has one quantile and no repeated position."""
-    special = problem.node, problem.pull, problem.breaks
+    special = problem.node, problem.pull, problem.breaks, problem.background
     return bool(
         tracer.available
         and len(problem.quantiles) == 1

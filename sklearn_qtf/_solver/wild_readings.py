@@ -99,10 +99,12 @@ def solve_tamed(solve: Callable[[Problem], _Fit], problem: Problem) -> _Fit:
     if wild is None:
         return solve(problem)
     fit = solve(replace(problem, y=wild.tame(problem.y)))
-    beside = problem.at_readings(fit.trend)[wild.flags & problem.observed]
+    beside = (problem.at_readings(fit.trend).T + problem.explained(fit.coef)).T[
+        wild.flags & problem.observed
+    ]
     if (abs(beside - wild.centre) < 0.9 * wild.reach).all():
         with np.errstate(over="ignore", invalid="ignore"):
-            return replace(fit, loss=total_loss(problem, fit.trend))
+            return replace(fit, loss=total_loss(problem.less(fit.coef), fit.trend))
     if not wild.swamping:
         return solve(problem)
     return replace(fit, gap=1.0, converged=False, swamped=True)

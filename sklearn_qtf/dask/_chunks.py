@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from .._estimators.base import batch_for, settings_of
+from .._estimators.base import batch_for, fit_transform_as, settings_of
 from .._series.input.containers import unwrap, with_columns
 from .._series.input.roles import Metadata, time_columns
 
@@ -50,10 +50,11 @@ def solved_whole(
     others, axis = rows, None if estimator.axis == "auto" else estimator.axis
     if keys:
         others, given = rows.drop(columns=keys), given._replace(groups=rows[keys])
+    given = given._replace(background=settings_of(estimator).background)
     X, along, metadata, restore = unwrap(others, axis, None, given)
     container = "pandas" if isinstance(X, pd.DataFrame) else "default"
-    model = clone(estimator).set_params(axis=along).set_output(transform=container)
-    result = restore(model.fit_transform(X, **metadata._asdict()))
+    model = clone(estimator).set_output(transform=container)
+    result = restore(fit_transform_as(model, X, along, metadata))
     if keys:
         return with_columns(result, rows, sorted(rows.columns.get_indexer(keys)))
     return result
@@ -63,9 +64,7 @@ def fitted_to(estimator: Any, axis: int, given: Metadata, *chunks: Any) -> Any:
     """Fit a copy to the first of the chunks that is not much emptier than the rest."""
     counts = np.array([np.count_nonzero(pd.notna(as_input(one))) for one in chunks])
     chunk = chunks[int((2 * counts >= counts.max()).argmax())]
-    return (
-        clone(estimator).set_params(axis=axis).fit(as_input(chunk), **given._asdict())
-    )
+    return clone(estimator).set_params(axis=axis).fit(as_input(chunk), **given.of_fit())
 
 
 def join_rows(parts: list[Any]) -> Any:

@@ -36,18 +36,20 @@ def lazily(
 ) -> Any:
     """Return what ``estimator.fit_transform(X)`` does, in the chunks of X."""
     is_array, keys = isinstance(X, da.Array), names_in(given.groups)
-    if keys and not is_array and set(keys) <= set(X.columns) and not _by_row(given, 0):
+    axis, settings = _axis_of(estimator, X, given), settings_of(estimator)
+    # No chunk could look up what is given by row, nor share a coefficient.
+    known = given._replace(background=settings.background)
+    values = [one for one in known if one is not None and not names_in(one)]
+    is_whole = bool(values or settings.has_stretches) and axis == 0
+    if keys and not is_array and set(keys) <= set(X.columns) and not is_whole:
         return by_group(estimator, X, given, keys)
-    axis = _axis_of(estimator, X, given)
-    limit = np.inf if _by_row(given, axis) else _SMALL * whole_if_small
-    if (
-        is_array
-        and limit == np.inf
-        and X.numblocks[1] > 1
-        and np.ndim(given.weights) < 2
-    ):
-        # Each column has a lam of its own.
-        edges = pairwise(np.cumsum([0, *X.chunks[1]]))
+    is_whole |= np.ndim(given.weights) > 1 or (
+        axis == 0 and bool(names_in(known.background))
+    )
+    limit = np.inf if is_whole else _SMALL * whole_if_small
+    by_column = is_array and is_whole and np.ndim(given.weights) < 2
+    if by_column and X.numblocks[1] > 1 and not estimator.__sklearn_is_fitted__():
+        edges = pairwise(np.cumsum([0, *X.chunks[1]]))  # each has a lam of its own
         return da.hstack([lazily(estimator, X[:, a:b], given) for a, b in edges])
     chunks = _chunks(X)
     # A first look in a pass of its own holds no chunk. Arrays cannot be copied so.
@@ -71,17 +73,12 @@ def lazily(
     return _collection(estimator, X, parts)
 
 
-def _by_row(given: Metadata, axis: int) -> bool:
-    """Tell whether values were given for each row, which no chunk could look up."""
-    values = [one for one in given if one is not None and not names_in(one)]
-    return any(axis == 0 or np.ndim(one) > 1 for one in values)
-
-
 def _axis_of(estimator: Any, X: Any, given: Metadata) -> int:
     if estimator.__sklearn_is_fitted__():
         return record_of(estimator).axis
     if isinstance(X, da.Array):
         return choose_axis(estimator.axis, X, np.arange(X.shape[1]), given, False)
+    given = given._replace(background=settings_of(estimator).background)
     return interpret(X._meta, estimator.axis, given).axis
 
 

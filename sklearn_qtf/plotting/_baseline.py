@@ -1,5 +1,6 @@
 """One series with its baselines, and what is left without them."""
 
+from itertools import cycle
 from typing import Any, Self
 
 import numpy as np
@@ -12,12 +13,14 @@ from .._series.input.roles import Metadata
 from ._series_view import inspect_series, panels
 
 _BUCKETS = 4000  # more than a screen has pixels across
-_REPAIR_COLOURS = {
+_SPAN_COLOURS = {
     "step": "C4",
     "dropout": "C5",
     "dead end": "C7",
     "flat top": "C8",
     "bend": "C9",
+    "anchor": "C2",
+    "excluded": "0.5",
 }
 
 
@@ -46,6 +49,10 @@ class BaselineDisplay:
         From :meth:`~sklearn_qtf.BaselineDetrender.repairs`; marked in the first panel.
     name : str, optional
         Labels the vertical axis.
+    alternatives : dict, optional
+        Like `baselines`, but drawn dashed.
+    stretches : DataFrame, optional
+        The ``kind``, "anchor" or "excluded", and the ``start`` and ``end`` of each.
 
     Attributes
     ----------
@@ -67,6 +74,8 @@ class BaselineDisplay:
         band: Any = None,
         repairs: pd.DataFrame | None = None,
         name: Any = None,
+        alternatives: dict[str, Any] | None = None,
+        stretches: pd.DataFrame | None = None,
     ) -> None:
         self.positions = positions
         self.data = data
@@ -77,6 +86,8 @@ class BaselineDisplay:
         self.band = band
         self.repairs = repairs
         self.name = name
+        self.alternatives = alternatives
+        self.stretches = stretches
 
     @classmethod
     def from_estimator(
@@ -91,6 +102,7 @@ class BaselineDisplay:
         groups: Any = None,
         events: pd.DataFrame | None = None,
         band: Any = None,
+        alternatives: bool = False,
         ax: Any = None,
     ) -> Self:
         """Solve one series of X with a fitted estimator, and draw it.
@@ -109,6 +121,9 @@ class BaselineDisplay:
             As for ``transform``.
         events, band : optional
             As for the class. The events of other series are left out.
+        alternatives : bool, default=False
+            Also draw a stiffer and a suppler baseline, each labelled with the
+            ``stiffness`` that gives it, or else with its ``lam``.
         ax : matplotlib Axes or a pair of them, optional
             Where to draw. With only one, there is no second panel.
 
@@ -117,7 +132,7 @@ class BaselineDisplay:
         BaselineDisplay
             The display, already drawn.
         """
-        metadata = Metadata(positions, weights, groups)
+        metadata = Metadata(positions, weights, groups), alternatives
         view = inspect_series(estimator, X, series, group, metadata)
         group = view.pop("group")
         if events is not None:
@@ -151,16 +166,25 @@ class BaselineDisplay:
         baselines = [_floats(values)[order] for values in self.baselines.values()]
         for k, label in enumerate(self.baselines):
             _draw_line(ax, x, baselines[k], color=f"C{k + 1}", lw=1.5, label=label)
+        others = (self.alternatives or {}).items()
+        for (label, values), colour in zip(others, cycle(["C0", "C6"])):
+            style: dict[str, Any] = {
+                "color": colour,
+                "lw": 1,
+                "ls": "--",
+                "label": label,
+            }
+            _draw_line(ax, x, _floats(values)[order], **style)
         if self.band is not None:
             low, high = (_floats(edge)[order] for edge in self.band)
             kept = np.union1d(_extremes(low), _extremes(high))
-            style: dict[str, Any] = {"color": "C1", "alpha": 0.3, "lw": 0, "zorder": 2}
+            style = {"color": "C1", "alpha": 0.3, "lw": 0, "zorder": 2}
             ax.fill_between(x[kept], low[kept], high[kept], label="band", **style)
         if self.knots is not None and (at := np.asarray(self.knots)[order]).any():
             ax.plot(x[at], baselines[0][at], "k.", ms=3, label="knots")
-        if self.repairs is not None:
-            for kind, spans in self.repairs.groupby("kind"):
-                _shade(ax, spans, color=_REPAIR_COLOURS[kind], lw=1, label=kind)
+        for table in self.repairs, self.stretches:
+            for kind, spans in () if table is None else table.groupby("kind"):
+                _shade(ax, spans, color=_SPAN_COLOURS[kind], lw=1, label=kind)
         ax.set_ylabel("" if self.name is None else str(self.name), parse_math=False)
         ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=8, frameon=False)
 

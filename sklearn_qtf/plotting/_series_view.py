@@ -10,15 +10,21 @@ from matplotlib import pyplot
 from numpy import ndarray
 
 from .._estimators.base import SeriesTransformer, batch_for
+from .._series.fitted.alternatives import alternatives_to
 from .._series.fitted.batch import Batch
-from .._series.fitted.reports import repairs_table
+from .._series.fitted.reports import repairs_table, stretches_table
 from .._series.input.positions import as_times
 from .._series.input.roles import Metadata
 from .._series.input.series_set import SeriesSet
 
 
 def inspect_series(
-    estimator: Any, X: Any, which: Any, group: Any, metadata: Metadata
+    estimator: Any,
+    X: Any,
+    which: Any,
+    group: Any,
+    metadata: Metadata,
+    alternatives: bool,
 ) -> dict[str, Any]:
     """Solve one series of X; return the arguments of a `BaselineDisplay`."""
     if not isinstance(estimator, SeriesTransformer):
@@ -29,7 +35,7 @@ def inspect_series(
     groups = every.series.groups
     batch = every.one(series_number(which, every.series.names, group, groups))
     one, settings = batch.series, batch.settings
-    outcomes = list(batch.solve(one.usable()))
+    outcomes = list(batch.solve(batch.usable()))
     trends, knots = batch.trends(outcomes), None
     if outcomes and settings.reweighting is None:
         knots = _knots(batch, outcomes[0][1].fit.knots[:, settings.kept[0]])
@@ -46,6 +52,10 @@ def inspect_series(
         "detrended": detrended,
         "knots": knots,
         "repairs": repairs_table(replace(one, positions=shown), outcomes),
+        "alternatives": alternatives_to(batch, trends[0, :, 0])
+        if alternatives
+        else None,
+        "stretches": stretches_table(batch, shown.labels),
         "name": one.names[0],
         "group": None if groups is None else groups[_locate(group, groups, "group")],
     }

@@ -147,6 +147,9 @@ def _of_filter(model: TrendEstimator, X: Any, y: Any, weights: Any) -> Refitter:
             "column of X, and give the estimator a single quantile."
         )
 
+    if batch.settings.has_stretches or series.background is not None:
+        raise ValueError("bootstrap does not support anchors, exclude or background.")
+
     def report(problem: Problem, fit: Solution) -> ndarray:
         return series.layout(0).restore(recipe.trends(problem, fit)[:, 0])
 

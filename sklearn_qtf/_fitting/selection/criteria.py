@@ -49,7 +49,7 @@ class Criterion:
         """Return the value for each quantile."""
         loss, tau = fit.loss, self.training.quantiles
         if self.held_out is not None:
-            loss = total_loss(self.held_out, fit.trend)
+            loss = total_loss(self.held_out.less(fit.coef), fit.trend)
         loss = rounded(np.maximum(loss / self.unit, self.least_loss))
         if self.name == "ebic":
             return ebic(loss, fit.n_knots, self.n, tau, self.n_sites)

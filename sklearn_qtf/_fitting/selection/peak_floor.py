@@ -6,6 +6,7 @@ a peak depends on its width and shape alone.
 
 from bisect import bisect_left
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,9 @@ def peak_floor(
     floor = lam_for_width(width, tails, k)
     floor *= per_position * problem.mean_weight
     j = int(tails.argmin())
-    outermost = problem.with_lam(floor).select(slice(j, j + 1))
+    outermost = (
+        replace(problem, background=None).with_lam(floor).select(slice(j, j + 1))
+    )
     return floor * _allowance_for_tails(outermost, width, solver)
 
 

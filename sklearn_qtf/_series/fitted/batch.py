@@ -16,8 +16,9 @@ from ..._fitting.stacks import Plan, row_keys, sample_of
 from ..._fitting.windows.solver import WindowedSolver
 from ..._solver import Problem, Solution, expect
 from ..input.layout_warnings import warn_if_too_short
-from ..input.positions import locate_breaks, to_length
+from ..input.positions import locate_marks, to_length
 from ..input.series_set import SeriesSet
+from ..input.stretches import spans_in, within
 from ..messages import (
     warn,
     warn_about,
@@ -41,11 +42,11 @@ class Batch:
     runner: Runner
     order: ndarray | None = None  # for each row of lam, if not that of the settings
     plan: Plan | None = None
-    _recipes: dict[float, Recipe] = field(default_factory=dict, init=False)
+    _recipes: dict[Any, Recipe] = field(default_factory=dict, init=False)
 
     def problem(self, i: int) -> Problem:
         row = i if len(self.lam) > 1 else 0
-        return self.series.problem(
+        problem = self.series.problem(
             i,
             quantiles=self.settings.quantiles,
             lam=self.lam[row],
@@ -53,6 +54,29 @@ class Batch:
             non_crossing=self.settings.non_crossing,
             breaks=self._breaks(i),
         )
+        excluded = self._flags(i, "exclude")
+        return problem if excluded is None else problem.only(~excluded)
+
+    def usable(self) -> list[int]:
+        """List the series that have readings to fit, and warn about the others."""
+        usable = self.series.usable()
+        if not self.settings.has_stretches:
+            return usable
+        anchored = (self._flags(i, "anchors") for i in usable)
+        idle = [
+            i
+            for i, flags in zip(usable, anchored, strict=True)
+            if not self.problem(i).observed.any(where=True if flags is None else flags)
+        ]
+        if idle:
+            where = (
+                "outside exclude" if self.settings.anchors is None else "in the anchors"
+            )
+            message = f"{self.series.describe(idle)} of X: no readings {where}"
+            if idle == usable:
+                raise ValueError(f"{message}, so no baseline can be fitted.")
+            warn(f"{message}, so the result there is NaN.")
+        return sorted(set(usable) - set(idle))
 
     def one(self, i: int) -> "Batch":
         posed = self.problem(i)
@@ -60,14 +84,17 @@ class Batch:
         return replace(self, series=self.series.one(i), lam=lam, order=order)
 
     def recipe(self, i: int) -> Recipe:
-        """Return how to fit series i, which depends on its step alone, if on that."""
+        """Return how to fit series i, which depends on its group alone, if on that."""
         settings, step = self.settings, self.series.layout(i).step
         key = step if settings.peak_width is not None or settings.windowing else 0.0
+        key = i // len(self.series.values) if settings.has_stretches else key
         if key not in self._recipes:
-            self._recipes[key] = self._recipe_for(step, self.series.length(i))
+            self._recipes[key] = self._recipe_for(i)
         return self._recipes[key]
 
-    def _recipe_for(self, step: float, length: int) -> Recipe:
+    def _recipe_for(self, i: int) -> Recipe:
+        step, length = self.series.layout(i).step, self.series.length(i)
+
         def in_steps(value: Any, name: str) -> float:
             return to_length(value, self.series.is_time, name) / step
 
@@ -89,6 +116,9 @@ class Batch:
             bends=settings.bends,
             follow_dead_ends=settings.mode != "divide",  # they are often zero
             plan=self.plan,
+            anchored=self._flags(i, "anchors"),
+            bridges=settings.bridges,
+            excluded=self._flags(i, "exclude"),
         )
 
     def solve(self, indices: list[int]) -> Iterator[tuple[int, Outcome]]:
@@ -130,16 +160,28 @@ class Batch:
         self._warn_if_any(failed)
         return outcomes, plan
 
-    def trends(self, outcomes: Iterable[tuple[int, Outcome]] | None = None) -> ndarray:
-        """Return (series, length, trends) in the caller's order; by default, solve."""
+    def trends(
+        self,
+        outcomes: Iterable[tuple[int, Outcome]] | None = None,
+        coefs: ndarray | None = None,
+    ) -> ndarray:
+        """Return (series, length, trends) in the caller's order; by default, solve.
+
+        They include any background, whose coefficients are written to `coefs`.
+        """
         series, trends = self.series, None
         shape = (*series.values.shape, len(self.settings.kept))
-        for i, outcome in self.solve(series.usable()) if outcomes is None else outcomes:
+        for i, outcome in self.solve(self.usable()) if outcomes is None else outcomes:
             if len(series) == 1:  # a long series is spared a copy
                 trends = series.layout(i).restore(outcome.trends)[None]
             else:
                 trends = np.full(shape, np.nan) if trends is None else trends
                 series.layout(i).restore(outcome.trends, trends[series.channel(i)])
+            if series.background is not None:
+                rows, coef = series.rows(i), outcome.fit.coef
+                trends[series.channel(i), rows, 0] += coef @ series.background[:, rows]
+                if coefs is not None:
+                    coefs[i] = coef
         return np.full(shape, np.nan) if trends is None else trends
 
     def output(self, trends: ndarray) -> ndarray:
@@ -166,7 +208,7 @@ class Batch:
 
     def criterion(self, name: str) -> float:
         """Sum a criterion over the series and the quantiles that are reported."""
-        indices, total, failed = self.series.usable(), 0.0, {}
+        indices, total, failed = self.usable(), 0.0, {}
         for i, (value, fit) in self._each(partial(Recipe.judge, name=name), indices):
             total += value
             if not fit.converged:
@@ -178,15 +220,23 @@ class Batch:
         """Return the distinct position, by number, at which each break takes effect."""
         if self.settings.breaks is None:
             return None
-        if self.series.is_count:
-            x = np.arange(self.series.length(i), dtype=float)
-        else:
-            x = self.series.located().values[self.series.rows(i)]
+        x = self.series.along(i)
         return np.unique(np.searchsorted(np.unique(x), self._break_positions))
 
     @cached_property
     def _break_positions(self) -> ndarray:
-        return locate_breaks(self.settings.breaks, self.series.located())
+        return locate_marks(self.settings.breaks, self.series.located(), "breaks")
+
+    def _flags(self, i: int, name: str) -> ndarray | None:
+        """Flag series i's sorted readings in the stretches of that name, if any."""
+        if getattr(self.settings, name) is None:
+            return None
+        return within(self.series.along(i), self.spans[name])
+
+    @cached_property
+    def spans(self) -> dict[str, ndarray]:
+        names = "anchors", "exclude"
+        return {k: spans_in(self.series, getattr(self.settings, k), k) for k in names}
 
     @property
     def _series_runner(self) -> Runner:

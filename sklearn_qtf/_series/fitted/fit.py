@@ -10,9 +10,11 @@ from numpy import ndarray
 from ..._fitting.parallel import Runner
 from ..._fitting.recipe import Outcome
 from ..input import layout_warnings
+from ..input.backgrounds import background_of
 from ..input.groups import with_groups
 from ..input.roles import Reading
 from ..input.series_set import gather_series
+from ..input.stretches import check_against
 from ..input.tables import Table
 from .batch import Batch
 from .record import Record
@@ -30,10 +32,10 @@ class Learned:
     outcomes: dict[int, Outcome]
     unsolved: list[int]
 
-    def trends(self) -> ndarray:
-        """Return the trends of all the series, solving those that are left."""
+    def trends(self, coefs: ndarray | None = None) -> ndarray:
+        """As `Batch.trends`, solving only the series that are left."""
         rest = self.batch.solve(self.unsolved) if self.unsolved else ()
-        return self.batch.trends(chain(self.outcomes.items(), rest))
+        return self.batch.trends(chain(self.outcomes.items(), rest), coefs)
 
     def report(self) -> dict[str, Any]:
         """Return the public attributes of the fit, by name."""
@@ -68,6 +70,11 @@ def pose(
     table = whole.passing(reading.passed)
     table = table if axis else with_groups(table, metadata.groups)
     series = gather_series(table, axis, metadata.positions, metadata.weights)
+    series = replace(series, background=background_of(metadata.background, series))
+    if settings.has_stretches:
+        check_against(series, settings.anchors, settings.exclude)
+    elif settings.bridges:
+        layout_warnings.warn_of_weights_as_anchors(series)
     settings.check_length(
         max(map(series.length, range(0, len(series), len(series.values))))
     )
@@ -88,7 +95,7 @@ def pose(
 
 def learn(batch: Batch, posed: Record) -> Learned:
     series, settings = batch.series, batch.settings
-    usable = series.usable()
+    usable = batch.usable()
     outcomes, plan = (
         batch.solve_sample(usable) if series.axis else (dict(batch.solve(usable)), None)
     )

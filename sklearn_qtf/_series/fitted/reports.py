@@ -9,6 +9,8 @@ from numpy import ndarray
 from ..._fitting.recipe import Outcome
 from ..._fitting.selection.search import Selection
 from ..input.series_set import SeriesSet
+from ..input.stretches import within
+from .batch import Batch
 
 
 def repairs_table(
@@ -32,6 +34,15 @@ def repairs_table(
     return pd.DataFrame(
         series.identify(which) | {"kind": kinds, "start": ends[0], "end": ends[1]}
     )
+
+
+def stretches_table(batch: Batch, labels: pd.Index) -> pd.DataFrame:
+    """List the first and last reading of each anchor and exclusion in one series."""
+    x, ordered, found = batch.series.along(0), labels[batch.series.rows(0)], []
+    for kind, spans in zip(("anchor", "excluded"), batch.spans.values(), strict=True):
+        inside = (ordered[within(x, span[None])] for span in spans)
+        found += [(kind, one[0], one[-1]) for one in inside if len(one)]
+    return pd.DataFrame(found, columns=["kind", "start", "end"])
 
 
 def selection_table(

@@ -50,6 +50,17 @@ class Settings:
     plans: bool = False  # a stack's repairs are to be the same for all its rows
     bends: str | None = None  # as in `Recipe`
     breaks: pd.Index | None = None
+    anchors: pd.Index | None = None  # the ends of the stretches, in pairs
+    exclude: pd.Index | None = None
+    bridges: bool = False  # as in `Recipe`
+
+    @property
+    def background(self) -> Any:
+        return self.arguments.get("background")
+
+    @property
+    def has_stretches(self) -> bool:
+        return self.anchors is not None or self.exclude is not None
 
     @property
     def kept(self) -> ndarray:

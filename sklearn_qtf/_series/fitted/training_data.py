@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray
 
+from ..input.backgrounds import background_of
 from ..input.groups import with_groups
 from ..input.positions import resolve_positions
 from ..input.roles import Metadata
@@ -38,7 +39,7 @@ class Reference:
         self, table: Table, axis: int, given: Metadata, is_part: bool = False
     ) -> SeriesSet:
         """Cut `table` into series, filling in what was given to the fit."""
-        positions, weights, groups = given
+        positions, weights, groups, background = given
         known = self.digest is not None and self.digest == digest_of(table, axis)
         if axis == 0:
             table = with_groups(
@@ -49,6 +50,7 @@ class Reference:
         if weights is None and self.unit_weights is not None:
             weights = self._weights_for(table, axis, known)
         series = gather_series(table, axis, positions, weights, is_part)
+        series = replace(series, background=background_of(background, series))
         if positions is None and not (self.from_labels or series.is_time):
             return replace(series, positions=_as_count(series))
         return series

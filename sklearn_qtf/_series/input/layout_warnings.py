@@ -20,6 +20,18 @@ def warn_of_transmittance(series: SeriesSet) -> None:
         warn("Transmittance has dips, which need quantile=0.95.")
 
 
+def warn_of_weights_as_anchors(series: SeriesSet) -> None:
+    if series.weights is None or series.groups is not None:
+        return
+    counted = np.flatnonzero(series.weights[0, series.rows(0)])
+    if np.diff(counted).max(initial=0) > max(series.length(0) / 3, 24):
+        warn(
+            "weights are zero over a long stretch, so the baseline is fitted to the "
+            "rest, along the bottom of its noise. If the rest is pure baseline, pass "
+            "anchors=[(low, high), ...] instead."
+        )
+
+
 def warn_of_strays(table: Table) -> None:
     """Name the columns of a stack that seem to hold labels or ids, not readings."""
     columns, values = table.columns, table.values[:_SAMPLE]

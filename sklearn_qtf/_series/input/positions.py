@@ -84,31 +84,32 @@ def measure_from(origin: Any, positions: Any) -> NDArray[np.float64]:
     return np.asarray((times - origin) / pd.Timedelta(seconds=1))
 
 
-def locate_breaks(breaks: pd.Index, located: Positions) -> NDArray[np.float64]:
-    """Convert breaks, which may be text such as "2024-06-01 12:00", to `values`."""
+def locate_marks(marks: pd.Index, located: Positions, name: str) -> NDArray[np.float64]:
+    """Convert positions, which may be text such as "2024-06-01 12:00", to `values`."""
     if not located.is_time:
-        if (numbers := as_numbers(breaks)) is None or is_time_index(breaks):
+        if (numbers := as_numbers(marks)) is None or is_time_index(marks):
             raise ValueError(
-                f"breaks must be numbers, as the positions are; got {breaks.tolist()}."
+                f"{name} must be numbers, as the positions are; got {marks.tolist()}."
             )
         if located.labels.dtype.kind in "iu" and not located.is_count:  # may be shifted
+            marks = marks if marks.dtype.kind in "iuf" else pd.Index(numbers)
             return (
-                np.asarray(breaks - located.labels.min(), float) + located.values.min()
+                np.asarray(marks - located.labels.min(), float) + located.values.min()
             )
-        return np.asarray(breaks, float) if breaks.dtype.kind in "iu" else numbers
+        return np.asarray(marks, float) if marks.dtype.kind in "iu" else numbers
     times = as_times(located.labels)
     assert times is not None
     try:
-        if breaks.dtype.kind in "iuf":
+        if marks.inferred_type in ("integer", "floating", "mixed-integer"):
             raise TypeError("a number has no unit")
         if isinstance(times, pd.TimedeltaIndex):
-            return (pd.to_timedelta(breaks) - times.min()).total_seconds().to_numpy()
-        instants = [pd.Timestamp(one) for one in breaks]
+            return (pd.to_timedelta(marks) - times.min()).total_seconds().to_numpy()
+        instants = [pd.Timestamp(one) for one in marks]
         instants = [t.tz_localize(times.tz) if t.tz is None else t for t in instants]
         return np.array([(one - times.min()).total_seconds() for one in instants])
     except (TypeError, ValueError) as error:
         raise ValueError(
-            f"breaks must be times like the positions: {error}."
+            f"{name} must be times like the positions: {error}."
         ) from error
 
 

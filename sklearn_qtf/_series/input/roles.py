@@ -26,6 +26,10 @@ class Metadata(NamedTuple):
     positions: Any = None
     weights: Any = None
     groups: Any = None
+    background: Any = None  # an argument of the estimator, which may name columns too
+
+    def of_fit(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self._fields[:3]}
 
 
 class Reading(NamedTuple):
@@ -51,19 +55,33 @@ def interpret(
     if len(getattr(X, "shape", ())) != 2:
         X = read_table(X).values
     is_open, found = roles is None, given._asdict()
+    # A fit's roles are known by place, also in a table that has lost its names.
+    found["background"] = None if "background" in (roles or ()) else given.background
     named = {role: _places(X, role, value) for role, value in found.items()}
     found = {role: _looked_up(X, value) for role, value in found.items()}
     if roles is None:
         roles = {role: places for role, places in named.items() if places}
         roles |= _axis_columns(X, passed_by(roles), found["groups"])
     signals = np.delete(np.arange(X.shape[1]), passed_by(roles))
-    axis = choose_axis(axis, X, signals, Metadata(**found), "axes" in roles)
+    if "background" in roles and axis == 1:
+        raise ValueError(
+            "Columns as background need axis=0. For spectra, give a record."
+        )
+    axis = choose_axis(
+        0 if "background" in roles else axis,
+        X,
+        signals,
+        Metadata(**found),
+        "axes" in roles,
+    )
     if is_open and axis == 0 and given.positions is None:
         roles |= _positions_among(X, roles.get("axes", []), signals)
     for role, value in found.items():
         if value is None and role in roles:
             value = _columns(X, roles[role])
         found[role] = aligned(value, X, axis)
+    if "background" in roles:  # by row, whatever the positions
+        found["background"] = as_floats(found["background"], "background")
     return Reading(axis, Metadata(**found), roles)
 
 

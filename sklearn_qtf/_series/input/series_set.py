@@ -32,6 +32,7 @@ class SeriesSet:
     names: pd.Index  # of the channels
     groups: pd.Index | None = None
     passed: dict[int, ndarray] = field(default_factory=dict)  # as in `Table`
+    background: ndarray | None = None  # (n_backgrounds, length), for every channel
 
     def __len__(self) -> int:
         return len(self.values) * len(self.layouts)
@@ -70,11 +71,30 @@ class SeriesSet:
         rows = self.layout(i).sorter
         return np.arange(self.values.shape[1]) if rows is None else rows
 
+    def along(self, i: int) -> ndarray:
+        """Return the rising positions of series i's readings."""
+        if self.is_count:
+            return np.arange(self.length(i), dtype=float)
+        return self.located().values[self.rows(i)]
+
+    def counted(self) -> ndarray:
+        """Flag the readings that have a value, a weight and a known background."""
+        counted = ~np.isnan(self.values)
+        counted &= True if self.weights is None else self.weights > 0
+        if self.background is not None:
+            counted &= ~np.isnan(self.background).any(axis=0)
+        return counted
+
     def problem(self, i: int, **fields: Any) -> Problem:
         """Pose series `i` with the given quantiles, lam, order and so on."""
         layout, weights, channel = self.layout(i), self.weights, self.channel(i)
+        y = layout.arrange(self.values[channel])
+        if self.background is not None:
+            columns = layout.arrange(self.background.T).T
+            y = np.where(np.isnan(columns).any(axis=0), np.nan, y)
+            fields["background"] = np.nan_to_num(columns)
         return Problem(
-            y=layout.arrange(self.values[channel]),
+            y=y,
             x=layout.x,
             node=layout.node,
             weights=None if weights is None else layout.arrange(weights[channel]),
@@ -96,12 +116,12 @@ class SeriesSet:
     def usable(self) -> list[int]:
         """List the series that have readings, and warn about the others."""
         values, weights = self.values, self.weights
-        if self.groups is None:
+        if self.groups is None and self.background is None:  # this needs no copy
             counted = True if weights is None else weights > 0
             usable = np.fmax.reduce(values, 1, where=counted, initial=-np.inf) > -np.inf
         else:
-            counted = ~np.isnan(values) & (True if weights is None else weights > 0)
-            usable = np.ravel([counted[:, one.sorter].any(1) for one in self.layouts])
+            counted = self.counted().T
+            usable = np.ravel([one.arrange(counted).any(0) for one in self.layouts])
         if not usable.all():
             warn(
                 f"{self.describe(np.flatnonzero(~usable).tolist())} of X: no readings, "
@@ -146,6 +166,7 @@ class SeriesSet:
             [layout],
             self.axis,
             self.names[channel],
+            background=None if self.background is None else self.background[:, rows],
         )
 
     def as_table(self, trends: ndarray, fill: float | None = None) -> ndarray:
@@ -178,10 +199,14 @@ def gather_series(
     return SeriesSet(values, weights, located, layouts, axis, names, keys, table.passed)
 
 
-def locate(table: Table, axis: int, positions: Any = None) -> Positions | None:
+def locate(
+    table: Table, axis: int, positions: Any = None, any_order: bool = False
+) -> Positions | None:
     labels, length = table.labels(axis), table.values.shape[axis]
     if positions is None and (labels is None or not has_labels(labels)):
         return None
     if positions is None and table.is_numbered:
         return Positions(np.arange(length, dtype=float), False, labels, True)
-    return resolve_positions(positions, labels, length, table.groups is not None)
+    return resolve_positions(
+        positions, labels, length, any_order or table.groups is not None
+    )
