@@ -6,8 +6,7 @@ directions are solved for one by one: the Schur complement, without a subtractio
 would lose its digits.
 """
 
-from collections.abc import Sized
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import ndarray
@@ -15,6 +14,7 @@ from numpy import ndarray
 from . import mehrotra
 from .compile import kernel, vectorised
 from .mehrotra import Workspace
+from .progress import N_ITER, PRIMAL
 from .riccati import solve_newton
 from .rows import CHANGE, FORCE, WEIGHT
 
@@ -40,30 +40,16 @@ def new_border(columns: ndarray, n: int) -> Border:
 
 @kernel
 def iterate(
-    border: Border,
-    trends: Sized,
-    orders: Sized,
-    work: Workspace,
-    record: ndarray,
-    total_share: float,
-    tol: float,
-    smallest_cost: float,
-    max_iter: int,
-    pause_at: int,
+    border: Border, J: Any, K: Any, work: Workspace, limits: tuple, pause_at: int
 ) -> None:
     """As `mehrotra.iterate`."""
-    progress, P = record[0], len(border.coef)
-    n_jumps, gap = len(work.gains) - len(orders), 0.0
+    P, n_jumps = len(border.coef), work.n_jumps
     at_positions = work.summed if work.summed.size else work.readings[WEIGHT:]
     weights = at_positions[0], work.jumps[WEIGHT], work.crossings[WEIGHT]
-    system, cross = (
-        (work.x, work.gains, work.first_factor, weights),
-        work.crossings[FORCE],
-    )
-    while progress.n_iter < pause_at:
-        gap, bound, cost, clipped = mehrotra.advance(
-            work, n_jumps, progress.primal, progress.dual
-        )
+    system = work.x, work.gains, work.first_factor, work.scratch, weights
+    cross = work.crossings[FORCE]
+    while work.record[N_ITER] < pause_at:
+        costs = mehrotra.advance(work)
         for k in range(P + 2):  # the columns, the predictor and the corrector
             if k == 0 or k > P:
                 mehrotra.sum_at_positions(work, k == 0)
@@ -73,24 +59,16 @@ def iterate(
             else:
                 _find_steps(work, border, n_jumps)
                 forces = at_positions[1], work.jumps[FORCE], cross
-            solve_newton(trends, orders, k == 0, *system, forces)
+            solve_newton(J, K, k == 0, system, forces)
             if k < P:
                 _make_direction(work, border, k, n_jumps)
                 continue
             mehrotra.spread_to_readings(work)
             _take_steps(work, border, n_jumps)
-            if k == P:
-                primal, dual, linear, product, undecided = mehrotra.probe(work, n_jumps)
-                costs, limits = (bound, cost, clipped), (tol, smallest_cost, max_iter)
-                mehrotra.judge(progress, gap, costs, product, undecided, *limits)
-                if progress.status != mehrotra.RUNNING:
-                    return
-                share = mehrotra.centring(gap, primal, dual, linear, product)
-                mehrotra.aim(work, n_jumps, share * gap / max(total_share, 1e-300))
-        progress.primal, progress.dual = mehrotra.step_lengths(work, n_jumps)
-        _move(work, border, at_positions[1, 0], progress.primal)
-        progress.infeasibility *= 1.0 - progress.dual
-        progress.n_iter += 1
+            if k == P and not mehrotra.aim(work, costs, 0.0, limits):
+                return
+        mehrotra.direct(work)
+        _move(work, border, at_positions[1, 0], work.record[PRIMAL])
 
 
 @vectorised

@@ -1,6 +1,7 @@
 """Stand-ins for numbers and arrays, on which arithmetic emits LLVM instructions.
 
-A number is a float, an index, or a vector of floats with one series in each lane.
+A number is a float, an index, a flag, or a vector of them. It is rounded as written,
+and so alike for any count of lanes.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -10,139 +11,161 @@ from typing import Any
 from llvmlite import ir
 
 DOUBLE, INDEX, _LANE = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
-FLAGS = ("contract", "nsz", "nnan")
 
 
-def _arithmetic(instruction: str, reflected: bool = False) -> Callable:
-    def apply(self: "Number", other: Any) -> "Number":
-        pair = self.alike(self, other)
-        return self.combine(instruction, *(pair[::-1] if reflected else pair))
-
-    return apply
-
-
-def _comparison(symbol: str) -> Callable:
-    def apply(self: "Number", other: Any) -> "Number":
-        a, b = self.alike(self, other)
-        compare = (
-            self.builder.fcmp_unordered if symbol == "!=" else self.builder.fcmp_ordered
-        )
-        return self.of(compare(symbol, a.value, b.value))
+def _operator(method: Callable, symbol: str, reflected: bool = False) -> Callable:
+    def apply(self: "Number", other: Any) -> Any:
+        return method(self, symbol, *((other, self) if reflected else (self, other)))
 
     return apply
 
 
 class Number:
-    """A run-time number, which LLVM may round as it sees fit."""
+    """A run-time number. An index of some `width` stands for that many in a row."""
 
-    def __init__(self, builder: Any, value: Any) -> None:
-        self.builder, self.value = builder, value
+    def __init__(self, builder: Any, value: Any, width: int = 1) -> None:
+        self.builder, self.value, self.width = builder, value, width
+        self.count = getattr(value.type, "count", 1)
+        self.element = getattr(value.type, "element", value.type)
+        self.factors: Sequence[Number] = ()
 
-    __add__ = __radd__ = _arithmetic("add")
-    __mul__ = __rmul__ = _arithmetic("mul")
-    __sub__, __rsub__ = _arithmetic("sub"), _arithmetic("sub", reflected=True)
-    __truediv__, __rtruediv__ = _arithmetic("div"), _arithmetic("div", reflected=True)
-    __gt__, __lt__, differs = _comparison(">"), _comparison("<"), _comparison("!=")
+    def _arithmetic(self, name: str, a: Any, b: Any) -> Any:
+        if all(map(_is_index, (a, b))):
+            width = max(getattr(one, "width", 1) for one in (a, b))
+            pair = (self.cast(one, INDEX, 1) for one in (a, b))
+            return Number(self.builder, getattr(self.builder, name)(*pair), width)
+        for constant, other in (b, a), (a, b):
+            if isinstance(constant, float) and (name, constant) in _NEEDLESS:
+                return 0.0 if (name, constant) == ("mul", 0) else other
+        # A product is fused with its sum here, where LLVM's choice might vary.
+        if name in ("add", "sub") and any(getattr(one, "factors", 0) for one in (a, b)):
+            b = -b if name == "sub" else b
+            product, rest = (b, a) if getattr(b, "factors", 0) else (a, b)
+            return self.call("fmuladd", *product.factors, rest)
+        result = self.of(getattr(self.builder, "f" + name)(*self.alike(a, b)))
+        result.factors = (a, b) if name == "mul" else ()
+        return result
+
+    def _comparison(self, symbol: str, a: Any, b: Any) -> "Number":
+        compare = self.builder.fcmp_ordered
+        if all(map(_is_index, (a, b))):
+            compare = self.builder.icmp_signed
+        elif symbol == "!=":
+            compare = self.builder.fcmp_unordered
+        return self.of(compare(symbol, *self.alike(a, b)))
+
+    def _logic(self, name: str, a: Any, b: Any) -> "Number":
+        return self.of(getattr(self.builder, name)(*self.alike(a, b)))
+
+    __add__ = __radd__ = _operator(_arithmetic, "add")
+    __mul__ = __rmul__ = _operator(_arithmetic, "mul")
+    __sub__, __rsub__ = (
+        _operator(_arithmetic, "sub"),
+        _operator(_arithmetic, "sub", True),
+    )
+    __truediv__ = _operator(_arithmetic, "div")
+    __rtruediv__ = _operator(_arithmetic, "div", True)
+    __gt__, __ge__ = _operator(_comparison, ">"), _operator(_comparison, ">=")
+    __lt__, __le__ = _operator(_comparison, "<"), _operator(_comparison, "<=")
+    __eq__, __ne__ = _operator(_comparison, "=="), _operator(_comparison, "!=")
+    __and__, __or__ = _operator(_logic, "and_"), _operator(_logic, "or_")
 
     def __neg__(self) -> "Number":
+        if self.factors:
+            return -self.factors[0] * self.factors[1]
         return self.of(self.builder.fneg(self.value))
-
-    def __and__(self, other: "Number") -> "Number":
-        return self.of(self.builder.and_(self.value, other.value))
 
     def __abs__(self) -> "Number":
         return self.call("fabs", self)
 
     def __bool__(self) -> bool:
-        raise TypeError("a traced step must not branch on a value")
+        raise TypeError("traced code must not branch on a value")
 
     def of(self, value: Any) -> "Number":
-        return type(self)(self.builder, value)
-
-    def combine(self, instruction: str, a: "Number", b: "Number") -> "Number":
-        if a.value.type == INDEX:
-            return self.of(getattr(self.builder, instruction)(a.value, b.value))
-        emit = getattr(self.builder, "f" + instruction)
-        return self.of(emit(a.value, b.value, flags=FLAGS))
+        return Number(self.builder, value)
 
     def select(self, chosen: Any, otherwise: Any) -> "Number":
-        """Take `chosen` in the lanes where this comparison holds."""
-        kind = self.value.type
-        kind = (
-            ir.VectorType(DOUBLE, kind.count)
-            if isinstance(kind, ir.VectorType)
-            else DOUBLE
-        )
-        a, b = (self.cast(one, kind).value for one in (chosen, otherwise))
-        return self.of(self.builder.select(self.value, a, b))
+        """Take `chosen` in the lanes where this flag is set."""
+        pair = self.alike(chosen, otherwise, count=self.count)
+        return self.of(self.builder.select(self.value, *pair))
 
     def halves(self) -> list["Number"]:
-        half = self.value.type.count // 2
+        half = self.count // 2
         if half == 1:
-            return [
-                self.of(self.builder.extract_element(self.value, _LANE(k)))
-                for k in (0, 1)
-            ]
+            return self.lanes()
         return [self._shuffled(self, range(k, k + half)) for k in (0, half)]
 
-    def beside(self, other: "Number") -> "Number":
+    def lanes(self) -> list["Number"]:
+        if self.count == 1:
+            return [self]
+        extract = self.builder.extract_element
+        return [self.of(extract(self.value, _LANE(k))) for k in range(self.count)]
+
+    def beside(self, other: Any) -> "Number":
         """Join two halves."""
-        if self.value.type != DOUBLE:
-            return self._shuffled(other, range(2 * self.value.type.count))
-        first = self.builder.insert_element(
-            ir.VectorType(DOUBLE, 2)(None), self.value, _LANE(0)
-        )
-        return self.of(self.builder.insert_element(first, other.value, _LANE(1)))
+        low, high = self.alike(self, other)
+        if self.count > 1:
+            return self._shuffled(self.of(high), range(2 * self.count))
+        insert, empty = self.builder.insert_element, ir.VectorType(low.type, 2)(None)
+        return self.of(insert(insert(empty, low, _LANE(0)), high, _LANE(1)))
 
     def _shuffled(self, other: "Number", lanes: Sequence[int]) -> "Number":
         mask = ir.VectorType(_LANE, len(lanes))(list(lanes))
         return self.of(self.builder.shuffle_vector(self.value, other.value, mask))
 
-    def alike(self, *numbers: Any) -> list["Number"]:
-        """Bring constants and floats to the type of the widest of `numbers`."""
-        kinds = [one.value.type for one in numbers if isinstance(one, Number)]
-        kind = max(kinds, key=lambda kind: isinstance(kind, ir.VectorType))
-        return [self.cast(one, kind) for one in numbers]
+    def alike(self, *numbers: Any, count: int = 1) -> list[Any]:
+        """Return LLVM's values of numbers and constants, all of one type."""
+        given = [one for one in numbers if isinstance(one, Number)]
+        count = max([count, *(one.count * one.width for one in given)])
+        kinds = [one.element for one in given]
+        floats = DOUBLE in kinds or any(isinstance(one, float) for one in numbers)
+        element = DOUBLE if floats else kinds[0] if kinds else INDEX
+        return [self.cast(one, element, count) for one in numbers]
 
-    def cast(self, number: Any, kind: Any) -> "Number":
-        is_vector = isinstance(kind, ir.VectorType)
+    def cast(self, number: Any, element: Any, count: int) -> Any:
+        kind, builder = _vector(element, count), self.builder
         if not isinstance(number, Number):
-            return self.of(kind([float(number)] * kind.count if is_vector else number))
-        if number.value.type == kind:
-            return number
-        first = self.of(self.builder.insert_element(kind(None), number.value, _LANE(0)))
-        return first._shuffled(first, [0] * kind.count)
+            number = float(number) if element == DOUBLE else number
+            return kind(number if count == 1 else [number] * count)
+        value = number.value
+        if number.element != element:
+            value = (builder.sitofp if element == DOUBLE else builder.zext)(
+                value, element
+            )
+        if number.count == count:
+            return value
+        first = self.of(builder.insert_element(kind(None), value, _LANE(0)))
+        value = first._shuffled(first, [0] * count).value
+        return builder.add(value, kind([*range(count)])) if number.width > 1 else value
 
-    def call(self, name: str, *arguments: "Number") -> "Number":
-        kind, module = arguments[0].value.type, self.builder.module
+    def call(self, name: str, *arguments: Any) -> "Number":
+        values, module = self.alike(*arguments), self.builder.module
+        kind = values[0].type
         name = f"llvm.{name}.{f'v{kind.count}' if kind != DOUBLE else ''}f64"
-        signature = ir.FunctionType(kind, [kind] * len(arguments))
+        signature = ir.FunctionType(kind, [kind] * len(values))
         function = module.globals.get(name) or ir.Function(module, signature, name)
-        return self.of(self.builder.call(function, [one.value for one in arguments]))
+        return self.of(self.builder.call(function, values))
+
+    def on_stack(self, element: Any, count: int, shape: Sequence[int]) -> "Array":
+        """Make a small array, which is to end up in registers."""
+        builder = self.builder
+        with builder.goto_block(builder.function.entry_basic_block):
+            builder.position_at_start(builder.block)
+            space = builder.alloca(_vector(element, count), prod(shape))
+        return Array(self, space, list(shape))
 
 
-class Exact(Number):
-    """A number that is rounded as written, and so alike for any count of lanes.
+_NEEDLESS = ("add", 0), ("mul", 0), ("mul", 1)
 
-    A product is fused with the sum it enters here, where LLVM's choice might vary.
-    """
 
-    factors: tuple[Number, Number] | None = None
+def _is_index(number: Any) -> bool:
+    return (
+        number.element != DOUBLE if isinstance(number, Number) else type(number) is int
+    )
 
-    def __neg__(self) -> Number:
-        return -self.factors[0] * self.factors[1] if self.factors else super().__neg__()
 
-    def combine(self, instruction: str, a: Any, b: Any) -> Number:
-        if a.value.type == INDEX:
-            return super().combine(instruction, a, b)
-        if instruction in ("add", "sub") and (a.factors or b.factors):
-            b = -b if instruction == "sub" else b
-            product, rest = (b, a) if b.factors else (a, b)
-            return self.call("fmuladd", *product.factors, rest)
-        emit = getattr(self.builder, "f" + instruction)
-        result = Exact(self.builder, emit(a.value, b.value))
-        result.factors = (a, b) if instruction == "mul" else None
-        return result
+def _vector(element: Any, count: int) -> Any:
+    return element if count == 1 else ir.VectorType(element, count)
 
 
 class Array:
@@ -151,51 +174,65 @@ class Array:
     def __init__(self, like: Number, data: Any, shape: list[Any]) -> None:
         self.like, self.data, self.shape = like, data, shape
 
-    def __getitem__(self, index: Any) -> Number:
-        return self.like.of(self.like.builder.load(self._address(index), align=8))
+    @property
+    def size(self) -> Any:
+        return prod(self.shape)
+
+    def __getitem__(self, index: Any) -> Any:
+        index = index if isinstance(index, tuple) else (index,)
+        if rest := self.shape[len(index) :]:
+            return Array(self.like, self._address(index + (0,) * len(rest)), rest)
+        return self.like.of(self.like.builder.load(self._address(index), align=1))
 
     def __setitem__(self, index: Any, number: Any) -> None:
-        value = self.like.cast(number, self.data.type.pointee).value
-        self.like.builder.store(value, self._address(index), align=8)
+        address = self._address(index if isinstance(index, tuple) else (index,))
+        blank = self.like.of(address.type.pointee(None))
+        value = self.like.cast(number, blank.element, blank.count)
+        self.like.builder.store(value, address, align=1)
 
     def in_lanes(self, count: int, shape: list[Any]) -> "Array":
         """View each `count` floats as one number, in an array of this shape."""
-        kind = DOUBLE if count == 1 else ir.VectorType(DOUBLE, count)
-        return Array(
-            self.like, self.like.builder.bitcast(self.data, kind.as_pointer()), shape
-        )
+        kind = _vector(DOUBLE, count).as_pointer()
+        return Array(self.like, self.like.builder.bitcast(self.data, kind), shape)
 
     def zeros(self, *shape: int) -> "Array":
-        """Make a small array of such numbers on the stack, to end up in registers."""
-        builder, kind = self.like.builder, self.data.type.pointee
-        block = ir.ArrayType(kind, prod(shape))
-        with builder.goto_block(builder.function.entry_basic_block):
-            builder.position_at_start(builder.block)
-            space = builder.alloca(block)
-        array = Array(
-            self.like, builder.bitcast(space, kind.as_pointer()), [prod(shape)]
-        )
+        """Make a small array of such numbers on the stack."""
+        array = self.like.on_stack(self.data.type.pointee, 1, [prod(shape)])
         for i in range(prod(shape)):
             array[i] = 0.0
         return Array(self.like, array.data, list(shape))
 
-    def _address(self, index: Any) -> Any:
-        offset, *rest = index if isinstance(index, tuple) else (index,)
+    def _address(self, index: tuple) -> Any:
+        builder, (offset, *rest) = self.like.builder, index
         for side, part in zip(self.shape[1:], rest, strict=True):
             offset = offset * side + part
-        return self.like.builder.gep(self.data, [self.like.cast(offset, INDEX).value])
+        address = builder.gep(self.data, [self.like.cast(offset, INDEX, 1)], True)
+        kind = _vector(address.type.pointee, getattr(offset, "width", 1))
+        return builder.bitcast(address, kind.as_pointer())
 
 
-def counted(n: Number) -> Iterator[Number]:
-    """Emit a loop from 0 to n - 1, for n > 0, whose body Python runs once."""
-    builder = n.builder
+def counted(start: Any, stop: Any, step: int, width: int = 1) -> Iterator[Number]:
+    """Emit a loop over a range, whose body Python runs once."""
+    like = start if isinstance(start, Number) else stop
+    builder, symbol = like.builder, "<" if step > 0 else ">"
+    first, end = (like.cast(one, INDEX, 1) for one in (start, stop))
     entry, body = builder.block, builder.append_basic_block("body")
-    builder.branch(body)
+    after = builder.append_basic_block("after")
+    builder.cbranch(builder.icmp_signed(symbol, first, end), body, after)
     builder.position_at_end(body)
     i = builder.phi(INDEX)
-    i.add_incoming(INDEX(0), entry)
-    yield n.of(i)
-    following, after = builder.add(i, INDEX(1)), builder.append_basic_block("after")
+    i.add_incoming(first, entry)
+    yield Number(builder, i, width)
+    following = builder.add(i, INDEX(step), flags=["nsw"])
     i.add_incoming(following, builder.block)
-    builder.cbranch(builder.icmp_signed("<", following, n.value), body, after)
+    again = builder.cbranch(builder.icmp_signed(symbol, following, end), body, after)
+    again.set_metadata("llvm.loop", _as_written(builder.module))
     builder.position_at_end(after)
+
+
+def _as_written(module: Any) -> Any:
+    """Tell LLVM neither to unroll nor to vectorise a loop, which takes it long."""
+    hint = module.add_metadata(["llvm.loop.disable_nonforced"])
+    node = ir.MDValue(module, [hint], name=str(len(module.metadata)))
+    node.operands = node, hint
+    return node

@@ -1,131 +1,211 @@
-"""Solve several series of one quantile side by side, from readings to results."""
+"""Solve several series of one quantile side by side, from readings to results.
 
-from collections.abc import Sized
+The arithmetic is that of `mehrotra`. Only the order differs: each row is worked on as a
+sweep passes it, so an iteration reads the state four times in all. No number ever
+passes from one series to another.
+"""
 
-import numpy as np
+from collections.abc import Callable
+from operator import add
+from typing import Any, NamedTuple
+
 from numpy import ndarray
 
-from . import sweeps
-from .compile import inner, kernel, shared
-from .endpoints import location_and_spread, shares
-from .mehrotra import RUNNING, centring, damped, judge
-from .sweeps import JUMP, READING
+from . import progress, rows
+from .compile import kernel
+from .emit import Array, Number
+from .endpoints import shares
+from .progress import BARRIER, DUAL, PRIMAL
+from .rows import CHANGE
+from .sweeps import JUMP, READING, TREND, System
+from .tracer import choose, larger, rising, traced, when
 
-# What is known of each series: first what is given, then what is found.
-_GIVEN = "quantile", "lam", "unit_weight", "least_scale"
-_FOUND = "of_p", "of_q", "of_jump", "rounding"
-SERIES = np.dtype((np.record, [(name, "f8") for name in (*_GIVEN, *_FOUND)]))
+# What is known of each series, after its progress: given, and lastly found.
+QUANTILE, LAM, UNIT, LENGTH, ROUNDING, CENTRE, SCALE, FLAT, LOSS, BENDING = range(
+    progress.N_FIELDS, N_FIELDS := progress.N_FIELDS + 10
+)
 
 
-@kernel
-def prepare(
-    order: int, series: ndarray, dials: ndarray, y: ndarray, ordered: ndarray
-) -> None:
-    """Set the dials that scale and start each row of y, from its sorted sample."""
-    for j in range(len(series)):
-        one, tau = series[j], series[j].quantile
-        centre, scale, size = location_and_spread(y[j], ordered[j], one.least_scale)
-        length = (one.lam / min(tau, 1 - tau)) ** (1 / (order + 1))
-        length = min(max(length, 1.0), float(y.shape[1]))
-        one.of_p, one.of_q, one.of_jump, _, lift = shares(tau, one.lam, length)
-        one.rounding = 1e-12 / length ** float(order)
-        _set(dials, sweeps.CENTRE, j, centre, centre)
-        _set(dials, sweeps.SCALE, j, scale, scale)
-        _set(dials, sweeps.FLAT, j, (ordered[j, int(tau * size)] - centre) / scale, 0.0)
-        _set(dials, sweeps.LEVEL, j, tau, 0.5)
-        _set(dials, sweeps.LIFT, j, lift, 3 * one.of_jump)
-        _set(dials, sweeps.WIDTH, j, 1 / one.unit_weight, 2 * one.lam)
+class Batch(NamedTuple):
+    """The arrays for `count` series. Their last column stands for no position."""
+
+    work: ndarray  # see `sweeps`
+    x: ndarray  # (steps + K, 2, count) of both halves
+    factor: ndarray  # (K, K, count)
+    record: ndarray  # (N_FIELDS, count)
+    y: ndarray  # (count, n + 1)
+    widths: ndarray  # (count, 2, n + 1) of readings and jumps
+    trends: ndarray  # (count, n + 1), and likewise the other results
+    jumps: ndarray
+    knots: ndarray
 
 
 @kernel
 def iterate(
-    lanes: Sized,
-    orders: Sized,
-    arrays: tuple,
-    series: ndarray,
-    record: ndarray,
-    tol: float,
-    max_iter: int,
-    rounds: int,
-    fresh: bool,
+    count: Any, K: Any, batch: Batch, limits: tuple, rounds: int, fresh: bool
 ) -> None:
-    """Make up to `rounds` iterations of `mehrotra.iterate` in every lane that runs.
+    """Make up to `rounds` iterations in every lane that runs.
 
-    It starts the lanes if they are `fresh`, and reads them off once all are done.
+    It starts the lanes if they are `fresh`, and reads them off at the end.
     """
-    work, dials, x, factor, y, widths, out = arrays
     if fresh:
-        sweeps.start(lanes, orders, work, dials, y, widths)
+        _start(count, K, batch)
     for _ in range(rounds):
-        sweeps.predict(lanes, orders, work, dials, x, factor)
-        if not _aim(dials, series, record, tol, 1e-7 * len(work), max_iter):
-            sweeps.read(lanes, orders, work, dials, y, widths, out)
+        if not _iteration(count, K, batch, limits):
+            _read(count, K, batch)
             return
-        sweeps.correct(lanes, orders, work, dials, x, factor)
-        _settle_steps(dials, record)
 
 
-@inner
-def _aim(
-    dials: ndarray,
-    series: ndarray,
-    record: ndarray,
-    tol: float,
-    smallest_cost: float,
-    max_iter: int,
-) -> bool:
-    """Judge each lane's predictor and aim its corrector: False if all are done."""
-    any_runs = False
-    for j in range(len(series)):
-        one, progress = series[j], record[j]
-        gap, product = _sum(dials, sweeps.GAP, j), _sum(dials, sweeps.PRODUCT, j)
-        if progress.status == RUNNING:
-            bound, cost = _sum(dials, sweeps.BOUND, j), _sum(dials, sweeps.COST, j)
-            costs = bound, cost, _sum(dials, sweeps.CLIPPED, j)
-            undecided = dials[sweeps.UNDECIDED, JUMP, j]
-            judge(
-                progress, gap, costs, product, undecided, tol, smallest_cost, max_iter
-            )
-        primal, dual = _most(dials, sweeps.OPENING, j), _most(dials, sweeps.CLOSING, j)
-        share = centring(
-            gap, 1 + primal, max(dual, 1.0), _sum(dials, sweeps.LINEAR, j), product
+def _open(count: int, K: int, batch: Any) -> tuple[System, Array]:
+    system = System(count, K, batch.work, batch.x, batch.factor)
+    return system, batch.record.in_lanes(count, [N_FIELDS])
+
+
+def _pair(of_reading: Any, of_jump: Any) -> Number:
+    """Give each series' numbers to both of its halves."""
+    of_jump = of_reading.beside(of_jump).halves()[1]
+    return of_reading.beside(of_reading).beside(of_jump.beside(of_jump))
+
+
+def _count(totals: Array, values: tuple, n_maxima: int) -> None:
+    """Add `values` to the totals; of the first few, keep the largest instead."""
+    for k, value in enumerate(values):
+        totals[k] = larger(totals[k], value) if k < n_maxima else totals[k] + value
+
+
+def _unfolded(total: Number, combine: Callable = add) -> list[Number]:
+    """Return each series' total over its readings, and that over its jumps."""
+    return [combine(*kind.halves()) for kind in total.halves()]
+
+
+def _totals(totals: Array, n_maxima: int) -> list[Number]:
+    ways = [larger if k < n_maxima else add for k in range(totals.size)]
+    return [combine(*_unfolded(totals[k], combine)) for k, combine in enumerate(ways)]
+
+
+def _places(system: System, batch: Any, i: Number) -> list[list[tuple]]:
+    """For readings and for jumps, return the series and the column of each lane."""
+    K, n, count = system.K, batch.y.shape[1] - 1, system.pairs[i, 0].count // 4
+    fold = n - system.n
+    reading = choose((i >= K) & (i < fold + K), fold + K - 1 - i, n)
+    jump = choose(i < fold, fold - 1 - i, n)
+    return [
+        [(series, at) for at in (fold + i, left) for series in range(count)]
+        for left in (reading, jump)
+    ]
+
+
+def _joined(lanes: list[Number]) -> Number:
+    half = len(lanes) // 2
+    return _joined(lanes[:half]).beside(_joined(lanes[half:])) if half else lanes[0]
+
+
+def _given(system: System, batch: Any, i: Number) -> tuple[Number, Number]:
+    """Return the readings at step i, and the weights of both kinds of row."""
+    places = _places(system, batch, i)
+    widths = [
+        batch.widths[j, kind, at] for kind in (READING, JUMP) for j, at in places[kind]
+    ]
+    return _joined([batch.y[at] for at in places[READING]]), _joined(widths)
+
+
+@traced()
+def _start(count: int, K: int, batch: Any) -> None:
+    """Start from flat trends."""
+    system, record = _open(count, K, batch)
+    centre, scale, flat = (record[k].beside(record[k]) for k in (CENTRE, SCALE, FLAT))
+    of_p, of_q, of_jump, _, lift = shares(record[QUANTILE], record[LAM], record[LENGTH])
+    level, lift = _pair(record[QUANTILE], 0.5), _pair(lift, 3.0 * of_jump)
+    unit, total = _pair(1.0 / record[UNIT], 2.0 * record[LAM]), system.pairs.zeros(1)
+    for i in rising(0, system.n):
+        y, widths = _given(system, batch, i)
+        residual = ((y - centre) / scale - flat).beside(0.0)
+        known = residual == residual
+        width, residual = (
+            choose(known, widths * unit, 0.0),
+            choose(known, residual, 0.0),
         )
-        of_readings = (one.of_p + one.of_q) * dials[sweeps.WIDTH, READING, j]
-        mu = (
-            share * gap / (of_readings + 2 * one.of_jump * dials[sweeps.WIDTH, JUMP, j])
-        )
-        runs = 1.0 if progress.status == RUNNING else 0.0
-        _set(dials, sweeps.FOR_P, j, mu * one.of_p, mu * one.of_jump)
-        _set(dials, sweeps.FOR_Q, j, mu * one.of_q, mu * one.of_jump)
-        _set(dials, sweeps.RUNS, j, runs, runs)
-        _set(dials, sweeps.LIFT, j, 0.0, one.rounding)
-        any_runs |= runs > 0
-    return any_runs
+        rows.start_row(system.rows, 0, i, width, level, residual, lift)
+        system.pairs[i, CHANGE], system.singles[i, TREND] = 0.0, flat
+        total[0] += width
+    of_readings, of_jumps = _unfolded(total[0])
+    record[BARRIER] = (of_p + of_q) * of_readings + 2.0 * of_jump * of_jumps
 
 
-@inner
-def _settle_steps(dials: ndarray, record: ndarray) -> None:
-    for j in range(len(record)):
-        progress, primal, dual = record[j], 0.0, 0.0
-        if progress.status == RUNNING:
-            primal = damped(_most(dials, sweeps.PRIMAL, j))
-            dual = damped(_most(dials, sweeps.DUAL, j))
-            progress.infeasibility *= 1.0 - dual
-            progress.n_iter += 1
-        _set(dials, sweeps.PRIMAL, j, primal, primal)
-        _set(dials, sweeps.DUAL, j, dual, dual)
+@traced(1)
+def _iteration(count: int, K: int, batch: Any, limits: tuple) -> Any:
+    """Return how many series still run."""
+    system, record = _open(count, K, batch)
+    level = _pair(record[QUANTILE], 0.5)
+    costs, probed = _predict(system, record, level)
+    runs = progress.judge(record, costs, probed, limits)
+    n_running = sum(choose(runs, 1.0, 0.0).lanes(), 0.0)
+    for _ in when(n_running > 0.0):
+        mu = progress.target(record, costs[0], probed)
+        of_p, of_q, of_jump, *_ = shares(record[QUANTILE], record[LAM], record[LENGTH])
+        aims = level, _pair(mu * of_p, mu * of_jump), _pair(mu * of_q, mu * of_jump)
+        progress.settle(record, *_correct(system, aims, _pair(runs, runs)))
+    return n_running
 
 
-@shared
-def _set(dials: ndarray, dial: int, j: int, of_reading: float, of_jump: float) -> None:
-    dials[dial, READING, j], dials[dial, JUMP, j] = of_reading, of_jump
+def _predict(system: System, record: Array, level: Number) -> tuple[list, list]:
+    """Take the pending step, factorise, and solve for and measure the predictor."""
+    primal, dual = (_pair(record[k], record[k]) for k in (PRIMAL, DUAL))
+    length, costs, probed = primal.halves()[READING], *map(system.pairs.zeros, (4, 5))
+
+    def advance(i: Number) -> None:
+        change = choose(length > 0.0, system.forces[READING][0, i], 0.0)
+        system.singles[i, TREND] += length * change
+        _count(costs, rows.advance_row(system.rows, 0, i, level, primal, dual), 0)
+
+    def probe(i: Number) -> None:
+        _count(probed, rows.probe_row(system.rows, 0, i), 2)
+
+    system.solve(advance, probe, refactor=True)
+    undecided = _unfolded(probed[4])[JUMP]
+    return _totals(costs, 0), [*_totals(probed, 2)[:4], undecided]
 
 
-@shared
-def _sum(dials: ndarray, dial: int, j: int) -> float:
-    return dials[dial, READING, j] + dials[dial, JUMP, j]
+def _correct(system: System, aims: tuple, runs: Number) -> list[Number]:
+    """Solve for the corrector, and return the reciprocals of its longest steps."""
+    pairs, totals = system.pairs, system.pairs.zeros(2)
+
+    def direct(i: Number) -> None:
+        moves = (pairs[i, rows.S] != 0.0) & runs  # not without width, or when done
+        primal, dual = rows.direct_row(system.rows, 0, i)
+        _count(totals, (choose(moves, primal, 0.0), dual), 2)
+        for field in rows.STEP_U, rows.STEP_P, rows.STEP_Q:
+            pairs[i, field] = choose(moves, pairs[i, field], 0.0)
+
+    system.solve(
+        lambda i: rows.aim_row(system.rows, 0, i, *aims), direct, refactor=False
+    )
+    return _totals(totals, 2)
 
 
-@shared
-def _most(dials: ndarray, dial: int, j: int) -> float:
-    return max(dials[dial, READING, j], dials[dial, JUMP, j])
+@traced()
+def _read(count: int, K: int, batch: Any) -> None:
+    """Fill in the results, and add up the loss and the jumps."""
+    system, record = _open(count, K, batch)
+    centre, scale, level = (
+        record[k].beside(record[k]) for k in (CENTRE, SCALE, QUANTILE)
+    )
+    signed = record[SCALE].beside((-1.0) ** K * record[SCALE])
+    rounding, total = _pair(record[ROUNDING], record[ROUNDING]), system.pairs.zeros(1)
+    for i in rising(0, system.n):
+        jump, _, knot = rows.read_jump(system.rows, 0, i, rounding)
+        jump, trend = jump.halves()[JUMP] * signed, system.singles[i, TREND] * scale
+        y, widths = _given(system, batch, i)
+        of_readings, of_jumps = _places(system, batch, i)
+        for results, places, found in (
+            (batch.trends, of_readings, trend + centre),
+            (batch.jumps, of_jumps, jump),
+            (batch.knots, of_jumps, knot.halves()[JUMP]),
+        ):
+            for at, value in zip(places, found.lanes(), strict=True):
+                results[at] = value
+        # The loss comes before the centre is added back, which may cost digits.
+        residual = (y - centre) - trend
+        loss = larger(level * residual, (level - 1.0) * residual)
+        total[0] += larger(widths * loss.beside(abs(jump)), 0.0)
+    record[LOSS], record[BENDING] = _unfolded(total[0])

@@ -1,33 +1,15 @@
-"""Mehrotra's predictor-corrector iteration, compiled whole."""
+"""Mehrotra's predictor-corrector iteration, as passes over each kind of row."""
 
-from collections.abc import Sized
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import numpy as np
 from numpy import ndarray
 
-from . import rows
-from .compile import inner, kernel, pasted, vectorised
+from . import progress, rows
+from .compile import kernel, shared
+from .progress import DUAL, N_ITER, PRIMAL
 from .riccati import solve_newton
 from .rows import CHANGE, FORCE, WEIGHT
-
-RUNNING, CONVERGED, STOPPED = range(3)
-_FIELDS = [
-    ("status", "i8"),
-    ("n_iter", "i8"),
-    ("best_iter", "i8"),
-    ("n_extra", "i8"),
-] + [(name, "f8") for name in ("primal", "dual", "infeasibility", "gap", "best_cost")]
-PROGRESS = np.dtype((np.record, _FIELDS))
-_FEASIBLE = 1e-7
-# Iterations allowed, past the tolerance, for every jump to show whether it is a knot.
-_MOST_EXTRA = 6
-
-
-def new_progress(count: int) -> ndarray:
-    record = np.zeros(count, PROGRESS)
-    record["infeasibility"], record["best_cost"] = 1.0, np.inf
-    return record
+from .tracer import WIDTH, along, choose, larger, rising, traced, when, zeros
 
 
 class Workspace(NamedTuple):
@@ -40,208 +22,199 @@ class Workspace(NamedTuple):
     pull: ndarray  # (n,) the quadratic term's curvature; empty if it has none
     anchor: ndarray  # (J, n) and its centre
     readings: ndarray  # (N_FIELDS, J, m)
-    jumps: ndarray  # (N_FIELDS, J, n)
+    jumps: ndarray  # (N_FIELDS, J, n), of which the first `n_jumps` are real
+    n_jumps: int
     crossings: ndarray  # (N_FIELDS, J - 1, n)
     summed: ndarray  # (2, J, n) weight and force at each position, where needed
     gains: ndarray  # (n, J, S + 1)
     first_factor: ndarray  # (S, S)
+    scratch: ndarray
     shares: ndarray  # (4, J) of the barrier: p and q of readings, jumps, crossings
+    record: ndarray  # of `progress`
 
 
 @kernel
-def iterate(
-    trends: Sized,
-    orders: Sized,
-    work: Workspace,
-    record: ndarray,
-    total_share: float,
-    tol: float,
-    smallest_cost: float,
-    max_iter: int,
-    pause_at: int,
-) -> None:
-    """Iterate until done, or until iteration `pause_at`, updating ``record[0]``.
+def iterate(J: Any, K: Any, work: Workspace, limits: tuple, pause_at: int) -> None:
+    """Iterate until done, or until iteration `pause_at`, updating the record.
 
     When done, the rows hold the final point and its predictor.
     """
-    progress = record[0]
-    n_jumps = len(work.gains) - len(orders)
-    at_positions = work.summed if work.summed.size else work.readings[WEIGHT:]
-    weights = at_positions[0], work.jumps[WEIGHT], work.crossings[WEIGHT]
-    forces = at_positions[1], work.jumps[FORCE], work.crossings[FORCE]
-    system = work.x, work.gains, work.first_factor, weights, forces
-
-    # As literals, each of these would have its callee compiled anew.
-    anew, again = np.bool_(True), np.bool_(False)
-
-    while progress.n_iter < pause_at:
-        gap, bound, cost, clipped = advance(
-            work, n_jumps, progress.primal, progress.dual
-        )
-        quadratic = sum_at_positions(work, anew)
-        solve_newton(trends, orders, anew, *system)
-        spread_to_readings(work)
-        primal, dual, linear, product, undecided = probe(work, n_jumps)
-        costs = bound + quadratic, cost + quadratic, clipped + quadratic
-        judge(progress, gap, costs, product, undecided, tol, smallest_cost, max_iter)
-        if progress.status != RUNNING:
-            return
-
-        share = centring(gap, primal, dual, linear, product)
-        aim(work, n_jumps, share * gap / max(total_share, 1e-300))
-        sum_at_positions(work, again)
-        solve_newton(trends, orders, again, *system)
-        spread_to_readings(work)
-        progress.primal, progress.dual = step_lengths(work, n_jumps)
-        _add_multiple(work.trend, progress.primal, forces[0])
-        progress.infeasibility *= 1.0 - progress.dual
-        progress.n_iter += 1
+    record = work.record
+    while record[N_ITER] < pause_at:
+        costs = advance(work)
+        for stage in range(2):  # one copy of the solve serves predictor and corrector
+            quadratic = _solve(J, K, work, stage == 0)
+            if stage == 0 and not aim(work, costs, quadratic, limits):
+                return
+        direct(work)
+        _move(work)
 
 
-@inner
-def judge(
-    progress: np.record,
-    gap: float,
-    costs: tuple,
-    product: float,
-    undecided: float,
-    tol: float,
-    smallest_cost: float,
-    max_iter: int,
-) -> None:
-    """Record the gap, and whether to stop.
-
-    The imbalance is the work of the dual's change along the primal's. It is below the
-    gap if the duals are feasible and the Newton solve is accurate, so it tests both.
-    """
-    bound, cost, clipped = costs
-    imbalance, finite = abs(product), np.isfinite(gap + product)
-    progress.gap = max(cost - (bound - gap), imbalance) / max(cost, smallest_cost)
-    small_gap = max(gap, imbalance) <= tol * max(clipped, smallest_cost)
-    if finite and cost < progress.best_cost:
-        progress.best_cost, progress.best_iter = cost, progress.n_iter
-    last = progress.n_iter >= max_iter
-    if finite and small_gap and progress.infeasibility <= _FEASIBLE:
-        progress.best_cost, progress.best_iter = 0.0, progress.n_iter
-        if last or undecided == 0 or progress.n_extra == _MOST_EXTRA:
-            progress.status = CONVERGED
-        progress.n_extra += 1
-    elif last or not finite:
-        progress.status = STOPPED
+@shared
+def _at_positions(work: Workspace, field: int) -> ndarray:
+    return choose(
+        work.summed.size > 0, work.summed[field - WEIGHT], work.readings[field]
+    )
 
 
-@pasted
-def advance(work: Workspace, n_jumps: int, primal: float, dual: float) -> tuple:
-    gap = bound = cost = clipped = 0.0
-    n, m = work.jumps.shape[2], work.readings.shape[2]
-    for j in range(len(work.levels)):
-        loss = rows.advance_boxed(work.readings, j, m, work.levels[j], primal, dual)
-        penalty = rows.advance_boxed(work.jumps, j, n_jumps, 0.5, primal, dual)
-        gap, bound = gap + loss[0] + penalty[0], bound + loss[1] + penalty[1]
-        cost, clipped = cost + loss[2] + penalty[2], clipped + loss[3] + penalty[3]
-    for j in range(len(work.levels) - 1):
-        gap += rows.advance_crossing(work.crossings, j, n, primal, dual)
-    return gap, bound, cost, clipped
+@traced(1)
+def _solve(J: int, K: int, work: Workspace, refactor: bool) -> float:
+    """Replace the forces on the rows by their changes; return the quadratic term."""
+    weights = _at_positions(work, WEIGHT), work.jumps[WEIGHT], work.crossings[WEIGHT]
+    forces = _at_positions(work, FORCE), work.jumps[FORCE], work.crossings[FORCE]
+    system = work.x, work.gains, work.first_factor, work.scratch, weights
+    quadratic = sum_at_positions(work, refactor)
+    solve_newton(J, K, refactor, system, forces)
+    spread_to_readings(work)
+    return quadratic
 
 
-@pasted
-def probe(work: Workspace, n_jumps: int) -> tuple:
-    """Add up `rows.probe_boxed` over every kind of row."""
-    primal = dual = 1.0
-    linear = product = undecided = 0.0
-    n, m = work.jumps.shape[2], work.readings.shape[2]
-    for j in range(len(work.trend)):
-        loss = rows.probe_boxed(work.readings, j, m)
-        penalty = rows.probe_boxed(work.jumps, j, n_jumps)
-        room = rows.probe_crossing(work.crossings, j - 1, n if j else 0)
-        primal = max(primal, max(loss[0], max(penalty[0], room[0])))
-        dual = max(dual, max(loss[1], max(penalty[1], room[1])))
-        linear += loss[2] + penalty[2] + room[2]
-        product += loss[3] + penalty[3] + room[3]
-        undecided += penalty[4]
-    if work.pull.size:
-        primal = dual = max(primal, dual)
-    return primal, dual, linear, product, undecided
+@traced()
+def _move(work: Workspace) -> None:
+    length, change = work.record[PRIMAL], _at_positions(work, CHANGE)
+    for j in rising(0, work.trend.shape[0]):
+        for i in along(work.trend.shape[1]):
+            work.trend[j, i] = work.trend[j, i] + length * change[j, i]
 
 
-@inner
-def centring(
-    gap: float, primal: float, dual: float, linear: float, product: float
-) -> float:
-    """Return Mehrotra's factor: the cube of the share of the gap that would be left."""
-    after = gap - (gap + linear) / primal + linear / dual + product / (primal * dual)
-    return min(max(after / max(gap, 1e-300), 0.0), 1.0) ** 3
+@shared
+def _boxed(work: Workspace, run: int) -> tuple:
+    """Return the rows, trend, size and level of a run: a trend's readings or jumps."""
+    J = work.trend.shape[0]
+    is_jump = run >= J
+    j, size = choose(is_jump, run - J, run), work.readings.shape[2]
+    boxed = choose(is_jump, work.jumps, work.readings)
+    return (
+        boxed,
+        j,
+        choose(is_jump, work.n_jumps, size),
+        choose(is_jump, 0.5, work.levels[j]),
+    )
 
 
-@pasted
-def aim(work: Workspace, n_jumps: int, mu: float) -> None:
-    n, m = work.jumps.shape[2], work.readings.shape[2]
-    for j in range(len(work.levels)):
-        for_p, for_q = mu * work.shares[0, j], mu * work.shares[1, j]
-        for_jump = mu * work.shares[2, j]
-        rows.aim_boxed(work.readings, j, m, work.levels[j], for_p, for_q)
-        rows.aim_boxed(work.jumps, j, n_jumps, 0.5, for_jump, for_jump)
-    for j in range(len(work.levels) - 1):
-        rows.aim_crossing(work.crossings, j, n, mu * work.shares[3, j])
+@shared
+def _count(totals: ndarray, i: int, values: tuple, n_maxima: int) -> None:
+    """Add `values` to the totals; of the first few, keep the largest instead."""
+    slot = 0 * i  # as many places as i stands for
+    for k, value in enumerate(values):
+        total = totals[k, slot]
+        totals[k, slot] = larger(total, value) if k < n_maxima else total + value
 
 
-@pasted
-def step_lengths(work: Workspace, n_jumps: int) -> tuple:
-    primal = dual = 0.0
-    n, m = work.jumps.shape[2], work.readings.shape[2]
-    for j in range(len(work.trend)):
-        loss = rows.direct_boxed(work.readings, j, m)
-        penalty = rows.direct_boxed(work.jumps, j, n_jumps)
-        room = rows.direct_crossing(work.crossings, j - 1, n if j else 0)
-        primal = max(primal, max(loss[0], max(penalty[0], room[0])))
-        dual = max(dual, max(loss[1], max(penalty[1], room[1])))
-    if work.pull.size:  # the quadratic term ties the dual residual to the trend
-        primal = dual = max(primal, dual)
-    return damped(primal), damped(dual)
+@shared
+def _total(totals: ndarray, k: int, is_maximum: bool = False) -> float:
+    total = totals[k, 0]
+    for slot in range(1, WIDTH):
+        other = totals[k, slot]
+        total = larger(total, other) if is_maximum else total + other
+    return total
 
 
-@inner
-def damped(reciprocal: float) -> float:
-    """Stop further short of the boundary the shorter the step, to stay centred."""
-    longest = 1.0 / max(reciprocal, 0.5)
-    return min(1.0, longest * (0.9 + 0.099 * min(longest, 1.0) ** 2))
+@shared
+def _longest(work: Workspace, totals: ndarray, offset: float) -> tuple:
+    """A quadratic term ties the dual residual to the trend, so both steps are one."""
+    primal, dual = _total(totals, 0, True), _total(totals, 1, True)
+    tied, both = work.pull.size > 0, larger(primal + offset, dual)
+    return choose(tied, both - offset, primal), choose(tied, both, dual)
 
 
-@vectorised
+@traced(4)
+def advance(work: Workspace) -> tuple:
+    """Add up `rows.advance_row` over every kind of row."""
+    primal, dual = work.record[PRIMAL], work.record[DUAL]
+    (J, n), totals = work.trend.shape, zeros(work.trend, (4, WIDTH))
+    for run in rising(0, 2 * J):
+        boxed, j, size, level = _boxed(work, run)
+        for i in along(size):
+            _count(totals, i, rows.advance_row(boxed, j, i, level, primal, dual), 0)
+    for j in rising(0, J - 1):
+        for i in along(n):
+            _count(
+                totals, i, rows.advance_crossing(work.crossings, j, i, primal, dual), 0
+            )
+    return _total(totals, 0), _total(totals, 1), _total(totals, 2), _total(totals, 3)
+
+
+@shared
+def _probe(work: Workspace) -> tuple:
+    """Add up `rows.probe_row` over every kind of row."""
+    (J, n), totals = work.trend.shape, zeros(work.trend, (5, WIDTH))
+    for run in rising(0, 2 * J):
+        boxed, j, size, _ = _boxed(work, run)
+        for i in along(size):
+            a, b, c, d, undecided = rows.probe_row(boxed, j, i)
+            _count(totals, i, (a, b, c, d, choose(run >= J, undecided, 0.0)), 2)
+    for j in rising(0, J - 1):
+        for i in along(n):
+            _count(totals, i, rows.probe_crossing(work.crossings, j, i), 2)
+    opening, closing = _longest(work, totals, 1.0)
+    return opening, closing, _total(totals, 2), _total(totals, 3), _total(totals, 4)
+
+
+@traced(1)
+def aim(work: Workspace, costs: tuple, quadratic: float, limits: tuple) -> float:
+    """Judge the predictor. If the solve goes on, set up its corrector and return 1."""
+    gap, bound, cost, clipped = costs
+    costs = gap, bound + quadratic, cost + quadratic, clipped + quadratic
+    (J, n), probed = work.trend.shape, _probe(work)
+    runs = progress.judge(work.record, costs, probed, limits)
+    for _ in when(runs):
+        mu = progress.target(work.record, gap, probed)
+        for run in rising(0, 2 * J):
+            boxed, j, size, level = _boxed(work, run)
+            for_p = mu * work.shares[choose(run < J, 0, 2), j]
+            for_q = mu * work.shares[choose(run < J, 1, 2), j]
+            for i in along(size):
+                rows.aim_row(boxed, j, i, level, for_p, for_q)
+        for j in rising(0, J - 1):
+            for_room = mu * work.shares[3, j]
+            for i in along(n):
+                rows.aim_crossing(work.crossings, j, i, for_room)
+    return choose(runs, 1.0, 0.0)
+
+
+@traced()
+def direct(work: Workspace) -> None:
+    """Store the corrector's step, and settle its lengths."""
+    (J, n), totals = work.trend.shape, zeros(work.trend, (2, WIDTH))
+    for run in rising(0, 2 * J):
+        boxed, j, size, _ = _boxed(work, run)
+        for i in along(size):
+            _count(totals, i, rows.direct_row(boxed, j, i), 2)
+    for j in rising(0, J - 1):
+        for i in along(n):
+            _count(totals, i, rows.direct_crossing(work.crossings, j, i), 2)
+    progress.settle(work.record, *_longest(work, totals, 0.0))
+
+
+@traced(1)
 def sum_at_positions(work: Workspace, with_weights: bool) -> float:
     """Add up the readings and the quadratic term; return that term's value."""
     summed, readings, pull, node = work.summed, work.readings, work.pull, work.node
-    value = 0.0
-    for j in range(summed.shape[1]):
-        for field in range(0 if with_weights else 1, 2):
-            paired = readings.shape[2] if node.size == 0 else 0
-            for i in range(paired):
-                summed[field, j, i] = readings[WEIGHT + field, j, i]
-            for i in range(paired, summed.shape[2]):
-                summed[field, j, i] = 0.0
-            for i in range(node.size):
-                summed[field, j, node[i]] += readings[WEIGHT + field, j, i]
-        for i in range(pull.size if with_weights else 0):
-            summed[0, j, i] += pull[i]
-        for i in range(pull.size):
+    paired = choose(node.size == 0, readings.shape[2], 0)
+    totals = zeros(work.trend, (1, WIDTH))
+    for j in rising(0, summed.shape[1]):
+        for field in rising(choose(with_weights, 0, 1), 2):
+            total, parts = summed[field, j], readings[WEIGHT + field, j]
+            for i in along(paired):
+                total[i] = parts[i]
+            for i in rising(paired, total.size):
+                total[i] = 0.0
+            for i in rising(0, node.size):
+                total[node[i]] = total[node[i]] + parts[i]
+        for i in along(pull.size):
             offset = work.anchor[j, i] - work.trend[j, i]
-            summed[1, j, i] += pull[i] * offset
-            value += 0.5 * pull[i] * offset * offset
-    return value
+            summed[0, j, i] = summed[0, j, i] + choose(with_weights, pull[i], 0.0)
+            summed[1, j, i] = summed[1, j, i] + pull[i] * offset
+            _count(totals, i, (0.5 * pull[i] * offset * offset,), 0)
+    return _total(totals, 0)
 
 
-@vectorised
+@traced()
 def spread_to_readings(work: Workspace) -> None:
     summed, readings, node = work.summed, work.readings, work.node
-    for j in range(summed.shape[1]):
-        for i in range(readings.shape[2] if node.size == 0 else 0):
+    for j in rising(0, summed.shape[1]):
+        for i in along(choose(node.size == 0, readings.shape[2], 0)):
             readings[CHANGE, j, i] = summed[1, j, i]
-        for i in range(node.size):
+        for i in rising(0, node.size):
             readings[CHANGE, j, i] = summed[1, j, node[i]]
-
-
-@vectorised
-def _add_multiple(total: ndarray, factor: float, change: ndarray) -> None:
-    for j in range(total.shape[0]):
-        for i in range(total.shape[1]):
-            total[j, i] += factor * change[j, i]

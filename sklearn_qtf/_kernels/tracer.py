@@ -1,168 +1,199 @@
 """Compile a function by running it once on stand-ins that emit code.
 
+That takes a fraction of the time that numba's own translation does, unrolls the loops
+whose bounds are known, and vectorises where it is told to. Traced code may index arrays
+and do arithmetic. For loops and choices it uses the functions here, and a value that
+changes from one round of a loop to the next lives in an array.
+
 This alone leans on numba's internals. Where they fail, or compiling is turned off, the
-kernels run as the loops they are written as.
+same functions run as the plain code that they also are.
 """
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numba
 import numpy as np
 from numba import types
-from numba.extending import intrinsic, overload
+from numba.extending import lower_builtin, overload, type_callable
 
-from .compile import inner
-from .emit import DOUBLE, FLAGS, INDEX, Array, Exact, Number
+from .compile import shared
+from .emit import DOUBLE, Array, Number, counted
 
-# Past this many state entries, straight-line code takes too long to compile.
-_LARGEST_UNROLLED_STATE = 12
+WIDTH = 8  # neighbours in an array that a loop takes at once
 available = not getattr(numba.config, "DISABLE_JIT", False)
 
 
-def sizes(n_trends: int, order: int) -> tuple[Any, Any]:
-    """Return two sequences whose lengths tell a kernel J and K = order + 1.
-
-    A tuple's length is part of its type, so small sizes get code of their own.
-    All larger sizes share the code that is compiled for arrays.
-    """
-    if n_trends * (order + 1) > _LARGEST_UNROLLED_STATE or not available:
-        return np.zeros(n_trends), np.zeros(order + 1)
-    return (0,) * n_trends, (0,) * (order + 1)
+def constant(size: int) -> Any:
+    """Pass a size so that it gets code of its own: a tuple's length is in its type."""
+    return (0,) * size if available else size
 
 
 def compiles(kernel: Any, *arguments: Any) -> bool:
     """Run a kernel; if tracing fails, give it up for this process and return False."""
     global available
+    was_available = available
     try:
         kernel(*arguments)
     except MemoryError:
         raise
     except Exception:
-        if not any(type(argument) is tuple for argument in arguments):
+        if not was_available:
             raise
         available = False
         return False
     return True
 
 
+def traced(n_results: int = 0) -> Callable:
+    """Let kernels call a function of so many floats, which is traced into them."""
+    simple = {0: types.none, 1: types.float64}
+    result = simple.get(n_results) or types.UniTuple(types.float64, n_results)
+
+    def register(function: Callable) -> Callable:
+        def typer(*kinds: Any) -> Any:
+            return result if available else None
+
+        def trace(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            pairs = zip(signature.args, values, strict=True)
+            found = function(*(_stand_in(context, builder, *pair) for pair in pairs))
+            if n_results > 1:
+                return context.make_tuple(builder, result, [one.value for one in found])
+            return found.value if n_results else context.get_dummy_value()
+
+        typer.__signature__ = inspect.signature(function)  # type: ignore[attr-defined]
+        type_callable(function)(lambda context: typer)
+        lower_builtin(function, types.VarArg(types.Any))(trace)
+        return shared(function)
+
+    return register
+
+
+def _stand_in(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    if (kinds := getattr(kind, "types", None)) is not None:  # a tuple
+        if all(isinstance(part, types.Integer) for part in kinds):
+            return len(kinds)  # see `constant`
+        parts = [
+            _stand_in(context, builder, part, builder.extract_value(value, i))
+            for i, part in enumerate(kinds)
+        ]
+        named = getattr(kind, "instance_class", None)
+        return named(*parts) if named else tuple(parts)
+    if not isinstance(kind, types.Array):
+        return Number(builder, value)
+    assert kind.layout == "C"
+    array = context.make_array(kind)(context, builder, value)
+    sides = [builder.extract_value(array.shape, i) for i in range(kind.ndim)]
+    shape = [Number(builder, side) for side in sides]
+    return Array(shape[0], array.data, shape)
+
+
+def _or_else(plain: Callable) -> Callable:
+    """Use a function if it is given a stand-in, and otherwise `plain`, compiled too."""
+
+    def register(emitting: Callable) -> Callable:
+        def either(*arguments: Any) -> Any:
+            emits = any(isinstance(one, Number | Array) for one in arguments)
+            return (emitting if emits else plain)(*arguments)
+
+        overload(either, strict=False)(lambda *kinds: plain)
+        return either
+
+    return register
+
+
+@_or_else(lambda condition, chosen, otherwise: chosen if condition else otherwise)
 def choose(condition: Any, chosen: Any, otherwise: Any) -> Any:
-    """Select without branching, among numbers or their stand-ins."""
-    if isinstance(condition, Number):
+    """Select without branching."""
+    if not isinstance(condition, Number):
+        return chosen if condition else otherwise
+    if not isinstance(chosen, Array):
         return condition.select(chosen, otherwise)
-    return chosen if condition else otherwise
+    data = condition.builder.select(condition.value, chosen.data, otherwise.data)
+    sides = map(condition.select, chosen.shape, otherwise.shape)
+    return Array(condition, data, list(sides))
 
 
+@_or_else(lambda condition: condition)
+def may(condition: Number) -> bool:
+    """Skip work that is known to be needless, where it is also harmless."""
+    return True
+
+
+@shared
 def larger(a: Any, b: Any) -> Any:
     """Return the maximum without Python's care for NaN, which would forbid SIMD."""
     return choose(a > b, a, b)
 
 
+@shared
 def smaller(a: Any, b: Any) -> Any:
     return choose(a < b, a, b)
 
 
-def _compile_extremum(function: Callable, comparison: str) -> None:
-    @intrinsic
-    def emitted(typing: Any, a: Any, b: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            first = builder.fcmp_ordered(comparison, *values, flags=FLAGS)
-            return builder.select(first, *values, flags=FLAGS)
-
-        return types.float64(types.float64, types.float64), generate
-
-    call: Any = emitted
-    overload(function, strict=False)(lambda a, b: lambda a, b: call(a, b))
+@_or_else(lambda value: np.sqrt(value))
+def root(value: Number) -> Number:
+    return value.call("sqrt", value)
 
 
-_compile_extremum(larger, ">")
-_compile_extremum(smaller, "<")
-overload(choose, strict=False)(lambda test, a, b: lambda test, a, b: a if test else b)
+@_or_else(lambda start, stop: range(start, stop))
+def rising(start: Any, stop: Any) -> Iterator:
+    return counted(start, stop, 1)
 
 
-def traced(function: Callable) -> Any:
-    """Compile a function of tuples and arrays by tracing alone, rounding as written."""
-    return _by_size(function, None, _tracing(function, Exact), types.none)
+@_or_else(lambda start, stop: range(stop - 1, start - 1, -1))
+def falling(start: Any, stop: Any) -> Iterator:
+    """Go through ``range(start, stop)`` backwards."""
+    return counted(stop - 1, start - 1, -1)
 
 
-def unrolled(step: Callable) -> Any:
-    """Compile ``step(trends, orders, ...)`` into straight-line code in its caller.
-
-    When the first two arguments are tuples (see `sizes`), Python runs the step once,
-    on stand-ins that record each load, store and sum. Its loops vanish, which LLVM
-    will not do for triangular ones. So a step may index arrays and do arithmetic,
-    but must not branch on a value. Given arrays, it is compiled as it is written.
-    Other traced code calls it as ``step.plain``.
-    """
-    # A step allocates nothing, so it is spared the counting of references.
-    looped = inner(step, fastmath={"contract"}, _nrt=False)
-    compiled = _by_size(step, looped, _tracing(step, Number), types.none)
-    compiled.plain = step
-    return compiled
+@_or_else(lambda condition: range(1 if condition else 0))
+def when(condition: Number) -> Iterator:
+    """Make one round of a loop or none."""
+    return counted(0, condition.select(1, 0), 1)
 
 
-def _tracing(function: Callable, number: type[Number]) -> Callable:
-    def trace(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pairs = zip(signature.args, values, strict=True)
-        function(*(_stand_in(context, number(builder, v), kind) for kind, v in pairs))
-        return context.get_dummy_value()
-
-    return trace
-
-
-def _stand_in(context: Any, given: Number, kind: Any) -> Any:
-    if isinstance(kind, types.BaseTuple):
-        return (None,) * len(kind)
-    if not isinstance(kind, types.Array):
-        return given
-    assert kind.layout == "C"
-    array = context.make_array(kind)(context, given.builder, given.value)
-    sides = (given.builder.extract_value(array.shape, i) for i in range(kind.ndim))
-    return Array(given, array.data, [given.of(side) for side in sides])
+@_or_else(lambda size: range(size))
+def along(size: Number) -> Iterator:
+    """Go through ``range(size)``, `WIDTH` at a time and then one by one."""
+    whole = size & -WIDTH
+    yield from counted(0, whole, WIDTH, WIDTH)
+    yield from counted(whole, size, 1)
 
 
-def _zeros(looped: Callable, ndim: int) -> Any:
-    """Make zeros, S to a side; for small sizes on the stack, to end up in registers."""
-    kind = types.Array(types.float64, ndim, "C")
-
-    def allocate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        side = len(signature.args[0]) * len(signature.args[1])
-        floats = Array(Number(builder, None), DOUBLE.as_pointer()(None), [])
-        array = context.make_array(kind)(context, builder)
-        context.populate_array(
-            array,
-            data=floats.zeros(side**ndim).data,
-            shape=[INDEX(side)] * ndim,
-            strides=[INDEX(8 * side), INDEX(8)][-ndim:],
-            itemsize=INDEX(8),
-            meminfo=None,
-        )
-        return array._getvalue()
-
-    return _by_size(looped, numba.njit(looped), allocate, kind)
+@_or_else(lambda start, stop: range(stop - 1, start - 1, -1))
+def columns(start: Any, stop: Any) -> Iterator:
+    """As `falling`, `WIDTH` at a time: so it may pass `start`, and even zero."""
+    return counted(stop - WIDTH, start - WIDTH, -WIDTH, WIDTH)
 
 
-def _by_size(model: Callable, general: Any, generate: Callable, result: Any) -> Any:
-    """Make a function that emits code for tuple sizes, and else calls `general`."""
-    if not available:
-        return general
-
-    def declare(typing: Any, *kinds: Any) -> Any:
-        def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            callee = types.Dispatcher(general)
-            typed = callee.get_call_type(typing, kinds, {})
-            return context.get_function(callee, typed)(builder, values)
-
-        small = isinstance(kinds[0], types.BaseTuple)
-        return result(*kinds), generate if small else call
-
-    context_argument = inspect.Parameter("typing", inspect.Parameter.POSITIONAL_ONLY)
-    declare.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
-        [context_argument, *inspect.signature(model).parameters.values()]
-    )
-    return intrinsic(declare)
+@_or_else(lambda index, values: values)
+def across(index: Any, values: Any) -> Any:
+    """Add up the values found at the several places that an index stands for."""
+    for _ in range(getattr(index, "width", 1).bit_length() - 1):
+        values = sum(values.halves(), 0.0)
+    return values
 
 
-state_vector = _zeros(lambda J, K: np.zeros(len(J) * len(K)), 1)
-state_matrix = _zeros(lambda J, K: np.zeros((len(J) * len(K), len(J) * len(K))), 2)
+@_or_else(lambda rounds, value: [value])
+def carried(rounds: Any, value: Any) -> Any:
+    """Return an array of one value, for a loop with a bound of `rounds` to change."""
+    if not isinstance(rounds, Number):
+        return [value]
+    cell = rounds.on_stack(DOUBLE, getattr(value, "count", 1), [1])
+    cell[0] = value
+    return cell
+
+
+@_or_else(lambda like, shape: np.zeros(shape))
+def zeros(like: Array, shape: tuple) -> Array:
+    """Make a small array of numbers such as those of `like`."""
+    return like.zeros(*shape)
+
+
+@_or_else(lambda memory, shape: memory)
+def in_registers(memory: Array, shape: tuple) -> Array:
+    """Take registers in place of scratch memory, if the shape needed is known."""
+    known = all(isinstance(side, int) for side in shape)
+    return memory.zeros(*shape) if known else memory

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels import border, endpoints, mehrotra, rows
+from .._kernels import border, endpoints, mehrotra, progress, riccati, rows
 from .._kernels.mehrotra import Workspace
-from .._kernels.tracer import compiles, sizes
+from .._kernels.tracer import compiles, constant
 from .scaled import Iterate, Scaled
 
 DEFAULT_TOL = 1e-9
@@ -15,25 +15,32 @@ _DEFAULT_TOL_SQUARED = 1e-12  # there the trend's error is the square root of th
 DEFAULT_MAX_ITER = 300
 # Compiled code cannot be interrupted, so it returns after about this much work.
 WORK_BETWEEN_PAUSES = 50_000_000
+# Past this many state entries, straight-line code takes too long to compile.
+_LARGEST_UNROLLED_STATE = 12
 
 
-def solve(problem: Scaled, tol: float | None, max_iter: int | None) -> Iterate:
-    """Solve to a relative duality gap of `tol`, or return the best iterate."""
+def solve(
+    problem: Scaled, tol: float | None, max_iter: int | None, unroll: bool = True
+) -> Iterate:
+    """Solve to a relative duality gap of `tol`, or return the best iterate.
+
+    With `unroll`, a small problem gets a kernel for its own size.
+    """
     tol = tol or (DEFAULT_TOL if problem.y.size else _DEFAULT_TOL_SQUARED)
     max_iter = max_iter or DEFAULT_MAX_ITER
-    work, coef, progress = _run(problem, tol, max_iter)
-    n_iter = int(progress["n_iter"])
-    if progress["best_iter"] < n_iter:
+    work, coef = _run(problem, tol, max_iter, unroll)
+    n_iter, best_iter = map(int, work.record[[progress.N_ITER, progress.BEST_ITER]])
+    if best_iter < n_iter:
         # Rare, and the iteration repeats exactly: cheaper than keeping copies.
         del work
-        work, coef, progress = _run(problem, tol, int(progress["best_iter"]))
+        work, coef = _run(problem, tol, best_iter, unroll)
     shape = problem.n_jumps, len(problem.quantiles)
-    jumps, duals, knots = np.empty(shape), np.empty(shape), np.empty(shape, bool)
+    results = np.empty(shape), np.empty(shape), np.empty(shape, bool)
     rounding = 1e-12 / problem.typical_length**problem.order
-    endpoints.read_jumps(work.jumps, rounding, jumps, duals, knots)
-    converged = bool(progress["status"] == mehrotra.CONVERGED)
-    gap = float(progress["gap"])
-    return Iterate(work.trend.T, jumps, duals, knots, gap, n_iter, converged, coef)
+    _call(endpoints.read_jumps, work.jumps, rounding, results)
+    converged = bool(work.record[progress.STATUS] == progress.CONVERGED)
+    gap = float(work.record[progress.GAP])
+    return Iterate(work.trend.T, *results, gap, n_iter, converged, coef)
 
 
 def bytes_needed(n: int, n_trends: int, order: int) -> int:
@@ -42,37 +49,34 @@ def bytes_needed(n: int, n_trends: int, order: int) -> int:
     return 8 * per_point * n * n_trends
 
 
-def _run(problem: Scaled, tol: float, max_iter: int) -> tuple[Workspace, Any, np.void]:
+def _run(
+    problem: Scaled, tol: float, max_iter: int, unroll: bool
+) -> tuple[Workspace, Any]:
     work, iterate, coef = _allocate(problem), mehrotra.iterate, None
     if problem.background is not None:
         columns = border.new_border(problem.background, len(problem.x))
         iterate, coef = partial(border.iterate, columns), columns.coef
-    shape = len(problem.quantiles), problem.n_jumps
-    jump_weights = np.empty((0, 0))
-    if problem.jump_weights is not None:
-        jump_weights = np.broadcast_to(problem.jump_weights, shape).copy()
-    total_share = endpoints.start(
-        work,
-        problem.y,
-        problem.weights,
-        problem.lam,
-        jump_weights,
-        problem.level,
-        problem.typical_length,
-        problem.n_jumps,
-    )
-    record = mehrotra.new_progress(1)
-    progress, lengths = record[0], sizes(len(problem.quantiles), problem.order)
-    # Below this cost the data is fitted to rounding, and no relative gap exists.
-    smallest_cost = 1e-7 * work.trend.size
-    stride = WORK_BETWEEN_PAUSES // (work.gains.size * len(work.trend)) + 1
-    while progress["status"] == mehrotra.RUNNING:
-        pause_at = int(progress["n_iter"]) + stride
-        limits = total_share, tol, smallest_cost, max_iter, pause_at
+    jump_weights = problem.weighted(np.ones((1, 1)))
+    given = problem.y, problem.weights, problem.lam, jump_weights, problem.level
+    alike = (np.require(one, float, ["C", "W"]) for one in given)  # one signature
+    _call(endpoints.start, work, (*alike, problem.typical_length))
+    # Below the second, a cost is mere rounding, and no relative gap exists.
+    limits = float(tol), 1e-7 * work.trend.size, float(max_iter)
+    J, K = len(problem.quantiles), problem.order + 1
+    unroll = unroll and J * K <= _LARGEST_UNROLLED_STATE
+    stride = WORK_BETWEEN_PAUSES // (work.gains.size * J) + 1
+    while work.record[progress.STATUS] == progress.RUNNING:
+        sizes = map(constant, (J, K)) if unroll else (J, K)
         with np.errstate(all="ignore"):  # as it is when compiled
-            if not compiles(iterate, *lengths, work, record, *limits):
-                lengths = sizes(len(problem.quantiles), problem.order)
-    return work, coef, progress
+            pause_at = int(work.record[progress.N_ITER]) + stride
+            compiles(iterate, *sizes, work, limits, pause_at)
+    return work, coef
+
+
+def _call(kernel: Any, *arguments: Any) -> None:
+    with np.errstate(all="ignore"):
+        if not compiles(kernel, *arguments):
+            kernel(*arguments)
 
 
 def _allocate(problem: Scaled) -> Workspace:
@@ -88,9 +92,12 @@ def _allocate(problem: Scaled) -> Workspace:
         anchor=np.empty((0, 0)) if problem.anchor is None else problem.anchor,
         readings=np.empty((rows.N_FIELDS, J, m)),
         jumps=np.empty((rows.N_FIELDS, J, n)),
+        n_jumps=problem.n_jumps,
         crossings=np.empty((rows.N_FIELDS, J - 1, n)),
         summed=np.empty((2, 0 if paired else J, n)),
-        gains=np.empty((n, J, J * K + 1)),
+        gains=riccati.aligned((n, J, J * K + 1)),
         first_factor=np.empty((J * K, J * K)),
+        scratch=riccati.new_scratch(J, K),
         shares=np.empty((4, J)),
+        record=progress.new_records(1)[0],
     )

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from .osqp_engine import OSQPEngine
 
 ENGINES = ("auto", "interior-point", "osqp", "osqp-only")
+_LARGEST_FIRST_GROUP = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,11 +67,13 @@ class Solver:
             return [self.fresh()(problem) for problem in problems]
         if any(problem.breaks is not None for problem in problems):
             return many_in_pieces(self.many, problems)
-        fits: list[Solution | None] = [None] * len(problems)
-        if not self.uses_osqp:
-            fits = stack.solve_many(problems, self.tol, self.max_iter)
-        pairs = zip(fits, problems, strict=True)
+        pairs = zip(self._in_lanes(problems), problems, strict=True)
         return [fit or self.fresh()(problem) for fit, problem in pairs]
+
+    def _in_lanes(self, problems: list[Problem]) -> list[Solution | None]:
+        if self.uses_osqp:
+            return [None] * len(problems)
+        return stack.solve_many(problems, self.tol, self.max_iter)
 
     def _of_basis(self, problem: Problem) -> Solution:
         return self(problem) if problem.background is None else self._jointly(problem)
@@ -87,13 +90,18 @@ class Solver:
 
     def _in_groups(self, problem: Problem) -> Solution:
         """Fit groups of quantiles apart, and merge groups for as long as any cross."""
-        edges = _first_edges(problem)
+        edges, is_crowded = _first_edges(problem)
         solved: dict[tuple[int, int], Solution] = {}
         while True:
-            solved = {
-                span: solved.get(span) or self._jointly(problem.select(slice(*span)))
-                for span in pairwise(edges)
-            }
+            spans = [span for span in pairwise(edges) if span not in solved]
+            parts = [problem.select(slice(*span)) for span in spans]
+            for span, part, fit in zip(
+                spans, parts, self._in_lanes(parts), strict=True
+            ):
+                # The groups of a crowd come in any size: too many to compile each.
+                unroll = not is_crowded or len(part.quantiles) == 1
+                solved[span] = fit or self._jointly(part, unroll)
+            solved = {span: solved[span] for span in pairwise(edges)}
             neighbours = zip(edges[1:-1], pairwise(solved.values()), strict=True)
             crossed = [
                 edge
@@ -104,7 +112,7 @@ class Solver:
                 return _side_by_side(list(solved.values()))
             edges = [edge for edge in edges if edge not in crossed]
 
-    def _jointly(self, problem: Problem) -> Solution:
+    def _jointly(self, problem: Problem, unroll: bool = True) -> Solution:
         if not self.uses_osqp and stack.suits(problem):
             (fit,) = stack.solve([problem], self.tol, self.max_iter)
             if fit is not None:
@@ -117,7 +125,7 @@ class Solver:
             solve = engine.solve if self.engine == "osqp" else engine.solve_alone
             result = solve(scaled, self.tol, self.max_iter)
         else:
-            result = interior_point.solve(scaled, self.tol, self.max_iter)
+            result = interior_point.solve(scaled, self.tol, self.max_iter, unroll)
         return _in_original_units(problem, scaled, result)
 
     def _unpenalised(self, problem: Problem) -> Solution:
@@ -160,13 +168,19 @@ def _side_by_side(parts: list[Solution]) -> Solution:
     )
 
 
-def _first_edges(problem: Problem) -> list[int]:
-    """Split the quantiles, except between those so close that they usually cross."""
+def _first_edges(problem: Problem) -> tuple[list[int], bool]:
+    """Split the quantiles, except between a few so close that they usually cross.
+
+    Also tell whether there is a crowd of close ones. That starts apart too, since a
+    group costs the cube of its size.
+    """
     tau = problem.quantiles
     middle = (tau[1:] + tau[:-1]) / 2
     apart = np.diff(tau) > 0.3 * np.sqrt(middle * (1 - middle))
-    inner = np.flatnonzero(apart | (not problem.non_crossing)) + 1
-    return [0, *inner.tolist(), len(tau)]
+    run = np.cumsum(np.r_[0, apart | (not problem.non_crossing)])
+    crowded = np.bincount(run)[run[1:]] > _LARGEST_FIRST_GROUP
+    inner = np.flatnonzero(crowded | (np.diff(run) > 0)) + 1
+    return [0, *inner.tolist(), len(tau)], bool(crowded.any())
 
 
 def _in_original_units(problem: Problem, scaled: Scaled, result: Iterate) -> Solution:

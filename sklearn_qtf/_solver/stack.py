@@ -12,15 +12,17 @@ import numpy as np
 from llvmlite.binding import get_host_cpu_features
 from numpy import ndarray
 
-from .._kernels import lanes, mehrotra, sweeps, tracer
+from .._kernels import lanes, progress, sweeps, tracer
 from .._kernels.compile import is_compiled
+from .._kernels.endpoints import location_and_spread
+from .._kernels.riccati import aligned
 from . import interior_point
-from .problem import Problem, Solution, count_knots
+from .problem import Problem, Solution, bending_length, count_knots
 from .scaled import LARGEST_LAM, least_scale, sorted_sample, typical_weight
 from .wild_readings import may_be_wild
 
 _MOST_BYTES = 40e6  # of a batch: further from the cache, lanes only wait on memory
-_FEWEST = 3  # problems for which lanes beat taking turns
+_READINGS_AT_ONCE = 60_000  # set up by the same calls of NumPy
 # Compiling the lanes takes as long as solving about this many readings without them.
 _READINGS_TO_REPAY = 1_500_000
 _waiting: dict[int, float] = defaultdict(float)  # such readings so far, by order
@@ -28,7 +30,7 @@ _waiting: dict[int, float] = defaultdict(float)  # such readings so far, by orde
 
 @cache
 def lane_count() -> int:
-    """Return how many floats fit in a register of the processor numba compiles for."""
+    """Return how many series share the lanes of the processor numba compiles for."""
     features = getattr(numba.config, "CPU_FEATURES", None)
     if features is None:
         try:
@@ -36,7 +38,7 @@ def lane_count() -> int:
         except RuntimeError:
             features = ""
     named = features.split(",")
-    return 8 if "+avx512f" in named else 4 if "+avx" in named else 2
+    return 4 if "+avx512f" in named else 2
 
 
 def suits(problem: Problem) -> bool:
@@ -57,25 +59,28 @@ def solve_many(
 ) -> list[Solution | None]:
     """Solve the problems that can share lanes; None stands for each of the others."""
     fits: list[Solution | None] = [None] * len(problems)
-    for batch in _batches(problems):
-        padded = batch + batch[-1:] * (lane_count() - len(batch))
+    for group in _groups(problems):
+        padded = group + group[-1:] * (-len(group) % lane_count())
         found = solve([problems[i] for i in padded], tol, max_iter, unscreened=True)
-        for i, fit in zip(batch, found, strict=False):
+        for i, fit in zip(group, found, strict=False):
             fits[i] = fit
     return fits
 
 
-def _batches(problems: list[Problem]) -> Iterator[list[int]]:
+def _groups(problems: list[Problem]) -> Iterator[list[int]]:
+    """Yield like problems, to be set up together and solved a batch at a time."""
     alike = defaultdict(list)
     for i, problem in enumerate(problems):
         if suits(problem):
             x = None if problem.x is None else problem.x.tobytes()
             alike[problem.n, problem.order, x].append(i)
     for (n, order, _), members in alike.items():
-        count, fewest = width(n, order), min(_FEWEST, lane_count())
-        if min(count, len(members)) >= fewest and _repays(order, n * len(members)):
-            batches = (members[i : i + count] for i in range(0, len(members), count))
-            yield from (batch for batch in batches if len(batch) >= fewest)
+        count = width(n, order)
+        if len(members) % count == 1:  # which is quicker alone
+            members.pop()
+        if count > 1 and members and _repays(order, n * len(members)):
+            size = count * (_READINGS_AT_ONCE // (n * count) + 1)
+            yield from (members[i : i + size] for i in range(0, len(members), size))
 
 
 def width(n: int, order: int) -> int:
@@ -92,17 +97,15 @@ def expect(order: int, readings: int) -> None:
 
 def _repays(order: int, readings: int) -> bool:
     if _waiting[order] == 0:
-        blank = np.empty((1, 2, 1))
-        arrays = _arrays(order, np.zeros(1), blank, blank[0], blank)
-        rest = np.empty(0, lanes.SERIES), mehrotra.new_progress(0), 0.0, 0, 0, True
-        if is_compiled(lanes.iterate, *_sizes(lane_count(), order), arrays, *rest):
+        plane, block = np.empty((1, 1)), np.empty((1, 1, 1))
+        batch = lanes.Batch(
+            plane, block, block, plane, plane, block, plane, plane, plane > 0
+        )
+        sizes = map(tracer.constant, (lane_count(), order + 1))
+        if is_compiled(lanes.iterate, *sizes, batch, (0.0,) * 3, 0, True):
             _waiting[order] = np.inf
     _waiting[order] += readings
     return _waiting[order] >= _READINGS_TO_REPAY
-
-
-def _sizes(count: int, order: int) -> tuple[tuple, tuple]:
-    return (0,) * count, (0,) * (order + 1)
 
 
 def solve(
@@ -111,88 +114,105 @@ def solve(
     max_iter: int | None,
     unscreened: bool = False,
 ) -> list[Solution | None]:
-    """Solve problems on the same positions, one to a lane.
+    """Solve one problem, or whole batches of problems on the same positions.
 
     None stands for one that needs more care: it did not converge, is constant, or is
     `unscreened` and may hold wild readings.
     """
-    first, count = problems[0], len(problems)
-    y, widths, series = _stacked(problems)
-    ordered, dials = sorted_sample(y), np.zeros((sweeps.N_DIALS, 2, count))
-    low, high = np.fmin.reduce(y, axis=1), np.fmax.reduce(y, axis=1)
-    special = low == high
-    if unscreened:
-        special |= may_be_wild(low, high, ordered)
-    if special.all():
-        return [None] * count
-    lanes.prepare(first.order, series, dials, y, ordered)
-    record = mehrotra.new_progress(count)
-    record["status"][special] = mehrotra.STOPPED
-    arrays = _arrays(first.order, first.positions(), dials, y, widths)
+    first, count = problems[0], min(len(problems), lane_count())
+    y, widths, records = _posed(problems, unscreened)
+    results = np.empty_like(y), np.empty_like(y), np.empty(y.shape, bool)
     limits = (
-        tol or interior_point.DEFAULT_TOL,
-        max_iter or interior_point.DEFAULT_MAX_ITER,
+        float(tol or interior_point.DEFAULT_TOL),
+        1e-7 * first.n,
+        float(max_iter or interior_point.DEFAULT_MAX_ITER),
     )
-    rounds, fresh = interior_point.WORK_BETWEEN_PAUSES // (4 * y.size) + 1, True
-    arguments = *_sizes(count, first.order), arrays, series, record, *limits, rounds
-    while (record["status"] == mehrotra.RUNNING).any():
-        if not tracer.compiles(lanes.iterate, *arguments, fresh):
-            return [None] * count
-        fresh = False
-    dials[sweeps.COST, sweeps.JUMP] *= series["lam"] * series["unit_weight"]
-    out, gapped = arrays[-1], np.isnan(y).any(axis=1)
-    del arrays, arguments  # the results need not be copied beside the solver's state
-    return list(_solutions(problems, out, dials[sweeps.COST], record, gapped))
+    rounds = interior_point.WORK_BETWEEN_PAUSES // (4 * count * first.n) + 1
+    sizes = tracer.constant(count), tracer.constant(first.order + 1)
+    space = _space(first, count)
+    for part in (slice(i, i + count) for i in range(0, len(problems), count)):
+        record, fresh = records[part].T.copy(), True
+        batch = lanes.Batch(
+            *space, record, *(one[part] for one in (y, widths, *results))
+        )
+        while progress.RUNNING in record[progress.STATUS].tolist():
+            if not tracer.compiles(lanes.iterate, *sizes, batch, limits, rounds, fresh):
+                return [None] * len(problems)
+            fresh = False
+        records[part] = record.T
+    return list(_solutions(problems, records, *results))
 
 
 def _solutions(
     problems: list[Problem],
-    out: ndarray,
-    costs: ndarray,
-    record: ndarray,
-    gapped: ndarray,
+    records: ndarray,
+    trends: ndarray,
+    jumps: ndarray,
+    knots: ndarray,
 ) -> Iterator[Solution | None]:
-    n_jumps = problems[0].n_jumps
-    trends, jumps = out[:, 0].T.copy()[..., None], out[:n_jumps, 1].T.copy()[..., None]
-    knots = np.greater(out[:n_jumps, 2].T, 0, order="C")[..., None]
-    counts, (losses, penalties) = np.count_nonzero(knots, axis=1), costs[..., None]
-    columns = (
-        record[name].tolist() for name in ("status", "n_iter", "best_iter", "gap")
+    n, n_jumps = problems[0].n, problems[0].n_jumps
+    trends, jumps, knots = (
+        trends[:, :n, None],
+        jumps[:, :n_jumps, None],
+        knots[:, :n_jumps, None],
     )
-    for j, (status, n_iter, best_iter, gap) in enumerate(zip(*columns, strict=True)):
-        if status != mehrotra.CONVERGED or best_iter != n_iter:
+    losses = records[:, [lanes.LOSS]]
+    penalties = records[:, [lanes.BENDING, lanes.LAM, lanes.UNIT]].prod(axis=1)[:, None]
+    fields = [progress.STATUS, progress.N_ITER, progress.BEST_ITER, progress.GAP]
+    for j, (status, n_iter, best_iter, gap) in enumerate(records[:, fields].tolist()):
+        if status != progress.CONVERGED or best_iter != n_iter:
             yield None
             continue
-        count = count_knots(knots[j], problems[j].supported) if gapped[j] else counts[j]
+        count = count_knots(knots[j], problems[j].supported)
         found = trends[j], knots[j], count, losses[j], penalties[j]
-        yield Solution(*found, gap, max(n_iter, 1), True, jumps[j])
+        yield Solution(*found, gap, max(int(n_iter), 1), True, jumps[j])
 
 
-def _stacked(problems: list[Problem]) -> tuple[ndarray, ndarray, ndarray]:
-    """Return the readings, the weights of both kinds of row, and the rest by series."""
-    y = np.array([one.y.ravel() for one in problems], float)
-    widths, n_jumps = np.ones((y.shape[1], 2, len(y))), problems[0].n_jumps
-    widths[n_jumps:, sweeps.JUMP], given = 0, []
+def _posed(
+    problems: list[Problem], unscreened: bool
+) -> tuple[ndarray, ndarray, ndarray]:
+    """Return the readings, the weights of both kinds of row, and the records."""
+    n, n_jumps = problems[0].n, problems[0].n_jumps
+    y, widths = np.empty((len(problems), n + 1)), np.ones((len(problems), 2, n + 1))
+    y[:, n], widths[:, sweeps.JUMP, n_jumps:] = np.nan, 0
     for j, one in enumerate(problems):
-        unit = 1.0
+        y[j, :n] = one.y.ravel()
         if one.weights is not None:
-            widths[:, sweeps.READING, j], y[j, ~one.observed] = one.weights, np.nan
-            unit = typical_weight(one.weights[one.observed])
+            widths[j, sweeps.READING, :n], y[j, :n][~one.observed] = one.weights, np.nan
         if one.jump_weights is not None:
-            widths[:n_jumps, sweeps.JUMP, j] = one.jump_weights.ravel()
-        lam = min(float(one.lam[0]) / unit, LARGEST_LAM)
-        given.append((one.quantiles[0], lam, unit, least_scale(one), 0, 0, 0, 0))
-    return y, widths, np.array(given, lanes.SERIES)
+            widths[j, sweeps.JUMP, :n_jumps] = one.jump_weights.ravel()
+    ordered = sorted_sample(y[:, :n])
+    low, high = np.fmin.reduce(y, axis=1), np.fmax.reduce(y, axis=1)
+    special = low == high
+    if unscreened:
+        special |= may_be_wild(low, high, ordered)
+    records = progress.new_records(len(problems))
+    records[special, progress.STATUS] = progress.STOPPED
+    given = list(map(_given, problems, y[:, :n], ordered))
+    return y, widths, np.hstack([records, given, np.zeros((len(y), 2))])
 
 
-def _arrays(
-    order: int, x: ndarray, dials: ndarray, y: ndarray, widths: ndarray
-) -> tuple:
-    """Return the arrays of `lanes.iterate`; the last will hold its results."""
-    count, n = y.shape
-    # No register's worth of lanes is to straddle two cache lines.
-    memory = np.empty((size := n * sweeps.n_fields(order) * 2 * count) + 8)
-    work = memory[-memory.ctypes.data % 64 // 8 :][:size].reshape(n, -1)
-    x = np.concatenate([x, x[-1] + np.arange(1, order + 2)])
-    factor, out = np.empty((order + 1) ** 2 * count), np.empty((n, 3, count))
-    return work, dials, x, factor, np.ascontiguousarray(y.T), widths, out
+def _given(problem: Problem, y: ndarray, ordered: ndarray) -> tuple:
+    """Return the fields of a record from `lanes.QUANTILE` to `lanes.FLAT`."""
+    weights, order, tau = problem.weights, problem.order, float(problem.quantiles[0])
+    unit = 1.0 if weights is None else typical_weight(weights[problem.observed])
+    lam = min(float(problem.lam[0]) / unit, LARGEST_LAM)
+    length = min(max(bending_length(lam, min(tau, 1 - tau), order), 1.0), len(y))
+    centre, scale, size = location_and_spread(y, ordered, least_scale(problem))
+    flat = (float(ordered[int(tau * size)]) - centre) / scale
+    return tau, lam, unit, length, 1e-12 / length**order, centre, scale, flat
+
+
+def _space(problem: Problem, count: int) -> tuple[ndarray, ndarray, ndarray]:
+    """Return the first three arrays of a batch, which the next may use again."""
+    x, K = problem.positions(), problem.order + 1
+    fold = (len(x) - K) // 2
+    steps = len(x) - fold
+    halves = np.empty((steps + K, 2, count))
+    for half, own in (sweeps.RIGHT, x[fold:]), (sweeps.LEFT, -x[fold + K - 1 :: -1]):
+        halves[: len(own), half] = own[:, None]
+        halves[len(own) :, half] = (
+            own[-1] + np.arange(1, steps + K + 1 - len(own))[:, None]
+        )
+    work = aligned((steps, 4 * count * sweeps.n_fields(problem.order)), np.empty)
+    return work, halves, np.empty((K, K, count))
