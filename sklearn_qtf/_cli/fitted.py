@@ -133,8 +133,9 @@ def fit_file(source: str, args: Namespace, log: Log, alone: bool) -> Fitted:
     verbose = alone and sys.stderr.isatty()
     model = BaselineDetrender(axis=int(in_rows), verbose=verbose, **settings)
     detrended = model.set_output(transform="pandas").fit_transform(frame, **metadata)
-    describe_fit(model, frame, log)
-    return Fitted(frame, model, metadata, detrended)
+    fitted = Fitted(frame, model, metadata, detrended)
+    describe_fit(model, frame.columns[fitted.signals], log)
+    return fitted
 
 
 def background_files(args: Namespace) -> list[Path]:

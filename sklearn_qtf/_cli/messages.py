@@ -132,8 +132,15 @@ def _format_of(found: dict) -> str:
     )
 
 
-def describe_fit(model: Any, frame: pd.DataFrame, log: Log) -> None:
+def describe_fit(model: Any, columns: pd.Index, log: Log) -> None:
     lams, repairs = model.lam_[:, 0], model.repairs_
+    if hasattr(model, "background_coef_"):
+        usual = ", ".join(
+            f"{v:.4g}" for v in np.nanmedian(model.background_coef_, axis=0)
+        )
+        log.note(
+            f"  background times {usual}{' or so' * (len(model.background_coef_) > 1)}"
+        )
     if model.axis == 1 or len(lams) > _MOST_LISTED:
         span = dict.fromkeys(f"{end(lams):.10g}" for end in (np.nanmin, np.nanmax))
         log.note(
@@ -145,7 +152,7 @@ def describe_fit(model: Any, frame: pd.DataFrame, log: Log) -> None:
             log.note(f"  {count:,} {kind}(s){among}")
         return
     groups = [] if model.groups_ is None else [model.groups_]
-    keys = product(*groups, frame.columns)
+    keys = product(*groups, columns)
     fits = zip(keys, lams, model.order_, model.n_knots_, strict=True)
     for key, lam, order, (knots,) in fits:
         if not np.isnan(lam):

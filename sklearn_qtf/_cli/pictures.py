@@ -139,7 +139,8 @@ def _figure(name: str, curve: pd.DataFrame, stretches: pd.DataFrame) -> str:
         flags += f'<span class="{kind}">--{label.replace("=", " ")}</span>'
     for kind, *ends in stretches.itertuples(index=False):
         left, right = x.take(index.searchsorted(ends), mode="clip")
-        paths += f'<rect class="{kind}" x="{left:.1f}" width="{right - left:.1f}" height="{_HEIGHT}"/>'
+        size = f'width="{right - left:.1f}" height="{_HEIGHT}"'
+        paths += f'<rect class="{kind}" x="{left:.1f}" {size}/>'
     box = f"-2 -2 {_WIDTH + 4} {_HEIGHT + 4}"
     return (
         f"<figure><figcaption><b>{escape(name)}</b>"

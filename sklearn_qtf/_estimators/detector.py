@@ -241,7 +241,7 @@ class SignalDetector(BaseEstimator):
         check_is_fitted(self)
         table = check_table(self, X, reset=False).passing(passed_by(self._roles))
         given = Metadata(positions, None, groups)
-        positions, _, groups = interpret(X, 0, given, self._roles).metadata
+        positions, _, groups, _ = interpret(X, 0, given, self._roles).metadata
         if groups is None and self._ids and self._ids[0] == digest_of(table, 0):
             groups = self._ids[1]
         series = gather_series(with_groups(table, groups), 0, positions, None)

@@ -4,6 +4,9 @@ A trend leaves a long gap at whatever slope its last few readings give it, and m
 stray far. A bridge looks as far to each side as its length calls for.
 """
 
+from dataclasses import replace
+from itertools import starmap
+
 import numpy as np
 from numpy import ndarray
 from scipy.ndimage import median_filter
@@ -12,17 +15,17 @@ from .._solver import Problem, spans_of
 from .noise import SD_PER_MAD, middle, noise_of
 
 _REACH = 0.2  # of a gap's length: the flanks that count most
-_MOST_GAIN = 5.0  # how far a bridge may move, for a wiggle of 1 in its flanks
-_FLANK_POINTS, _SHORTEST_GAP = 200, 4
-_SMOOTHING, _CLEARANCE, _MOST_PINS = 7, 1.5, 50  # readings; their standard deviations
+_SAFE_GAIN = 5.0  # how far any bridge may move, for a wiggle of 1 in its flanks
+_SHORTEST_GAP = 4
+_SMOOTHING, _CLEARANCE, _MOST_PINS = 7, 1.8, 50  # readings; their standard deviations
 
 
 def bridged(problem: Problem, trend: ndarray, gaps: ndarray) -> ndarray:
     """Redraw the trend at the positions flagged as `gaps`, piece by piece."""
     x, trend, held = problem.positions(), trend.copy(), problem.supported & ~gaps
-    for start, stop in spans_of(problem):
-        part = slice(start, stop)
-        _bridge_gaps(x[part], trend[part], held[part] * 1.0, gaps[part])
+    noise = noise_of(problem.y[problem.observed])
+    for part in starmap(slice, spans_of(problem)):
+        _bridge_gaps(x[part], trend[part], held[part] * 1.0, gaps[part], noise)
     return trend
 
 
@@ -31,62 +34,76 @@ def between_anchors(problem: Problem, whole: Problem, trend: ndarray) -> ndarray
 
     Where a bridge would, the deepest dip under it becomes an anchor too.
     """
-    held, x, side = (
-        problem.supported * 1.0,
-        problem.positions(),
-        np.sign(0.5 - whole.quantiles[0]),
-    )
-    at, level, margin = _levels(whole, problem, trend)
-    trend = trend.copy()
-    for start, stop in spans_of(problem):
-        part, inside = slice(start, stop), (at >= start) & (at < stop)
-        for _ in range(_MOST_PINS):
-            _bridge_gaps(x[part], trend[part], held[part], held[part] == 0)
+    x, trend, held = problem.positions(), trend.copy(), problem.supported * 1.0
+    residuals = (problem.y - problem.at_readings(trend))[problem.observed]
+    y, at = whole.y[whole.observed], whole.nodes()[whole.observed]
+    noise = max(noise_of(y), SD_PER_MAD * middle(abs(residuals)))
+    level = median_filter(y, _SMOOTHING, mode="mirror")
+    side = 0.0 if whole.tails[0] > 0.25 else np.sign(0.5 - whole.quantiles[0])
+    for part in starmap(slice, spans_of(problem)):
+        inside = (at >= part.start) & (at < part.stop)
+        for pins in range(_MOST_PINS + 1):
+            _bridge_gaps(x[part], trend[part], held[part], held[part] == 0, noise)
             excess = side * (trend[at] - level) * (inside & (held[at] == 0))
-            if excess.max() <= margin:
+            if excess[k := excess.argmax()] <= _CLEARANCE * noise or pins == _MOST_PINS:
                 break
-            k = excess.argmax()
-            trend[at[k]], held[at[k]] = level[k], _SMOOTHING
+            # The deepest dip is also the one that noise has deepened most.
+            trend[at[k]], held[at[k]] = level[k] + side * noise / 2, _SMOOTHING
+    free = held[at] == 0  # past so many pins, cut off whatever still rises above
+    trend[at[free]] -= side * (side * (trend[at] - level) - _CLEARANCE * noise)[
+        free
+    ].clip(0)
     return trend
 
 
-def _levels(whole: Problem, anchors: Problem, trend: ndarray) -> tuple:
-    """Return the positions of the readings, their level, and how far noise moves it."""
-    y, at = whole.y[whole.observed], whole.nodes()[whole.observed]
-    residuals = (anchors.y - anchors.at_readings(trend))[anchors.observed]
-    noise = max(noise_of(y), SD_PER_MAD * middle(abs(residuals)))
-    level = median_filter(y, _SMOOTHING, mode="nearest")
-    return at, level, _CLEARANCE * max(noise, 1.6 * middle(abs(residuals)))
+def in_noise(anchors: Problem) -> Problem:
+    """Measure the readings in their noise, for a criterion to judge a fit to them."""
+    y = anchors.y[anchors.observed]
+    noise = max(noise_of(y), noise_of(y[:: max(min(len(y) // 100, 4), 1)]))
+    return replace(anchors, y=anchors.y / (noise * anchors.mean_weight))
 
 
-def _bridge_gaps(x: ndarray, trend: ndarray, weights: ndarray, gaps: ndarray) -> None:
+def _bridge_gaps(
+    x: ndarray, trend: ndarray, weights: ndarray, gaps: ndarray, noise: float
+) -> None:
     """Overwrite the trend in each gap, from its values where there is weight."""
     held = np.flatnonzero(weights)
-    edges = np.r_[-1, held, len(x)]
+    edges, flanks = np.r_[-1, held, len(x)], (x[held], trend[held], weights[held])
     for k in np.flatnonzero(np.diff(edges) > 1) if len(held) else ():
         inside = slice(edges[k] + 1, edges[k + 1])
         is_beside_a_pin = weights[held[max(k - 1, 0) : k + 1]].max() > 1
         if gaps[inside].any() and (len(x[inside]) >= _SHORTEST_GAP or is_beside_a_pin):
-            trend[inside] = _bridge(x[inside], x[held], trend[held], weights[held], k)
+            length = x[inside.stop - 1] - x[inside.start] + 1
+            low, high = flanks[0].searchsorted(
+                x[inside.start] + 10 * length * np.r_[-1, 1]
+            )
+            near = slice(low := max(min(low, k - 50), 0), max(high, k + 50))
+            nearby = (one[near] for one in flanks)
+            trend[inside] = _bridge(x[inside], *nearby, k - low, noise)
 
 
-def _bridge(at: ndarray, x: ndarray, y: ndarray, weights: ndarray, k: int) -> ndarray:
+def _bridge(
+    at: ndarray, x: ndarray, y: ndarray, weights: ndarray, k: int, noise: float
+) -> ndarray:
     """Fit the flanks of the gap before x[k] with the highest degree that they bear."""
     ends = np.arange(max(k - 1, 0), min(k + 1, len(x)))
     low, high = min(at[0], x[ends[0]]), max(at[-1], x[ends[-1]])
     u, at = ((one - (low + high) / 2) / (high - low) for one in (x, at))
     weights = weights / (1 + ((abs(u) - 0.5) / _REACH) ** 2) ** 3
-    probes = np.linspace(at[0], at[-1], 5)
-    for degree in range(min(3, len(x) - 1), -1, -1):
-        powers = np.vander(u, degree + 1).T
-        fit = np.linalg.pinv((powers * weights) @ powers.T, 1e-14) @ (powers * weights)
-
-        def curve(where: ndarray, degree: int = degree) -> ndarray:
-            """Return the powers at `where`, less their line between the ends."""
-            of_ends = np.vander(u[ends], degree + 1).T
-            chords = [np.interp(where, u[ends], one) for one in of_ends]
-            return np.vander(where, degree + 1) - np.transpose(chords)
-
-        if abs(curve(probes) @ fit).sum(axis=1).max() <= _MOST_GAIN:
-            break
-    return np.interp(at, u[ends], y[ends]) + curve(at) @ (fit @ (y - y[ends[0]]))
+    chord, y, bulge = np.interp(at, u[ends], y[ends]), y - y[ends[0]], np.zeros(len(at))
+    for degree in range(1, min(4, len(x))):
+        powers = np.vander(u, degree + 1)
+        fit = np.linalg.pinv((powers.T * weights) @ powers, 1e-14) @ (
+            powers.T * weights
+        )
+        chords = [np.interp(at, u[ends], one) for one in powers[ends].T]
+        curves = np.vander(at, degree + 1) - np.transpose(chords)
+        influence = curves[np.linspace(0, len(at) - 1, 5).astype(int)] @ fit
+        wiggle = np.sqrt(np.average((y - powers @ (fit @ y)) ** 2, weights=weights))
+        gain = abs(influence).sum(axis=1).max()
+        doubt = gain * wiggle + 3 * noise * np.linalg.norm(influence, axis=1).max()
+        drawn = curves @ (fit @ y)
+        proof = 2 if len(ends) == 2 else 3**degree  # past an end, nothing reins it in
+        if gain <= _SAFE_GAIN or abs(drawn - bulge).max() > proof * doubt:
+            bulge = drawn
+    return chord + bulge

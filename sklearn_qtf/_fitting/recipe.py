@@ -8,7 +8,7 @@ import numpy as np
 from numpy import ndarray
 
 from .._solver import Problem, Solution, Solver, tamed
-from .bridges import between_anchors, bridged
+from .bridges import between_anchors, bridged, in_noise
 from .faults.repairs import Mended, Repair, mend, runs_of
 from .learned import ladder
 from .learned.choice import choose
@@ -55,6 +55,7 @@ class Chooser:
     learned: bool = False
     any_order: bool = False
     stiffness: float = 1.0
+    by_noise: bool = False  # the readings are baseline, to be met within their noise
 
     def surveys(self, problems: list[Problem], runner: Runner) -> dict[int, Survey]:
         """Survey the problems that can be, and number them as given."""
@@ -83,6 +84,12 @@ class Chooser:
             }
             found, fits = list(surveys.values()), None
             selection = choose(found, known[0].tails, self.j, floors, may_bend)
+        elif self.by_noise:
+            search = replace(self.search, standardize=False)
+            selection, fits = (
+                search(list(map(in_noise, problems)), solver, runner)[0],
+                None,
+            )
         else:
             selection, fits = self.search(problems, solver, runner)
         if self.stiffness == 1:

@@ -132,8 +132,8 @@ class BaselineDisplay:
         BaselineDisplay
             The display, already drawn.
         """
-        metadata = Metadata(positions, weights, groups), alternatives
-        view = inspect_series(estimator, X, series, group, metadata)
+        metadata = Metadata(positions, weights, groups)
+        view = inspect_series(estimator, X, series, group, metadata, alternatives)
         group = view.pop("group")
         if events is not None:
             events = events[events["series"] == view["name"]]

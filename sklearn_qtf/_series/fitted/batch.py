@@ -106,7 +106,8 @@ class Batch:
         solver = settings.solver_for(in_steps, length)
         if isinstance(solver, WindowedSolver) and solver.splits(length):
             solver = replace(solver, runner=self.runner)
-        choices = settings.learned, settings.any_order, settings.stiffness
+        by_noise = settings.anchors is not None and settings.standardize
+        choices = settings.learned, settings.any_order, settings.stiffness, by_noise
         return Recipe(
             Chooser(search, settings.solver, settings.kept[0], *choices),
             solver,
