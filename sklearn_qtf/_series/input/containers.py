@@ -8,7 +8,7 @@ import pandas as pd
 
 from .groups import split_levels
 from .positions import is_time_index
-from .roles import Metadata, aligned, interpret
+from .roles import Metadata, aligned, interpret, names_in
 from .tables import as_floats, is_data_array, is_frame, is_lazy, take
 
 
@@ -118,7 +118,7 @@ def _of_data_array(
     """Its coordinates give the positions and groups, and then it is as its values."""
     if dim is not None and (axis is not None or dim not in array.dims):
         raise ValueError(f"dim must be one of {array.dims}, without axis; got {dim!r}.")
-    given = Metadata(*(array[v] if isinstance(v, str) else v for v in given))
+    given = Metadata(*(_coordinates(array, value) for value in given))
     times = [one for one in array.dims if is_time_index(_labels(array, one))]
     dim = times[-1] if times and dim is None and axis is None else dim
     work = array
@@ -146,6 +146,14 @@ def _of_data_array(
         )
 
     return _then(table, restore)
+
+
+def _coordinates(array: Any, value: Any) -> Any:
+    """Look up the coordinates that `value` names, if it does."""
+    if unknown := [name for name in names_in(value) if name not in array.coords]:
+        raise ValueError(f"{unknown[0]!r} is not a coordinate of data.")
+    found = [array[name] for name in names_in(value)]
+    return np.transpose(found) if found[1:] else found[0] if found else value
 
 
 def _as_values(value: Any) -> Any:
