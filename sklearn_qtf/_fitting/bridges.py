@@ -78,8 +78,8 @@ def _bridge_gaps(
                 x[inside.start] + 10 * length * np.r_[-1, 1]
             )
             near = slice(low := max(min(low, k - 50), 0), max(high, k + 50))
-            nearby = (one[near] for one in flanks)
-            trend[inside] = _bridge(x[inside], *nearby, k - low, noise)
+            at, values, shares = (one[near] for one in flanks)
+            trend[inside] = _bridge(x[inside], at, values, shares, k - low, noise)
 
 
 def _bridge(

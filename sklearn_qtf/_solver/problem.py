@@ -151,7 +151,7 @@ class Solution:
         return float(self.loss.sum() + self.penalty.sum())
 
 
-def bending_length(lam: Any, pull: Any, order: int) -> Any:
+def bending_length(lam: Any, pull: Any, order: Any) -> Any:
     """Return over how many steps a trend bends, if `pull` is tail times weight."""
     return (lam / pull) ** (1 / (order + 1))
 

@@ -57,7 +57,7 @@ def check_against(
         low, high = marks[name][2 * k : 2 * k + 2]  # type: ignore[index]
         return f"({low}, {high}) in {name}"
 
-    has_reading, count = series.counted().any(axis=0), len(series.values)
+    has_reading, count = np.asarray(series.counted().any(axis=0)), len(series.values)
     firsts = range(0, len(series), count)
     x = np.sort(np.concatenate([series.along(i) for i in firsts]))
     read = np.sort(
