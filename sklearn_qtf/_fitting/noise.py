@@ -11,10 +11,13 @@ from scipy.ndimage import median_filter, uniform_filter1d
 from .._solver import Problem, jumps_of
 
 SD_PER_MAD = 1.4826  # of normal noise
+_SD_PER_QUARTILE = 3.14  # the lower one, of its absolute values
+LARGEST_TAIL = 0.25  # for a quantile nearer the median, peaks may have both signs
 _CLIP = 3.5  # standard deviations; larger differences are taken for features
 _BLOCK = 24  # readings, over which the noise is taken to be steady
 _SAMPLE = 1500  # readings, enough for a spread
 _PEAK, _FOOT = 3.7, 0.5  # standard deviations that a peak reaches, and starts from
+_CLEAR = 6.0  # standard deviations, beyond which a peak or a dip is in no doubt
 _WIDTH = 2.5 * SD_PER_MAD  # two and a half standard deviations, in median deviations
 
 
@@ -23,6 +26,14 @@ def middle(values: ndarray) -> float:
     values = values.copy()
     values.partition(len(values) // 2)
     return values[len(values) // 2]
+
+
+def commonest(values: ndarray) -> float:
+    """Return the middle of the narrowest range that holds a quarter of the values."""
+    ordered = np.sort(values[:: len(values) // _SAMPLE + 1])
+    count = len(ordered) // 4
+    start = (ordered[count:] - ordered[: len(ordered) - count]).argmin()
+    return float(ordered[start + count // 2])
 
 
 def running_mean(values: ndarray, half: int) -> ndarray:
@@ -143,11 +154,41 @@ def roughness(values: ndarray, usual: float) -> ndarray:
     )
 
 
+def roughness_between_peaks(residual: ndarray, usual: float) -> ndarray:
+    """Return the `roughness` about a trend, bridged across the peaks that raise it.
+
+    In a clean record even smooth peaks bend far more than the noise does.
+    """
+    shape, places = roughness(residual, usual), np.arange(len(residual))
+    for _ in range(3):
+        sizes = abs(residual) / shape
+        spread = max(_SD_PER_QUARTILE * np.quantile(sizes, 0.25), 1)
+        kept = places[~runs_reaching(sizes > spread, sizes > _CLEAR * spread)]
+        if not 4 * _BLOCK + 4 <= len(kept) < len(residual):
+            break
+        between = np.interp(places, kept, roughness(residual[kept], usual))
+        shape = np.minimum(shape, between)
+    return shape
+
+
 def lower_spread(centred: ndarray) -> float:
     """Return the standard deviation of centred noise, from the side without peaks."""
     centred = centred[:: len(centred) // _SAMPLE + 1]
     below = centred[centred < 0]
     return max(-SD_PER_MAD * middle(below), 1e-3) if len(below) else 1e-3
+
+
+def inner_spread(centred: ndarray) -> float:
+    """Return the standard deviation, at least 1, of noise amid peaks of both signs.
+
+    It grows from 1 only for as long as the readings within its reach bear that out.
+    """
+    sizes, spread = np.sort(abs(centred[:: len(centred) // _SAMPLE + 1])), 1.0
+    while True:
+        wider = SD_PER_MAD * sizes[sizes.searchsorted(3 * spread) // 2]
+        if not wider > 1.01 * spread:
+            return spread
+        spread = float(wider)
 
 
 def runs_reaching(low: ndarray, high: ndarray) -> ndarray:
@@ -156,6 +197,23 @@ def runs_reaching(low: ndarray, high: ndarray) -> ndarray:
     reached = np.zeros(run[-1] + 1, bool)
     reached[run[high & low]] = True
     return reached[run] & low
+
+
+def dip_mask(standard: ndarray) -> ndarray:
+    """Flag, up to their rims, the dips that are too deep to be noise of mean 0."""
+    depths = (standard / -inner_spread(standard)).clip(0, 4 * _CLEAR)
+    # Noise with heavy tails goes deep too, but a reading at a time.
+    return runs_reaching(depths > _FOOT, running_mean(depths, 1) > _CLEAR)
+
+
+def signal_mask(standard: ndarray, half: int, low_dips: bool) -> ndarray:
+    """Flag the peaks and the deep dips, or all dips, each as if it were alone."""
+    masked = np.zeros(len(standard), bool)
+    for values in (standard, -standard) if low_dips else (standard,):
+        if (rest := ~dip_mask(values)).any():
+            masked[rest] |= peak_mask(values[rest], half)
+        masked |= ~rest
+    return masked
 
 
 def peak_mask(standard: ndarray, half: int) -> ndarray:

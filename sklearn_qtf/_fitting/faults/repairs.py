@@ -7,9 +7,10 @@ import numpy as np
 from numpy import ndarray
 
 from ..._solver import Problem, find_wild
+from ..noise import LARGEST_TAIL
 from ..profile import FEWEST_READINGS, Profile, profile_of
 from .dropouts import are_dips, fill_codes, pits, plateaus, undershoots
-from .steps import find_steps, is_flat_top
+from .steps import Box, find_steps, is_flat_top
 
 _LONGEST_HORIZON = 2000
 _SHORTEST_DEAD_END = 4
@@ -28,9 +29,16 @@ class Mended(NamedTuple):
 
 
 def mend(
-    problem: Problem, j: int, peak_width: float | None, follow_dead_ends: bool
+    problem: Problem,
+    j: int,
+    peak_width: float | None,
+    follow_dead_ends: bool,
+    released: bool = False,
 ) -> Mended:
-    """Leave out what is no measurement, and break trend j where its level jumps."""
+    """Leave out what is no measurement, and break trend j where its level jumps.
+
+    Near the median, dips are signal as peaks are; but not as 0.2.0 `released` it.
+    """
     quantile, repairs = problem.quantiles[j], []
     if (wild := find_wild(problem.y)) is not None:
         flags = wild.flags & problem.observed
@@ -40,8 +48,10 @@ def mend(
     profile = profile_of(problem, quantile)
     if len(profile) < FEWEST_READINGS:
         return Mended(problem, repairs)
-    left_out, dead, dips = _dropouts(profile, follow_dead_ends)
-    steps, flat_tops = _steps_and_flat_tops(profile, ~(left_out | dead), peak_width)
+    signs = (1, -1) if problem.tails[j] > LARGEST_TAIL and not released else (1,)
+    left_out, dead, dips = _dropouts(profile, follow_dead_ends, signs)
+    kept = ~(left_out | dead)
+    steps, flat_tops = _steps_and_flat_tops(profile, kept, peak_width, signs)
     given = [] if problem.breaks is None else problem.breaks.tolist()
     found = [s for s in steps if not any(s.first < at <= s.last for at in given)]
     breaks = [one.last for one in found]
@@ -60,7 +70,7 @@ def mend(
 
 
 def _dropouts(
-    profile: Profile, follow_dead_ends: bool
+    profile: Profile, follow_dead_ends: bool, signs: tuple[int, ...]
 ) -> tuple[ndarray, ndarray, bool]:
     """Flag what to leave out and the dead ends; tell if the pits may be the signal."""
     y = profile.y
@@ -70,6 +80,8 @@ def _dropouts(
             run = int((values != values[0]).argmax())
             is_low_code = codes[y == values[0]].any() and values[0] < y[~codes].min()
             flags[:run] = run >= _SHORTEST_DEAD_END and is_low_code
+    if -1 in signs:
+        return codes & ~dead, dead, False
     left_out, (_, y, x, noise) = codes & ~dead, _view(profile, ~codes)
     left_out[~codes] = in_pit = pits(y, x, noise, max(len(profile) // 10, 3))
     left_out[~(left_out | codes)] = undershoots(y[~in_pit], noise)
@@ -90,18 +102,29 @@ def _view(profile: Profile, kept: ndarray) -> tuple[ndarray, ndarray, ndarray, f
 
 
 def _steps_and_flat_tops(
-    profile: Profile, kept: ndarray, peak_width: float | None
+    profile: Profile, kept: ndarray, peak_width: float | None, signs: tuple[int, ...]
 ) -> tuple[list[Repair], ndarray]:
     """Look among the values that are `kept`; flag the flat tops among all."""
     (index, y, x, noise), flat_tops = _view(profile, kept), np.zeros(len(kept), bool)
-    steps, boxes = find_steps(y, x, noise, _horizon(profile, peak_width))
-    for box in boxes + plateaus(y, x, noise):
-        flat_tops[index[box]] |= is_flat_top(y, x, box)
+    steps, boxes = find_steps(y, x, noise, _horizon(profile, peak_width), signs)
+    sheer = [Box(one, sign) for sign in signs for one in plateaus(sign * y, x, noise)]
+    sheer.sort(key=lambda box: box.where.stop - box.where.start)
+    flat_tops[index] = _flat_tops(y, x, boxes + sheer)
     sides = [index[[k - 1, k]] for k in steps]
     found = [
         Repair("step", *sorted(profile.at[k])) for k in sides if not flat_tops[k].any()
     ]
     return found, flat_tops
+
+
+def _flat_tops(y: ndarray, x: ndarray, boxes: list[Box]) -> ndarray:
+    """Flag the boxes that are flat, but not the ground between two earlier ones."""
+    signs, turned = np.zeros(len(y), int), {1: y, -1: -y}
+    for where, sign in boxes:
+        around = signs[max(where.start - 3, 0) : where.stop + 3]
+        if -sign not in around and is_flat_top(turned[sign], x, where):
+            signs[where] = sign
+    return signs != 0
 
 
 def _horizon(profile: Profile, peak_width: float | None) -> int:

@@ -1,5 +1,8 @@
 """Sudden changes of level that last: a restart, a recalibration, an offset."""
 
+from itertools import pairwise
+from typing import NamedTuple
+
 import numpy as np
 from numpy import ndarray
 from scipy.ndimage import median_filter
@@ -14,20 +17,33 @@ _LIKE = 2.5  # the largest ratio of a rise and a fall that make one flat-topped 
 _Edge = tuple[int, float]  # the first value after it, and its size
 
 
+class Box(NamedTuple):
+    """What may be a flat-topped peak, or with sign -1 a flat-bottomed dip."""
+
+    where: slice
+    sign: int
+
+
 def find_steps(
-    y: ndarray, x: ndarray, noise: float, horizon: int
-) -> tuple[list[int], list[slice]]:
-    """Return the first value after each step, and what may be flat-topped peaks.
+    y: ndarray, x: ndarray, noise: float, horizon: int, signs: tuple[int, ...]
+) -> tuple[list[int], list[Box]]:
+    """Return the first value after each step, and the boxes that have these signs.
 
     A new level must last for `horizon` values.
     """
-    lone, boxes = _pair_off(_edges(y, noise), max(len(y) // 3, horizon))
+    pair_off = _pair_off if len(signs) == 1 else _pair_off_either_way
+    lone, boxes = pair_off(_edges(y, noise), max(len(y) // 3, horizon))
     steps = []
     for k, size in lone:
-        high = slice(k, len(y)) if size > 0 else slice(0, k)
-        if 2 * len(y[high]) < horizon:  # a peak that the record cuts short
-            boxes.append(high)
-        elif _stands_out(y, x, k) and _lasts(y, k, size, horizon, lone):
+        tops = [
+            Box(slice(k, len(y)) if sign * size > 0 else slice(0, k), sign)
+            for sign in signs
+        ]
+        if cut_short := [top for top in tops if 2 * len(y[top.where]) < horizon]:
+            boxes += cut_short
+        elif _stands_out(y, x, k) and all(
+            _lasts(sign * y, k, sign * size, horizon, lone) for sign in signs
+        ):
             steps.append(k)
     return steps, boxes
 
@@ -102,17 +118,43 @@ def _levels(y: ndarray, centres: ndarray) -> ndarray:
     return np.sort(y.take(windows, mode="clip"))[..., _SPAN // 2]
 
 
-def _pair_off(edges: list[_Edge], widest: int) -> tuple[list[_Edge], list[slice]]:
+def _are_a_pair(first: _Edge, second: _Edge, widest: int) -> bool:
+    return 1 / _LIKE < -second[1] / first[1] < _LIKE and second[0] - first[0] <= widest
+
+
+def _pair_off(edges: list[_Edge], widest: int) -> tuple[list[_Edge], list[Box]]:
     """Set apart each rise that a like fall follows: together they are a peak."""
     lone: list[_Edge] = []
     boxes = []
-    for k, size in edges:
-        start, rise = lone[-1] if lone else (0, 0.0)
-        if rise / _LIKE < -size < rise * _LIKE and k - start <= widest:
-            boxes.append(slice(lone.pop()[0], k))
+    for edge in edges:
+        if lone and lone[-1][1] > 0 and _are_a_pair(lone[-1], edge, widest):
+            boxes.append(Box(slice(lone.pop()[0], edge[0]), 1))
         else:
-            lone.append((k, size))
+            lone.append(edge)
     return lone, boxes
+
+
+def _pair_off_either_way(
+    edges: list[_Edge], widest: int
+) -> tuple[list[_Edge], list[Box]]:
+    """Pair as many neighbours as can be, and leave the longer stretches as ground."""
+    gains = [0, 0]  # of the best pairing of no edge, of the first, of the first two...
+    for first, second in pairwise(edges):
+        gain = widest * len(edges) - (second[0] - first[0])
+        paired = gains[-2] + gain if _are_a_pair(first, second, widest) else 0
+        gains.append(max(gains[-1], paired))
+    lone, boxes, left = [], [], list(edges)
+    while left:
+        is_lone = gains[len(left)] == gains[len(left) - 1]
+        stop, size = left.pop()
+        if is_lone:
+            lone.append((stop, size))
+        else:
+            boxes.append(Box(slice(left.pop()[0], stop), 1 if size < 0 else -1))
+    if not boxes:
+        return edges, []
+    lone, outer = _pair_off_either_way(lone[::-1], widest)
+    return lone, boxes + outer
 
 
 def _lasts(y: ndarray, k: int, size: float, horizon: int, edges: list[_Edge]) -> bool:
