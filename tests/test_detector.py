@@ -22,7 +22,7 @@ from sklearn_qtf.datasets import make_sensor_network
 from sklearn_qtf.metrics import class_averaged_accuracy
 
 LEARNED_RULES = ["quantile", "mad", "std", "noise"]
-EVENT_COLUMNS = ["series", "start", "end", "peak_position", "height", "area"]
+EVENT_COLUMNS = ["series", "start", "end", "peak_position", "height", "area", "width"]
 
 
 def events_above_one(readings, **keywords):
@@ -93,6 +93,7 @@ def test_events_by_hand():
             "peak_position": times[[2, 5, 0, 2]],
             "height": [5.0, 4, 2, 3],
             "area": [600.0, 240, 120, 180],
+            "width": [120.0, 60, np.nan, 60],
         }
     )
     assert_frame_equal(events_above_one(X), expected)
@@ -111,17 +112,17 @@ def test_events_are_the_runs_of_flags(readings):
             expected.append([0, places[0], places[-1], peak, max(run), sum(run)])
     events = events_above_one(readings)
     assert list(events) == EVENT_COLUMNS
-    assert events.to_numpy().tolist() == expected
+    assert events.drop(columns="width").to_numpy().tolist() == expected
 
 
 def test_area_on_a_falling_uneven_axis():
     events = events_above_one([0, 4, 2, 0], positions=[7, 3, 1, 0])
-    assert events.to_numpy().tolist() == [[0, 1, 3, 3, 4, 2 * 1.5 + 4 * 3]]
+    assert events.to_numpy().tolist() == [[0, 1, 3, 3, 4, 2 * 1.5 + 4 * 3, 4]]
 
 
 def test_repeated_positions_form_one_event():
     events = events_above_one([0, 0, 6, 2, 4, None, 0], positions=[0, 1, 1, 2, 2, 2, 3])
-    assert events.to_numpy().tolist() == [[0, 1, 2, 1, 6, 3 + 3]]
+    assert events.to_numpy().tolist() == [[0, 1, 2, 1, 6, 3 + 3, 2]]
 
 
 def test_a_gap_ends_an_event_and_adds_no_area():

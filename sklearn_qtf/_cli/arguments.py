@@ -135,6 +135,12 @@ def make_parser() -> argparse.ArgumentParser:
         "--report", type=Path, metavar="OUT.html", help="a page with the fits' pictures"
     )
     add("--events", type=Path, metavar="EVENTS.csv", help="list the peaks or dips")
+    add("--split", action="store_true", help="part fused events at their valleys")
+    add(
+        "--direction",
+        choices=["up", "down", "both"],
+        help="of the events (default: both if --quantile is 0.5)",
+    )
     add(
         "--rule",
         choices=["noise", "mad", "std", "quantile", "absolute"],

@@ -42,7 +42,7 @@ def run_detrend(args: Namespace, log: Log) -> int:
         {output: partial(write_table, table)} if output else {}
     )
     if args.events:
-        events = fitted.events(args.rule, args.threshold)
+        events = fitted.events(args)
         writers[args.events] = partial(write_events, events)
         log.note(f"Found {len(events):,} events.")
     if figure is not None:
@@ -73,6 +73,8 @@ def _check_flags(args: Namespace) -> None:
     check_table_name(args.events)
     if args.threshold is not None and not args.events:
         raise ValueError("--threshold needs --events.")
+    if (args.split or args.direction) and not args.events:
+        raise ValueError(f"--{'split' if args.split else 'direction'} needs --events.")
     if args.threshold is None and args.rule == "absolute":
         raise ValueError(f"--rule {args.rule} needs --threshold.")
     if "overlap" in args and "window_size" not in args:
@@ -192,7 +194,7 @@ def _work(args: Namespace, source: Path, alone: bool) -> _Result:
     log.take_warnings()
     try:
         fitted = fit_file(str(source), args, log, alone)
-        events = fitted.events(args.rule, args.threshold) if args.events else None
+        events = fitted.events(args) if args.events else None
         drawn = pictures(fitted) if args.report else ""
         return _Result(log, fitted.table(args.with_baseline), events, drawn)
     except Exception as error:  # even a fault of ours is to cost only this file

@@ -47,17 +47,19 @@ class Fitted:
             distinct_names([*levels, *table.columns])[len(levels) :], axis=1
         )
 
-    def events(self, rule: str | None, threshold: float | None) -> pd.DataFrame:
-        """Measure heights from the baseline, and downwards for dips."""
+    def events(self, args: Namespace) -> pd.DataFrame:
+        """Measure heights from the baseline, and downwards under a high quantile."""
         heights = self.detrended - (self.model.mode == "divide")
-        heights = heights if self.model.quantile <= 0.5 else -heights
+        if self.model.quantile > 0.5 and args.direction is None:
+            heights = -heights
         if self.in_rows:
             heights = heights.T.set_axis(self.row_names(), axis=1)
         heights = heights.dropna(axis=1, how="all").reset_index(drop=True)
-        rule = rule or ("noise" if threshold is None else "mad")
-        detector = SignalDetector(threshold, rule=rule)
+        rule = args.rule or ("noise" if args.threshold is None else "mad")
+        direction = args.direction or ("both" if self.model.quantile == 0.5 else "up")
+        detector = SignalDetector(args.threshold, rule=rule, direction=direction)
         detector.fit(heights, groups=self.metadata.get("groups"))
-        return detector.events(heights, **self.metadata)
+        return detector.events(heights, split=args.split, **self.metadata)
 
     def places(self) -> list[tuple[int, int]]:
         """List the series that have readings, by group and by column or row."""

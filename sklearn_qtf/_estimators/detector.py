@@ -11,7 +11,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._docstrings import with_shared_passages
-from .._series.fitted.events import Rule, find_events, levels_of, usual_level
+from .._series.fitted.events import SIGNS, Rule, find_events, flag_signal, usual_levels
 from .._series.fitted.record import known_groups
 from .._series.fitted.training_data import digest_of
 from .._series.input.groups import with_groups
@@ -19,17 +19,17 @@ from .._series.input.positions import to_length
 from .._series.input.roles import Metadata, interpret, passed_by
 from .._series.input.series_set import SeriesSet, gather_series
 from .._series.messages import warn
-from .._series.scalars import check_number, check_option
+from .._series.scalars import check_flag, check_number, check_option
 from .features import check_table
 
 THRESHOLDS = {"quantile": 0.95, "noise": 5.0, "mad": 6.0, "std": 3.0, "absolute": 0.95}
 
 
 class SignalDetector(BaseEstimator):
-    """Flag the readings of detrended series that rise above a threshold.
+    """Flag the readings of detrended series that go beyond a threshold.
 
     Each column is a series with its own threshold. Missing readings do not count
-    towards the threshold and are never signal. To detect dips, negate the data.
+    towards the threshold and are never signal.
 
     Parameters
     ----------
@@ -49,13 +49,20 @@ class SignalDetector(BaseEstimator):
         - "std": the mean plus `threshold` sample standard deviations. Peaks inflate
           both, so fit on a stretch that is known to be quiet.
         - "absolute": `threshold` itself, in the units of the data.
+    direction : {"up", "down", "both"}, default="up"
+        Whether signal is peaks, dips or either. For dips each rule is mirrored, so
+        "absolute" flags what is below ``-threshold``. With "both", "quantile" flags
+        half of its share on each side.
 
     Attributes
     ----------
     threshold_ : ndarray of shape (n_series,)
         The level of each series, in the units of the data. NaN for a series that had
         no readings to learn it from. Under "noise" it is the median of the local
-        levels, and serves only for series too short to have their own.
+        levels, and serves only for series too short to have their own. It is the
+        level of the dips for ``direction="down"``, and otherwise that of the peaks.
+    lower_threshold_ : ndarray of shape (n_series,)
+        Likewise the level of the dips; only for ``direction="both"``.
     groups_ : Index or None
         The sorted ids; `threshold_` then runs through the columns of each in turn. An
         id that is new in a later call gets a level from its own readings.
@@ -73,15 +80,20 @@ class SignalDetector(BaseEstimator):
     >>> detector.predict(detrended).ravel()
     array([False, False,  True,  True, False, False, False])
     >>> detector.events(detrended)
-      series  start  end  peak_position  height  area
-    0      a      2    3              3     3.0   5.0
+      series  start  end  peak_position  height  area     width
+    0      a      2    3              3     3.0   5.0  1.738095
     """
 
     def __init__(
-        self, threshold: float | None = None, *, rule: str = "quantile"
+        self,
+        threshold: float | None = None,
+        *,
+        rule: str = "quantile",
+        direction: str = "up",
     ) -> None:
         self.threshold = threshold
         self.rule = rule
+        self.direction = direction
 
     @with_shared_passages
     def fit(self, X: ArrayLike, y: Any = None, groups: Any = None) -> Self:
@@ -98,17 +110,19 @@ class SignalDetector(BaseEstimator):
         self
             The fitted detector.
         """
-        threshold = self._checked_threshold()
+        rule = self._checked_rule()
         table = check_table(self, X, reset=True)
         _, given, self._roles = interpret(X, 0, Metadata(groups=groups))
         table = with_groups(table.passing(passed_by(self._roles)), given.groups)
         series = gather_series(table, 0, given.positions, None)
-        self._rule = Rule(self.rule, threshold)
+        self._rule = rule
         self._ids = None if groups is None else (digest_of(table, 0), table.groups)
         self.groups_ = series.groups
-        self.threshold_ = np.array(
-            [usual_level(series, i, self._rule) for i in range(len(series))]
-        )
+        levels = np.array([usual_levels(series, i, rule) for i in range(len(series))])
+        self.threshold_ = levels[:, 0]
+        self.__dict__.pop("lower_threshold_", None)
+        if rule.direction == "both":
+            self.lower_threshold_ = levels[:, 1]
         if (empty := np.flatnonzero(np.isnan(self.threshold_))).size:
             warn(
                 f"{series.describe(empty.tolist())} of X: no readings, so the "
@@ -118,7 +132,7 @@ class SignalDetector(BaseEstimator):
 
     @with_shared_passages
     def predict(self, X: ArrayLike, groups: Any = None) -> NDArray[np.bool_]:
-        """Flag the readings that are strictly above their series' threshold.
+        """Flag the readings that are strictly beyond their series' threshold.
 
         Parameters
         ----------
@@ -133,8 +147,7 @@ class SignalDetector(BaseEstimator):
         flags = np.zeros(series.values.shape, bool)
         for i, level in enumerate(usual):
             where = series.channel(i), series.rows(i)
-            y = series.values[where]
-            flags[where] = y > levels_of(y, level, self._rule).signal
+            flags[where] = flag_signal(series.values[where], level, self._rule)
         return series.as_table(flags[..., None], False)
 
     @with_shared_passages
@@ -164,13 +177,14 @@ class SignalDetector(BaseEstimator):
         groups: Any = None,
         positions: ArrayLike | None = None,
         max_gap: float | str | pd.Timedelta | None = None,
+        split: bool = False,
     ) -> pd.DataFrame:
         """List the unbroken runs of signal.
 
         A run ends at a position with no flagged reading, or at a gap in the positions.
         Given `max_gap`, missing readings count as a gap, like rows that are not there.
         Under ``rule="noise"`` they always do, and an event goes on until the series is
-        back at the centre of the noise.
+        back at the centre of the noise. Peaks and dips are never one event.
 
         Parameters
         ----------
@@ -181,6 +195,9 @@ class SignalDetector(BaseEstimator):
         max_gap : float, str or Timedelta, optional
             The longest step between positions that an event may span, in their units
             or as a duration such as "5min". By default ten times the median step.
+        split : bool, default=False
+            Whether to part fused peaks, at each valley that is deeper than the noise
+            could make it. A shoulder without a valley stays with its peak.
 
         Returns
         -------
@@ -189,21 +206,28 @@ class SignalDetector(BaseEstimator):
 
             - ``group``: the id, if there are groups.
             - ``series``: the name or number of the column.
-            - ``start``, ``end``: the first and last flagged positions.
-            - ``peak_position``, ``height``: the highest reading, measured from zero.
+            - ``start``, ``end``: the first and last flagged positions, or a valley.
+            - ``peak_position``, ``height``: the highest reading, measured from zero;
+              for a dip, the lowest.
             - ``area``: the sum of each reading times the stretch of axis it stands
               for, halfway to each neighbour, in seconds for times. Readings that share
               a position are averaged. A gap or an end counts as one median step.
+              Under ``rule="noise"`` the sum takes in the flanks beyond ``start`` and
+              ``end``, down to the centre of the noise. A dip's area is negative.
+            - ``width``: the full width at half height, interpolated between positions,
+              in seconds for times. If a valley, a gap or an end hides one flank, it is
+              twice the other's half; if both are hidden, NaN.
 
         Notes
         -----
         After a Pipeline, call ``pipeline[-1].events(pipeline[:-1].transform(X))``.
         ``pipeline.set_output(transform="pandas")`` keeps the index and the names.
         """
+        split = check_flag(split, "split")
         series, usual = self._read(X, positions, groups)
         gap = None if max_gap is None else to_length(max_gap, series.is_time, "max_gap")
         parts = [
-            find_events(series, i, level, self._rule, gap)
+            find_events(series, i, level, self._rule, gap, split)
             for i, level in enumerate(usual)
         ]
         named = series.identify(np.repeat(range(len(parts)), list(map(len, parts))))  # type: ignore[arg-type]
@@ -223,21 +247,30 @@ class SignalDetector(BaseEstimator):
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "threshold_" in state:  # release 0.1.0 kept only the levels
             rule = Rule(*state.get("_rule", (state["rule"], state["threshold"])))
+            rule = rule if "direction" in state else rule._replace(released=True)
             state = (
                 {"groups_": None, "_ids": None, "_roles": {}} | state | {"_rule": rule}
             )
-        super().__setstate__(state)
+        super().__setstate__({"direction": "up"} | state)
 
-    def _checked_threshold(self) -> float:
+    def _checked_rule(self) -> Rule:
         rule = check_option(self.rule, "rule", THRESHOLDS)
+        direction = check_option(self.direction, "direction", SIGNS)
         name = f"threshold (with rule={rule!r})"
         value = THRESHOLDS[rule] if self.threshold is None else self.threshold
         if rule == "quantile":
-            return check_number(value, name, low=0, high=1, closed="neither")
-        return check_number(value, name, low=-np.inf if rule == "absolute" else 0)
+            value = check_number(value, name, low=0, high=1, closed="neither")
+        else:
+            value = check_number(value, name, low=-np.inf if rule == "absolute" else 0)
+        if value < 0 and direction != "up":
+            raise ValueError(
+                f"threshold is a distance from zero with direction={direction!r}; got "
+                f"{value:g}. For dips below {value:g}, pass {-value:g}."
+            )
+        return Rule(rule, value, direction)
 
     def _read(self, X: Any, positions: Any, groups: Any) -> tuple[SeriesSet, ndarray]:
-        """Return the series of X, and the level learned for each."""
+        """Return the series of X, and the levels learned for each, by sign."""
         check_is_fitted(self)
         table = check_table(self, X, reset=False).passing(passed_by(self._roles))
         given = Metadata(positions, None, groups)
@@ -246,7 +279,12 @@ class SignalDetector(BaseEstimator):
             groups = self._ids[1]
         series = gather_series(with_groups(table, groups), 0, positions, None)
         known = known_groups(self.groups_, series)
-        usual = self.threshold_.reshape(-1, len(series.values))[known].ravel()
+        levels = self.threshold_[:, None]
+        if self._rule.direction == "both":
+            levels = np.column_stack([self.threshold_, self.lower_threshold_])
+        n_signs = levels.shape[1]
+        usual = levels.reshape(-1, len(series.values), n_signs)[known]
+        usual = usual.reshape(-1, n_signs)
         for i in np.flatnonzero(np.repeat(known < 0, len(series.values))):
-            usual[i] = usual_level(series, int(i), self._rule)
+            usual[i] = usual_levels(series, int(i), self._rule)
         return series, usual

@@ -9,11 +9,14 @@ from scipy.ndimage import percentile_filter
 from .._solver import find_wild
 from .noise import (
     SD_PER_MAD,
+    commonest,
+    dip_mask,
     lower_spread,
     noise_of,
     peak_mask,
     roughness,
     running_mean,
+    runs_reaching,
 )
 
 FEWEST_FOR_LOCAL = 48
@@ -105,14 +108,45 @@ def _is_lattice(bends: ndarray) -> bool:
     return bool(ups >= 2 and (downs >= 2 or np.mean(steps != 0) > 0.2))
 
 
-def local_levels(y: ndarray, threshold: float) -> Levels:
-    """Return levels that follow the centre and size of the noise along a series."""
-    tame, ordinary, quantum = _tamed(y)
-    y, least = tame, max(_rounding(y, ordinary), 0.29 * quantum, 1e-300)
+class _Noisy(NamedTuple):
+    y: ndarray  # tamed
+    shape: ndarray  # the local size of the quick noise
+    least: float  # that the noise can be
+    quantum: float
+
+    @classmethod
+    def of(cls, y: ndarray) -> "_Noisy":
+        tame, ordinary, quantum = _tamed(y)
+        least = max(_rounding(y, ordinary), 0.29 * quantum, 1e-300)
+        usual = max(noise_of(tame, maybe_rounded=False), least)
+        return cls(tame, np.maximum(roughness(tame, usual), least), least, quantum)
+
+
+def local_levels(y: ndarray, threshold: float, highest_ground: float) -> Levels:
+    """Return levels that follow the centre and size of the noise along a series.
+
+    The ground is the commonest level, or `highest_ground` if that is lower. Dips far
+    under it are left out, since they would pass for noise and hide the peaks.
+    """
+    noisy = _Noisy.of(y)
+    centre = commonest(noisy.y)
+    ground = min(centre, highest_ground)
+    kept = np.flatnonzero(~_dips(noisy, centre, ground))
+    if not FEWEST_FOR_LOCAL <= len(kept) < len(y):
+        return _levels_under_peaks(noisy, threshold, ground)
+    levels = _levels_under_peaks(_Noisy.of(y[kept]), threshold, ground)
+    return Levels(*(np.interp(np.arange(len(y)), kept, one) for one in levels))
+
+
+def _dips(noisy: _Noisy, centre: float, ground: float) -> ndarray:
+    y, shape = noisy.y, np.maximum(noisy.shape, noisy.quantum / 2)
+    return runs_reaching(dip_mask((y - centre) / shape), y < ground - 3 * shape)
+
+
+def _levels_under_peaks(noisy: _Noisy, threshold: float, ground: float) -> Levels:
+    y, shape, least, quantum = noisy
     half = min(max(len(y) // 12, 40), 1800)
-    usual = max(noise_of(y, maybe_rounded=False), least)
-    shape = np.maximum(roughness(y, usual), least)
-    centre = _first_centre(y, half, shape)
+    centre = _first_centre(y, half, shape, ground)
     sd = shape * max(lower_spread((y - centre) / shape), 1)
 
     def local_mean(values: ndarray, stand_in: ndarray | float) -> ndarray:
@@ -133,11 +167,11 @@ def local_levels(y: ndarray, threshold: float) -> Levels:
     return Levels(centre + threshold * sd + lean, centre)
 
 
-def _first_centre(y: ndarray, half: int, shape: ndarray) -> ndarray:
+def _first_centre(y: ndarray, half: int, shape: ndarray, ground: float) -> ndarray:
     """Follow the quieter stretches, and never rise far up a broad peak."""
     size = max(half // 8, 1)
     medians = np.median(y[: len(y) // size * size].reshape(-1, size), axis=1)
     lower = running_mean(percentile_filter(medians, 35, 17, mode="reflect"), 2)
     centre = np.interp(np.arange(len(y)), (np.arange(len(lower)) + 0.5) * size, lower)
     sd = shape * max(lower_spread((y - centre) / shape), 1)
-    return np.minimum(centre, np.quantile(medians, 0.1) + 3 * sd)
+    return np.minimum(centre, max(np.quantile(medians, 0.1), ground) + 3 * sd)
