@@ -211,6 +211,13 @@ def test_a_small_peak_beside_large_ones_keeps_its_area(tall, shape, seed):
 
 
 @seeds
+def test_tall_narrow_peaks_do_not_hide_one_between_them(seed):
+    tall = 1e4 * (gauss(955, 8) + gauss(1045, 8))
+    found = events(tall + 40 * gauss(1000, 8) + noise(seed))
+    assert_allclose(found["peak_position"], [955, 1000, 1045], atol=1)
+
+
+@seeds
 def test_an_undershoot_does_not_pull_the_centre_down(seed):
     signal = 400 * gauss(700, 12) - 300 * gauss(670, 8)
     flat = detrend(signal + noise(seed), lam=1e6, recenter=True)

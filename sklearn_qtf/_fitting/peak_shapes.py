@@ -77,9 +77,10 @@ def _valleys(y: ndarray, level: ndarray, noise: ndarray, span: int) -> list[int]
     cuts = []
     for left, right in pairwise(tops.tolist()):
         between = y[left : right + 1]
-        sd = max(noise[left : right + 1].mean(), rounding)
-        if min(y[left], y[right]) - between.min() > depth * sd:
-            floor = (between.min() + _FLOOR * sd - between).clip(0)
+        lower, valley = left if y[left] < y[right] else right, left + between.argmin()
+        sd = max(noise[min(lower, valley) : max(lower, valley) + 1].mean(), rounding)
+        if y[lower] - y[valley] > depth * sd:
+            floor = (y[valley] + _FLOOR * sd - between).clip(0)
             cuts.append(left + int(floor @ np.arange(len(floor)) / floor.sum() + 0.5))
     return [cut for cut in cuts if cut]
 

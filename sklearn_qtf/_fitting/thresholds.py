@@ -15,12 +15,14 @@ from .noise import (
     noise_of,
     peak_mask,
     roughness,
+    roughness_between_peaks,
     running_mean,
     runs_reaching,
 )
 
 FEWEST_FOR_LOCAL = 48
 _ROUNDS = 3
+_MOST_SWELLING = 6.0  # of the noise under peaks; counts are truly noisier there
 _STAND_IN = 0.02  # the weight of the earlier estimate, under a peak
 
 
@@ -121,6 +123,13 @@ class _Noisy(NamedTuple):
         usual = max(noise_of(tame, maybe_rounded=False), least)
         return cls(tame, np.maximum(roughness(tame, usual), least), least, quantum)
 
+    def between_peaks(self, centre: float) -> "_Noisy":
+        """Undo what a group of tall, narrow peaks adds to the shape."""
+        usual = max(noise_of(self.y, maybe_rounded=False), self.least)
+        between = roughness_between_peaks(self.y - centre, usual)
+        most = _MOST_SWELLING * np.maximum(between, usual)
+        return self._replace(shape=np.minimum(self.shape, most))
+
 
 def local_levels(y: ndarray, threshold: float, highest_ground: float) -> Levels:
     """Return levels that follow the centre and size of the noise along a series.
@@ -132,10 +141,17 @@ def local_levels(y: ndarray, threshold: float, highest_ground: float) -> Levels:
     centre = commonest(noisy.y)
     ground = min(centre, highest_ground)
     kept = np.flatnonzero(~_dips(noisy, centre, ground))
-    if not FEWEST_FOR_LOCAL <= len(kept) < len(y):
-        return _levels_under_peaks(noisy, threshold, ground)
-    levels = _levels_under_peaks(_Noisy.of(y[kept]), threshold, ground)
+    if FEWEST_FOR_LOCAL <= len(kept) < len(y):
+        noisy = _Noisy.of(y[kept])
+    else:
+        kept = np.arange(len(y))
+    levels = _levels_under_peaks(noisy.between_peaks(centre), threshold, ground)
     return Levels(*(np.interp(np.arange(len(y)), kept, one) for one in levels))
+
+
+def released_levels(y: ndarray, threshold: float) -> Levels:
+    """Return the levels of release 0.2.0, which dips and tall peaks could raise."""
+    return _levels_under_peaks(_Noisy.of(y), threshold, -np.inf)
 
 
 def _dips(noisy: _Noisy, centre: float, ground: float) -> ndarray:

@@ -9,7 +9,13 @@ from numpy import ndarray
 from numpy.typing import NDArray
 
 from ..._fitting.peak_shapes import full_widths, valleys
-from ..._fitting.thresholds import FEWEST_FOR_LOCAL, Levels, fixed_level, local_levels
+from ..._fitting.thresholds import (
+    FEWEST_FOR_LOCAL,
+    Levels,
+    fixed_level,
+    local_levels,
+    released_levels,
+)
 from ..input.positions import Positions
 from ..input.series_set import SeriesSet
 
@@ -57,11 +63,11 @@ class Rule(NamedTuple):
         return SIGNS[self.direction]
 
     def local_levels(self, y: ndarray) -> Levels:
+        if self.released:
+            return released_levels(y, self.threshold)
         # Among crowded peaks of one sign, the commonest level may be up their sides.
         highest_ground = np.inf if self.direction == "both" else 0.0
-        return local_levels(
-            y, self.threshold, -np.inf if self.released else highest_ground
-        )
+        return local_levels(y, self.threshold, highest_ground)
 
 
 def usual_levels(series: SeriesSet, i: int, rule: Rule) -> list[float]:
