@@ -12,7 +12,7 @@ from numpy import ndarray
 from scipy.ndimage import median_filter
 
 from .._solver import Problem, spans_of
-from .noise import SD_PER_MAD, middle, noise_of
+from .noise import LARGEST_TAIL, SD_PER_MAD, middle, noise_of
 
 _REACH = 0.2  # of a gap's length: the flanks that count most
 _SAFE_GAIN = 5.0  # how far any bridge may move, for a wiggle of 1 in its flanks
@@ -39,7 +39,7 @@ def between_anchors(problem: Problem, whole: Problem, trend: ndarray) -> ndarray
     y, at = whole.y[whole.observed], whole.nodes()[whole.observed]
     noise = max(noise_of(y), SD_PER_MAD * middle(abs(residuals)))
     level = median_filter(y, _SMOOTHING, mode="mirror")
-    side = 0.0 if whole.tails[0] > 0.25 else np.sign(0.5 - whole.quantiles[0])
+    side = 0.0 if whole.tails[0] > LARGEST_TAIL else np.sign(0.5 - whole.quantiles[0])
     for part in starmap(slice, spans_of(problem)):
         inside = (at >= part.start) & (at < part.stop)
         for pins in range(_MOST_PINS + 1):

@@ -104,7 +104,7 @@ class Recipe:
     chooser: Chooser
     solver: AnySolver
     kept: ndarray  # which of the rising quantiles to report, in the caller's order
-    recenter: str | None = None  # "local", or "constant" as release 0.1.0 did
+    recenter: str | None = None  # "local"; in 0.2.0 "released", in 0.1.0 "constant"
     robust: bool = False
     bends: str | None = None  # "surveyed", or "released" as 0.2.0 found them
     follow_dead_ends: bool = True
@@ -170,8 +170,10 @@ class Recipe:
         every = self.kept.tolist() == list(range(len(problem.quantiles)))
         trends, j = fit.trend if every else fit.trend[:, self.kept], self.kept[0]
         problem = replace(problem.less(fit.coef), background=None)
-        if self.recenter == "local":
-            return centre_of_noise(tamed(problem), j, trends[:, 0])[:, None]
+        if self.recenter in ("local", "released"):
+            is_released = self.recenter == "released"
+            centre = centre_of_noise(tamed(problem), j, trends[:, 0], is_released)
+            return centre[:, None]
         if self.recenter == "constant":
             residuals = tamed(problem).y - problem.at_readings(trends[:, 0])
             residuals = residuals[problem.observed]
@@ -186,8 +188,10 @@ class Recipe:
             problem = problem.less(self._pilot(problem).coef)
         mended = Mended(problem, [])
         if self.robust:
-            width = self.search.peak_width
-            mended = mend(problem, self.kept[0], width, self.follow_dead_ends)
+            width, is_released = self.search.peak_width, self.bends == "released"
+            mended = mend(
+                problem, self.kept[0], width, self.follow_dead_ends, is_released
+            )
         if self.anchored is None:
             return mended
         anchors = replace(mended.problem.only(self.anchored), quantiles=np.full(1, 0.5))
