@@ -29,7 +29,8 @@ def restore_transformer(
     state = defaults | state
     if "_record" in state:
         plain = state["_record"]
-        added = defaults if "order" in plain else defaults | {BENDS: "released"}
+        released = {BENDS: "released", RECENTRING: "released"}
+        added = defaults if "order" in plain else defaults | released
         plain = plain | {"settings": added | plain["settings"]}
         state["_record"] = Record.from_plain(plain, check)
     elif "_columns" in state and "n_iter_" in state:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy import ndarray
 
 from .._solver import Problem, Solution, Solver, tamed
-from .bridges import between_anchors, bridged
+from .bridges import between_anchors, bridged, in_noise
 from .faults.repairs import Mended, Repair, mend, runs_of
 from .learned import ladder
 from .learned.choice import choose
@@ -55,6 +55,7 @@ class Chooser:
     learned: bool = False
     any_order: bool = False
     stiffness: float = 1.0
+    by_noise: bool = False  # the readings are baseline, to be met within their noise
 
     def surveys(self, problems: list[Problem], runner: Runner) -> dict[int, Survey]:
         """Survey the problems that can be, and number them as given."""
@@ -83,6 +84,12 @@ class Chooser:
             }
             found, fits = list(surveys.values()), None
             selection = choose(found, known[0].tails, self.j, floors, may_bend)
+        elif self.by_noise:
+            search = replace(self.search, standardize=False)
+            selection, fits = (
+                search(list(map(in_noise, problems)), solver, runner)[0],
+                None,
+            )
         else:
             selection, fits = self.search(problems, solver, runner)
         if self.stiffness == 1:
@@ -97,7 +104,7 @@ class Recipe:
     chooser: Chooser
     solver: AnySolver
     kept: ndarray  # which of the rising quantiles to report, in the caller's order
-    recenter: str | None = None  # "local", or "constant" as release 0.1.0 did
+    recenter: str | None = None  # "local"; in 0.2.0 "released", in 0.1.0 "constant"
     robust: bool = False
     bends: str | None = None  # "surveyed", or "released" as 0.2.0 found them
     follow_dead_ends: bool = True
@@ -163,8 +170,10 @@ class Recipe:
         every = self.kept.tolist() == list(range(len(problem.quantiles)))
         trends, j = fit.trend if every else fit.trend[:, self.kept], self.kept[0]
         problem = replace(problem.less(fit.coef), background=None)
-        if self.recenter == "local":
-            return centre_of_noise(tamed(problem), j, trends[:, 0])[:, None]
+        if self.recenter in ("local", "released"):
+            is_released = self.recenter == "released"
+            centre = centre_of_noise(tamed(problem), j, trends[:, 0], is_released)
+            return centre[:, None]
         if self.recenter == "constant":
             residuals = tamed(problem).y - problem.at_readings(trends[:, 0])
             residuals = residuals[problem.observed]
@@ -179,8 +188,10 @@ class Recipe:
             problem = problem.less(self._pilot(problem).coef)
         mended = Mended(problem, [])
         if self.robust:
-            width = self.search.peak_width
-            mended = mend(problem, self.kept[0], width, self.follow_dead_ends)
+            width, is_released = self.search.peak_width, self.bends == "released"
+            mended = mend(
+                problem, self.kept[0], width, self.follow_dead_ends, is_released
+            )
         if self.anchored is None:
             return mended
         anchors = replace(mended.problem.only(self.anchored), quantiles=np.full(1, 0.5))

@@ -7,6 +7,7 @@ from numpy import ndarray
 from scipy.ndimage import median_filter
 
 from ..._solver import Problem, Solver, bending_length, tamed
+from ..noise import LARGEST_TAIL
 from ..profile import Profile, profile_of
 from ..selection.peak_floor import lam_for_width
 from . import ladder
@@ -16,7 +17,6 @@ _FEWEST_READINGS = 24
 _LONGEST, _USUAL_BIN = 8192, 4  # beyond that, means of a few readings are looked at
 _SHARED = 1 / 8  # of a stretch, with the next
 _PEAK = 8.0  # standard deviations of the noise, over a trend along its lower edge
-_LARGEST_TAIL = 0.25  # nearer the median, peaks may have both signs
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +67,7 @@ def can_survey(problem: Problem) -> bool:
 def survey(problem: Problem, j: int, solver: Solver) -> Survey:
     """Look at the series as trend j must: from under its peaks, or amid both signs."""
     profile = profile_of(tamed(problem), problem.quantiles[j])
-    quantile = 0.05 if problem.tails[j] <= _LARGEST_TAIL else 0.5
+    quantile = 0.05 if problem.tails[j] <= LARGEST_TAIL else 0.5
     y = _levelled(profile, problem.breaks)
     binned = min(-(-len(y) // _LONGEST), _USUAL_BIN)
     while True:
