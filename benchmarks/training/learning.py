@@ -20,6 +20,9 @@ jax.config.update("jax_num_cpu_devices", _BATCH[0])
 _WORST = (
     3.5  # the log of a ratio of errors, past which one failure is as bad as another
 )
+_SURE_GAIN = (
+    0.9  # of a bend that a rung may count on; in use, slighter ones are made too
+)
 _PLAIN_SHARE = 0.15  # of the error counted before easing, so that less of it is needed
 
 
@@ -44,7 +47,7 @@ def loss_of(weights: dict[str, Any], batch: Examples) -> tuple[Any, dict[str, An
     dense = network.layers_of(weights)
     verdict = network.forward(jnp, dense, batch["rungs"], batch["places"])
     # Where the network would ease a rung, a suppler one's errors stand in for its own.
-    taken = easing.eased_rungs(jnp, jax.lax.stop_gradient(verdict.local))
+    taken = easing.eased_rungs(jnp, jax.lax.stop_gradient(verdict.local), _SURE_GAIN)
     cost, lost, left = (
         jnp.take_along_axis(batch[name], taken, 1) for name in ("cost", "lost", "left")
     )

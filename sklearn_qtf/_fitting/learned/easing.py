@@ -9,18 +9,17 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import grey_opening, label
 
 from ..._solver import Problem
-from ..noise import runs_reaching
 from .ladder import ORDERS, PLACES
-from .survey import Survey, View
+from .survey import Survey, View, rungs_of
 
-# In the log of the error about a place: what a bend must gain somewhere, what its
-# fringes must, and what is a tie.
-_LEAST_GAIN, _FRINGE_GAIN, _TIE = 0.9, 0.3, 0.15
+# In the log of the error about a place: what a bend must gain, and what is a tie.
+_LEAST_GAIN, _TIE = 0.6, 0.15
+_GRADE = 0.5  # how fast the width of the peaks kept grows with the distance from a bend
 _TAILS = 3  # of a peak, in its widths to each side
 _SUPPLER = 0.5  # than the rung, since its stiff surroundings hold a bend back
 
 
-def eased_rungs(xp: Any, local: Any, gain: float = _LEAST_GAIN) -> Any:
+def eased_rungs(xp: Any, local: Any, gain: float) -> Any:
     """Return, for each rung and place, itself or a suppler rung that is far better."""
     taken = []
     for rung, errors in enumerate(xp.moveaxis(local, -2, 0)):
@@ -35,12 +34,9 @@ def eased_rungs(xp: Any, local: Any, gain: float = _LEAST_GAIN) -> Any:
 def widths_by_place(view: View, width: float, order: int, spared: float = 0) -> ndarray:
     """Return the width of peak to keep at each place. Peaks `spared` wide stay."""
     rung = view.nearest(width, order)
-    sure, taken = (
-        eased_rungs(np, view.verdict.local, gain)[rung]
-        for gain in (_LEAST_GAIN, _FRINGE_GAIN)
-    )
-    taken = np.where(runs_reaching(taken < rung, sure < rung), taken, rung)
+    taken = eased_rungs(np, view.verdict.local, _LEAST_GAIN)[rung]
     widths = np.where(taken < rung, _SUPPLER * view.widths[taken], width)
+    widths = _graded(view, widths, rung)
     runs, count = label((widths < width) & (spared > 0))
     size = 2 * int(_TAILS * spared / (view.part.stop - view.part.start) * PLACES) + 3
     for run in (runs == k + 1 for k in range(count)):
@@ -49,6 +45,21 @@ def widths_by_place(view: View, width: float, order: int, spared: float = 0) -> 
         if hump[run].max() > (supple - view.trends[rung])[run].max() / 2:
             widths[run] = width
     return widths
+
+
+def _graded(view: View, widths: ndarray, rung: int) -> ndarray:
+    """Stiffen gradually away from a bend, where that does no harm.
+
+    Beside a sheer change of stiffness the trend sags, as it does at a free end.
+    """
+    places, local = np.arange(PLACES), view.verdict.local
+    distances = (
+        abs(places[:, None] - places) * (view.part.stop - view.part.start) / PLACES
+    )
+    graded = (widths + _GRADE * distances).min(axis=1)
+    rungs = rungs_of(ORDERS[rung])
+    nearest = rungs[abs(np.log(view.widths[rungs] / graded[:, None])).argmin(axis=1)]
+    return np.where(local[nearest, places] <= local[rung] + _TIE, graded, widths)
 
 
 def ease(
