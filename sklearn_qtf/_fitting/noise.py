@@ -15,6 +15,7 @@ _SD_PER_QUARTILE = 3.14  # the lower one, of its absolute values
 LARGEST_TAIL = 0.25  # for a quantile nearer the median, peaks may have both signs
 _CLIP = 3.5  # standard deviations; larger differences are taken for features
 _BLOCK = 24  # readings, over which the noise is taken to be steady
+_CALM = 18  # of them, the smallest, by which it is measured
 _SAMPLE = 1500  # readings, enough for a spread
 _PEAK, _FOOT = 3.7, 0.5  # standard deviations that a peak reaches, and starts from
 _CLEAR = 6.0  # standard deviations, beyond which a peak or a dip is in no doubt
@@ -34,6 +35,14 @@ def commonest(values: ndarray) -> float:
     count = len(ordered) // 4
     start = (ordered[count:] - ordered[: len(ordered) - count]).argmin()
     return float(ordered[start + count // 2])
+
+
+def _lower_quartile(values: ndarray) -> float:
+    """As NumPy's quantile, several times faster."""
+    at, part = divmod((len(values) - 1) / 4, 1)
+    ordered = np.partition(values, k := int(at))
+    low = ordered[k]
+    return low + part * (ordered[k + 1 :].min() - low) if part else low
 
 
 def running_mean(values: ndarray, half: int) -> ndarray:
@@ -138,7 +147,7 @@ def roughness(values: ndarray, usual: float) -> ndarray:
     if count < 4:
         return np.full(len(values), usual)
     blocks = np.sort(bends[: count * _BLOCK].reshape(count, -1))
-    sizes = 0.8 * blocks[:, : 3 * _BLOCK // 4].mean(axis=1)  # the sd, if it is normal
+    sizes = 0.8 * blocks[:, :_CALM].sum(axis=1) / _CALM  # the sd, if it is normal
     reach = min(max(count // 24, 2), 12)
     sizes = running_mean(median_filter(sizes, 2 * reach + 1, mode="reflect"), reach)
     # Follow only the changes that are too large to be the estimate's own scatter.
@@ -147,7 +156,7 @@ def roughness(values: ndarray, usual: float) -> ndarray:
     scatter = 1.5 / np.sqrt(_BLOCK * (2 * reach + 1))
     sizes = np.exp(logs - (logs - slow).clip(-scatter, scatter))
     # Rounded readings can lie still for long, which is no sign of less noise.
-    still = np.mean(blocks[:, _BLOCK // 2] < 0.05 * usual)
+    still = np.count_nonzero(blocks[:, _BLOCK // 2] < 0.05 * usual) / count
     sizes = np.maximum(sizes, usual * (1.0 if still > 0.2 else 0.02))
     return np.interp(
         np.arange(len(values)), (np.arange(count) + 0.5) * _BLOCK + 2, sizes
@@ -160,11 +169,15 @@ def roughness_between_peaks(residual: ndarray, usual: float) -> ndarray:
     In a clean record even smooth peaks bend far more than the noise does.
     """
     shape, places = roughness(residual, usual), np.arange(len(residual))
+    kept = places
     for _ in range(3):
         sizes = abs(residual) / shape
-        spread = max(_SD_PER_QUARTILE * np.quantile(sizes, 0.25), 1)
-        kept = places[~runs_reaching(sizes > spread, sizes > _CLEAR * spread)]
-        if not 4 * _BLOCK + 4 <= len(kept) < len(residual):
+        spread = max(_SD_PER_QUARTILE * _lower_quartile(sizes), 1)
+        peaks = runs_reaching(sizes > spread, sizes > _CLEAR * spread)
+        before, kept = kept, places[~peaks]
+        if not 4 * _BLOCK + 4 <= len(kept) < len(places) or np.array_equal(
+            kept, before
+        ):
             break
         between = np.interp(places, kept, roughness(residual[kept], usual))
         shape = np.minimum(shape, between)
@@ -193,10 +206,12 @@ def inner_spread(centred: ndarray) -> float:
 
 def runs_reaching(low: ndarray, high: ndarray) -> ndarray:
     """Flag each whole run of `low` flags that holds a `high` one."""
-    run = np.cumsum(~low)
+    if not high.any():
+        return np.zeros(len(low), bool)
+    run = (~low).cumsum()
     reached = np.zeros(run[-1] + 1, bool)
     reached[run[high & low]] = True
-    return reached[run] & low
+    return reached.take(run) & low
 
 
 def dip_mask(standard: ndarray) -> ndarray:

@@ -98,7 +98,7 @@ def _lift(
     # departs from smoothness by more than the noise can explain.
     wobble = bins.smooth_curve(edge, shares)
     noise = shape * lower_spread(standard if tail else standard[quiet])
-    lift = lift + wobble * np.exp(-((bins.nearby_size(wobble) / noise) ** 4))
+    lift = lift + wobble * _fading(bins.nearby_size(wobble) / noise)
     if released or quiet.all():
         return lift
     clear = weights * ~_with_skirts(~quiet)
@@ -107,10 +107,16 @@ def _lift(
     return lift + (np.minimum(change, noise / 2) if tail else change)
 
 
+def _fading(sizes: ndarray) -> ndarray:
+    """Return about 1 for sizes under 1, and about 0 for larger ones."""
+    return np.exp(-np.square(sizes * sizes))
+
+
 def _with_skirts(peaks: ndarray) -> ndarray:
-    starts, stops = np.flatnonzero(np.diff(np.r_[False, peaks, False])).reshape(-1, 2).T
+    padded = np.concatenate([[False], peaks, [False]])
+    starts, stops = np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2).T
     skirts, n = (_SKIRT * (stops - starts)).astype(int), len(peaks)
-    opened = np.bincount((starts - skirts).clip(0), minlength=n)
+    opened = np.bincount(np.maximum(starts - skirts, 0), minlength=n)
     closed = np.bincount(stops + skirts, minlength=n)[:n]
     return (opened - closed).cumsum() > 0
 
@@ -131,15 +137,15 @@ def _bridge(
     totals = np.bincount(bins.index, clear * residual)
     errors = totals[held] / (np.sqrt(weights) * noise)[held]
     scatter = max(SD_PER_MAD * middle(abs(errors)), 1)  # over 1 if noise has a memory
-    change = np.zeros(len(values))
+    change, usual = np.zeros(len(values)), np.sqrt(running_mean(weights[held], 1) / 3)
     for stiffer in _STIFFER:
         tried = bins.solve(totals + weights * values, weights, stiffer) - values
         left = running_mean(((totals - weights * tried) / noise)[held], 1)
-        misfit = abs(left) / (scatter * np.sqrt(running_mean(weights[held], 1) / 3))
+        misfit = abs(left) / (scatter * usual)
         worst = running_mean(maximum_filter1d(misfit, 7), 1)
-        trust = np.interp(bins.centres, held, np.exp(-((worst / _MISFIT) ** 4)))
+        trust = np.interp(bins.centres, held, _fading(worst / _MISFIT))
         tried[: held[0]], tried[held[-1] :] = tried[held[0]], tried[held[-1]]
-        trust *= np.exp(-((bins.largest_near(tried) / (_DEEPEST * noise)) ** 4))
+        trust *= _fading(bins.largest_near(tried) / (_DEEPEST * noise))
         change += trust * (tried - change)
     return bins.spread(change)
 
