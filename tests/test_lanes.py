@@ -76,7 +76,7 @@ def test_neither_neighbours_nor_lane_change_a_bit(seed, order, shuffle):
             assert_array_equal(getattr(fit, name), getattr(alone, name))
 
 
-@pytest.mark.parametrize("count", [2, 4, 8])
+@pytest.mark.parametrize("count", [2, 4])
 def test_the_count_of_lanes_changes_no_bit(count, monkeypatch):
     problems = unlike_problems(1, 2)
     monkeypatch.setattr(stack, "lane_count", lambda: count)

@@ -18,7 +18,7 @@ from oracles import (
     random_problem,
 )
 
-from sklearn_qtf._solver import Solver, interior_point
+from sklearn_qtf._solver import Solver, interior_point, stack
 from sklearn_qtf.datasets import make_peaks
 
 ENGINES = ["interior-point", "osqp"]
@@ -56,13 +56,42 @@ def test_quadratic_term_agrees_with_clarabel(seed, engine):
     assert objective_of(problem, fit.trend) == pytest.approx(expected, rel=1e-6)
 
 
-@pytest.mark.slow
-def test_many_quantiles_use_the_looped_kernels_and_agree_with_highs():
-    y = np.random.default_rng(0).normal(size=60)
-    problem = make_problem(y, np.linspace(0.3, 0.7, 7), np.geomspace(0.1, 100, 7))
-    assert Solver()(problem).objective == pytest.approx(
-        highs_optimum(problem), rel=1e-7
-    )
+@pytest.mark.parametrize(
+    ("count", "order", "top"),
+    [(7, 2, 100), (19, 2, 0.2), (19, 1, 9), (9, 3, 30), (8, 0, 5)],
+)
+def test_many_quantiles_are_coupled_where_they_cross(count, order, top):
+    rng = np.random.default_rng(count)
+    y, x = rng.normal(size=61), np.cumsum(rng.uniform(0.5, 1.5, 61))
+    lam = rng.permutation(np.geomspace(0.1, top, count))
+    problem = make_problem(y, np.linspace(0.2, 0.8, count), lam, order, x=x)
+    fit, optimum = Solver()(problem), pytest.approx(highs_optimum(problem), rel=1e-7)
+    assert fit.objective == optimum and objective_of(problem, fit.trend) == optimum
+    assert fit.objective > Solver()(replace(problem, non_crossing=False)).objective
+
+
+def test_a_crowd_of_quantiles_is_not_coupled_whole(monkeypatch):
+    sizes, solve = [], interior_point.solve
+
+    def counted(scaled, *limits):
+        sizes.append(len(scaled.quantiles))
+        return solve(scaled, *limits)
+
+    monkeypatch.setattr(interior_point, "solve", counted)
+    y = make_peaks(2000, random_state=0).y
+    fit = Solver()(make_problem(y, np.arange(1, 20) / 20, 10_000))
+    assert fit.converged and 1 < max(sizes) < 10
+
+
+@pytest.mark.parametrize("at", range(5, 11))
+def test_a_long_gap_in_the_middle_costs_no_digits(at, monkeypatch):
+    x = np.arange(16.0) + 5e5 * (np.arange(16) >= at)
+    rows = np.random.default_rng(at).normal(size=(20, 16))
+    problems = [make_problem(y, 0.3, 30, 3, x=x) for y in rows]
+    folded = [Solver()(problem).objective for problem in problems]
+    monkeypatch.setattr(stack, "suits", lambda problem: False)
+    whole = [Solver()(problem).objective for problem in problems]
+    np.testing.assert_allclose(folded, whole, rtol=1e-7)
 
 
 @given(

@@ -136,16 +136,19 @@ def solve(
             *space, record, *(one[part] for one in (y, widths, *results))
         )
         while progress.RUNNING in record[progress.STATUS].tolist():
-            if not tracer.compiles(lanes.iterate, *sizes, batch, limits, rounds, fresh):
+            arguments = *sizes, batch, limits, rounds, fresh
+            if not (tracer.available and tracer.compiles(lanes.iterate, *arguments)):
                 return [None] * len(problems)
             fresh = False
         records[part] = record.T
-    return list(_solutions(problems, records, *results))
+    gapped = np.isnan(y[:, :-1]).any(axis=1).tolist()
+    return list(_solutions(problems, records, gapped, *results))
 
 
 def _solutions(
     problems: list[Problem],
     records: ndarray,
+    gapped: list[bool],
     trends: ndarray,
     jumps: ndarray,
     knots: ndarray,
@@ -156,14 +159,14 @@ def _solutions(
         jumps[:, :n_jumps, None],
         knots[:, :n_jumps, None],
     )
-    losses = records[:, [lanes.LOSS]]
+    counts, losses = knots.sum(axis=1), records[:, [lanes.LOSS]]
     penalties = records[:, [lanes.BENDING, lanes.LAM, lanes.UNIT]].prod(axis=1)[:, None]
     fields = [progress.STATUS, progress.N_ITER, progress.BEST_ITER, progress.GAP]
     for j, (status, n_iter, best_iter, gap) in enumerate(records[:, fields].tolist()):
         if status != progress.CONVERGED or best_iter != n_iter:
             yield None
             continue
-        count = count_knots(knots[j], problems[j].supported)
+        count = count_knots(knots[j], problems[j].supported) if gapped[j] else counts[j]
         found = trends[j], knots[j], count, losses[j], penalties[j]
         yield Solution(*found, gap, max(int(n_iter), 1), True, jumps[j])
 
@@ -206,7 +209,9 @@ def _given(problem: Problem, y: ndarray, ordered: ndarray) -> tuple:
 def _space(problem: Problem, count: int) -> tuple[ndarray, ndarray, ndarray]:
     """Return the first three arrays of a batch, which the next may use again."""
     x, K = problem.positions(), problem.order + 1
-    fold = (len(x) - K) // 2
+    # Joining the halves across a long gap would cost digits.
+    middle = (len(x) - K) // 2
+    fold = min(range(middle, -1, -1)[: K + 1], key=lambda i: x[i + K - 1] - x[i])
     steps = len(x) - fold
     halves = np.empty((steps + K, 2, count))
     for half, own in (sweeps.RIGHT, x[fold:]), (sweeps.LEFT, -x[fold + K - 1 :: -1]):
