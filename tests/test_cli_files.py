@@ -2,6 +2,7 @@
 
 import io
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -14,7 +15,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sklearn_qtf import detrend
-from sklearn_qtf._cli import main
+from sklearn_qtf._cli import main, workers
 from sklearn_qtf.datasets import make_spectra
 
 SHIFTS = pd.Index(np.arange(400, 1000, 2.5), name="shift")
@@ -105,6 +106,33 @@ def test_a_bad_file_does_not_stop_a_batch(capsys, jobs):
     assert "<img src=x>" in page.text and page.text.index("1b.txt") < page.text.index(
         "0.txt"
     )
+
+
+@pytest.mark.parametrize(
+    "start", [workers._START, pytest.param("spawn", marks=pytest.mark.slow)]
+)
+def test_processes_say_and_write_what_one_core_does(capsys, monkeypatch, start):
+    monkeypatch.setattr(workers, "_FEWEST_FILES", 2)
+    monkeypatch.setattr(workers, "_START", start)
+    Path("in/1b.txt").write_text("<?xml?>")
+    Path("in/2.txt").write_text(Path("in/2.txt").read_text() + "Total\t5\n")
+    found = []
+    for jobs in 1, 2:
+        assert run(f"in -o out --events out/e.csv --n-jobs {jobs}") == 1
+        written = {path.name: path.read_bytes() for path in Path("out").iterdir()}
+        found.append((written, capsys.readouterr().err))
+        shutil.rmtree("out")
+    assert found[0] == found[1] and len(written) == 5 and "Left out" in found[1][1]
+
+
+def _exit_unless_alone(status, alone):
+    return status if alone else os._exit(status)
+
+
+def test_a_killed_worker_is_an_error(monkeypatch):
+    monkeypatch.setattr(workers, "_FEWEST_FILES", 2)
+    with pytest.raises(OSError, match="worker process was killed"):
+        list(workers.in_order(_exit_unless_alone, [1, 1, 1], 2))
 
 
 def test_results_never_share_a_name():

@@ -3,15 +3,13 @@
 import os
 import sys
 from argparse import Namespace
-from collections import Counter, deque
-from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 import pandas as pd
-from joblib import effective_n_jobs
 from tqdm import tqdm
 
 from .fitted import background_files, fit_file
@@ -25,6 +23,7 @@ from .output import (
     write_table,
 )
 from .pictures import Section, draw, new_figure, pictures, section, write_report
+from .workers import in_order
 
 
 def run_detrend(args: Namespace, log: Log) -> int:
@@ -97,7 +96,7 @@ def _run_batch(args: Namespace, log: Log) -> int:
     _prepare(args, folder, sources, [*targets, *extras])
     sections: list[Section] = []
     events, n_failed = {}, 0
-    results = _in_threads(partial(_work, args), sources, getattr(args, "n_jobs", -1))
+    results = in_order(partial(_work, args), sources, getattr(args, "n_jobs", -1))
     results = tqdm(
         results, "Files", len(sources), leave=False, disable=not sys.stderr.isatty()
     )
@@ -171,22 +170,6 @@ def _prepare(
         raise ValueError(f"Several files need a folder for -o; got {folder}.")
     check_targets(sources + background_files(args), targets, to_be_made=folder)
     folder.mkdir(exist_ok=True)
-
-
-def _in_threads(work: Callable, sources: list[Path], n_jobs: int) -> Iterator[_Result]:
-    """Yield the results in order, with only a few waiting in memory."""
-    yield work(sources[0], alone=True)  # while it compiles, others could only wait
-    count = effective_n_jobs(n_jobs)
-    pool, pending = ThreadPoolExecutor(count), deque[Future]()
-    try:
-        for source in sources[1:]:
-            pending.append(pool.submit(work, source, alone=False))
-            if len(pending) > count:
-                yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
 
 
 def _work(args: Namespace, source: Path, alone: bool) -> _Result:

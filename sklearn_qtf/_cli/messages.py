@@ -7,6 +7,7 @@ import warnings
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from itertools import product
+from multiprocessing import parent_process
 from typing import Any, TextIO
 
 import numpy as np
@@ -80,7 +81,7 @@ class _Announcer(event.Listener):
         self.log, self.said = Log(out), False
 
     def on_start(self, _: Any) -> None:
-        if not self.said:
+        if not self.said and parent_process() is None:
             self.said = True
             self.log.note(
                 "Compiling the solver, which takes some seconds the first time."
