@@ -1,4 +1,4 @@
-"""Time the solver against its peers, and on stacks, searches and new processes."""
+"""Time the solver against its peers, and on a large stack, searches and new processes."""
 
 import os
 import subprocess
@@ -10,10 +10,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from llvmlite.binding import get_host_cpu_features
 from matplotlib.figure import Figure
 from numpy import ndarray
-from pybaselines import Baseline
 from threadpoolctl import threadpool_limits
 
 from sklearn_qtf import BaselineDetrender, quantile_trend_filter
@@ -25,15 +23,14 @@ from .measure import best_time, best_times, isolated, traced
 from .passes import profile
 from .report import figure_row, hardware, make_parser, read_day, save_table
 
-_DEFAULT = "BaselineDetrender().fit_transform(y[:, None])"
 _FIRST_FIT = """
 from time import perf_counter as now
 start = now()
-from sklearn_qtf import BaselineDetrender, quantile_trend_filter
+from sklearn_qtf import BaselineDetrender
 from sklearn_qtf.datasets import make_peaks
 y = make_peaks(1000, random_state=0).y
 imported = now()
-{}
+BaselineDetrender().fit_transform(y[:, None])
 print(imported - start, now() - imported)
 """
 
@@ -115,35 +112,6 @@ def scaling(out: Path) -> Iterator[dict]:
     figure.savefig(out / "speed_scaling.png", dpi=90)
 
 
-def stacks() -> Iterator[dict]:
-    X, peer = make_spectra(1000, n_points=2000, random_state=0).spectra, Baseline()
-    settings = {
-        "1,000 spectra of 2,000 points at a given lam": {"lam": 400},
-        "the same on two threads": {"lam": 400, "n_jobs": 2},
-        "the same on all defaults": {},
-        "the same with recenter=True": {"recenter": True},
-    }
-    calls = [
-        partial(BaselineDetrender(**one).fit_transform, X) for one in settings.values()
-    ]
-    *ours, arpls = best_times([*calls, lambda: list(map(peer.arpls, X))], 5, 0.1)
-    for job, seconds in zip(settings, ours, strict=True):
-        note = f"{arpls / seconds:.2f} times as fast as arpls"
-        if "threads" in job:
-            note = f"{ours[0] / seconds:.2f} times as fast as on one"
-        yield figure_row(job, seconds, note)
-    yield figure_row("pybaselines arpls", arpls)
-
-
-def without_avx512() -> Iterator[dict]:
-    features = get_host_cpu_features().flatten().replace("+avx512", "-avx512")
-    script = "from benchmarks.speed import *; print(*next(stacks()).values(), sep='|')"
-    environment = os.environ | {"NUMBA_CPU_FEATURES": features, "OMP_NUM_THREADS": "1"}
-    printed = subprocess.check_output([sys.executable, "-c", script], env=environment)
-    _, seconds, note = printed.decode().strip().split("|")
-    yield figure_row("at a given lam, with AVX-512 turned off", float(seconds), note)
-
-
 def large_stack() -> Iterator[dict]:
     spectra = make_spectra(1000, n_points=1000, random_state=0).spectra
     run = isolated(_detrending, spectra, limit=600)
@@ -180,12 +148,8 @@ def searches(day: pd.DataFrame | None) -> Iterator[dict]:
 
 def start_up() -> Iterator[dict]:
     with tempfile.TemporaryDirectory() as cache:
-        for what, call, repeats in (
-            ("after installing", _DEFAULT, 1),
-            ("once compiled", _DEFAULT, 5),
-            ("of three quantiles, after that", f"quantile_trend_filter(y, {THREE})", 1),
-        ):
-            runs = [_in_a_new_process(call, cache) for _ in range(repeats)]
+        for what, repeats in ("after installing", 1), ("once compiled", 5):
+            runs = [_in_a_new_process(cache) for _ in range(repeats)]
             importing, fitting = min(runs, key=sum)
             job, note = f"import and first fit {what}", f"{fitting:.2g} s to fit"
             yield figure_row(job, importing + fitting, note)
@@ -194,8 +158,8 @@ def start_up() -> Iterator[dict]:
     yield figure_row("sklearn-qtf --help", seconds)
 
 
-def _in_a_new_process(call: str, cache: str) -> list[float]:
-    command = [sys.executable, "-c", _FIRST_FIT.format(call)]
+def _in_a_new_process(cache: str) -> list[float]:
+    command = [sys.executable, "-c", _FIRST_FIT]
     environment = {**os.environ, "NUMBA_CACHE_DIR": cache}
     return list(map(float, subprocess.check_output(command, env=environment).split()))
 
@@ -222,8 +186,6 @@ def main() -> None:
         "peers": lambda: against_peers(day, args.limit),
         "scaling": lambda: scaling(args.out),
         "jobs": lambda: [
-            *stacks(),
-            *without_avx512(),
             *large_stack(),
             *searches(day),
             *start_up(),
