@@ -8,15 +8,20 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
+from io import BytesIO
 from pathlib import Path
 
 import pandas as pd
 from joblib import effective_n_jobs
 from tqdm import tqdm
 
+from ..io._formats.recognition import read_bytes
+from ..io._request import MAX_BYTES
 from .fitted import fit_file
 from .messages import EXPECTED, Log
 from .output import (
+    behind,
+    check_piped,
     check_table_name,
     check_targets,
     identity,
@@ -24,7 +29,15 @@ from .output import (
     write_events,
     write_table,
 )
-from .pictures import Section, draw, new_figure, pictures, section, write_report
+from .pictures import (
+    Section,
+    draw,
+    is_report,
+    new_figure,
+    pictures,
+    section,
+    write_report,
+)
 
 
 def run_detrend(args: Namespace, log: Log) -> int:
@@ -33,10 +46,11 @@ def run_detrend(args: Namespace, log: Log) -> int:
         return _run_batch(args, log)
     source, output = args.files[0], None if args.output == "-" else Path(args.output)
     targets = [path for path in (output, args.events, args.plot, args.report) if path]
-    check_targets([] if source == "-" else [Path(source)], targets)
+    check_targets([Path(source)], targets)
     check_table_name(output)
     figure = new_figure(args.plot) if args.plot else None
-    fitted, events = fit_file(source, args, log, alone=True), None
+    piped = _piped(source, args, targets)
+    fitted, events = fit_file(source, args, log, alone=True, piped=piped), None
     table = fitted.table(args.with_baseline)
     writers: dict[Path, Callable] = (
         {output: partial(write_table, table)} if output else {}
@@ -58,6 +72,16 @@ def run_detrend(args: Namespace, log: Log) -> int:
     if targets:
         log.note(f"Wrote {', '.join(map(str, targets))}.")
     return 0
+
+
+def _piped(source: str, args: Namespace, targets: list[Path]) -> BytesIO | None:
+    """Take in standard input, or a pipe such as `<(cat in.csv)`, and check it."""
+    if source != "-" and not Path(source).is_fifo():
+        return None
+    file = sys.stdin.buffer if source == "-" else source
+    content = read_bytes(file, getattr(args, "max_bytes", MAX_BYTES))
+    check_piped(content, targets)
+    return BytesIO(content)
 
 
 def _is_batch(args: Namespace) -> bool:
@@ -120,7 +144,7 @@ def _run_batch(args: Namespace, log: Log) -> int:
 def _sources(args: Namespace, log: Log) -> list[Path]:
     if "-" in (*args.files, args.output):
         raise ValueError("- serves one file only. For several, give -o a folder.")
-    sources = []
+    sources, passed = [], []
     for path in map(Path, args.files):
         if not os.path.isdir(path):
             sources.append(path)
@@ -128,15 +152,21 @@ def _sources(args: Namespace, log: Log) -> list[Path]:
         if identity(path) == identity(Path(args.output)):
             raise ValueError(f"{args.output} is also the input. Choose another folder.")
         own = {identity(Path(args.output))}
-        if args.report and args.report.suffix == ".html":  # of an earlier run
+        if args.report and is_report(args.report):  # of an earlier run
             own.add(identity(args.report))
+        logs = {behind(sys.stdout), behind(sys.stderr)}  # as `> folder/log` makes
         for member in sorted(path.iterdir()):
             if member.name.startswith(".") or identity(member) in own:
+                continue
+            if identity(member) in logs and not member.stat().st_size:
                 continue
             if os.path.isfile(member) or not os.path.exists(member):
                 sources.append(member)
             else:
-                log.note(f"Passed over {member}, which is no plain file.")
+                passed.append(member)
+    check_targets(sources, [])  # before anything is said
+    for member in passed:
+        log.note(f"Passed over {member}, which is no plain file.")
     if not sources:
         raise ValueError(f"Found no files in {', '.join(args.files)}.")
     return list(dict.fromkeys(sources))
@@ -164,7 +194,7 @@ def _prepare(
     if args.plot:
         raise ValueError("--plot draws one file. For several, use --report.")
     if not os.path.isdir(folder) and (
-        folder.suffix in (".csv", ".gz", ".parquet") or os.path.lexists(folder)
+        folder.suffix in (".csv", ".tsv", ".gz", ".parquet") or os.path.lexists(folder)
     ):
         raise ValueError(f"Several files need a folder for -o; got {folder}.")
     check_targets(sources, targets, to_be_made=folder)

@@ -4,7 +4,7 @@ import sys
 from argparse import Namespace
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 import pandas as pd
@@ -90,11 +90,12 @@ class Fitted:
         return self.model.groups_.get_indexer(self.metadata["groups"])
 
 
-def fit_file(source: str, args: Namespace, log: Log, alone: bool) -> Fitted:
+def fit_file(
+    source: str, args: Namespace, log: Log, alone: bool, piped: BinaryIO | None = None
+) -> Fitted:
     """`alone` says that the file may have all the cores, and a progress bar."""
     layout = {None: "auto", 0: "columns", 1: "rows"}[args.axis]
-    file = sys.stdin.buffer if source == "-" else source
-    frame = read_series(file, layout=layout, **_given(args, READER))
+    frame = read_series(piped or source, layout=layout, **_given(args, READER))
     describe_file("standard input" if source == "-" else source, frame, log)
     in_rows, index = frame.attrs.get("layout") == "rows", frame.index
     frame.attrs = {}  # pandas would copy them at every step

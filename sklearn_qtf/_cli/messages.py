@@ -121,9 +121,10 @@ def _listed(names: list[str]) -> str:
 
 def _format_of(found: dict) -> str:
     if "format" in found:
-        return found["format"] + (
-            f", sheet {found['sheet']!r}" if "sheet" in found else ""
-        )
+        parts = [
+            f", {key} {found[key]!r}" for key in ("sheet", "table") if key in found
+        ]
+        return found["format"] + "".join(parts)
     line = found["header_line"]
     return (
         f"{found['encoding']}, separator {found['sep']!r}, decimal "

@@ -5,30 +5,49 @@ import os
 import re
 import secrets
 import shutil
+import stat
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Container
+from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
+from typing import TextIO
 
 import pandas as pd
 
+from ..io._formats.recognition import read_bytes
 from .messages import label_of
 
 
 def identity(path: Path) -> object:
     """Return what two names of one file have in common, whether or not it exists."""
-    try:
-        status = path.stat()
-    except OSError:
-        return os.path.realpath(path)
-    return status.st_dev, status.st_ino
+    real = os.path.realpath(path)  # which a write reaches even by "absent/../name"
+    for name in path, real:
+        with suppress(OSError):
+            status = os.stat(name)
+            return status.st_dev, status.st_ino
+    return real
+
+
+def behind(stream: TextIO) -> object:
+    """Return the identity of the file that a standard stream is redirected to."""
+    with suppress(OSError, ValueError, AttributeError):
+        status = os.fstat(stream.fileno())
+        if stat.S_ISREG(status.st_mode):
+            return status.st_dev, status.st_ino
+    return None
 
 
 def check_targets(
     sources: list[Path], targets: list[Path], to_be_made: Path | None = None
 ) -> None:
-    """Refuse bad destinations before any work is done."""
-    taken = dict.fromkeys(map(identity, sources), "the input")
+    """Refuse bad destinations before any work. A source "-" is standard input."""
+    inputs = (
+        behind(sys.stdin) if str(path) == "-" else identity(path.expanduser())
+        for path in sources
+    )
+    taken = dict.fromkeys(filter(None, inputs), "the input")
+    _check_streams(taken)
     for target in targets:
         _check_is_no_loop(target)
         if what := taken.get(identity(target)):
@@ -41,6 +60,27 @@ def check_targets(
             parent = parent.parent
         if not parent.is_dir():
             raise ValueError(f"The folder {target.parent} does not exist.")
+
+
+def _check_streams(inputs: Container) -> None:
+    """Under `>> input`, even the refusal must not be written there."""
+    streams = [one for one in (sys.stdout, sys.stderr) if behind(one) in inputs]
+    for stream in streams:
+        with open(os.devnull, "w") as nowhere:
+            os.dup2(nowhere.fileno(), stream.fileno())
+    if streams:
+        raise ValueError("Standard output is also the input. Redirect it elsewhere.")
+
+
+def check_piped(content: bytes, targets: list[Path]) -> None:
+    """A pipe hides where its bytes come from, so look for them in each target."""
+    for target in targets:
+        try:
+            is_same = read_bytes(target, len(content) + 1000) == content
+        except (OSError, ValueError):  # absent, or larger
+            continue
+        if is_same:
+            raise ValueError(f"{target} is also the input. Choose another name.")
 
 
 def _check_is_no_loop(path: Path) -> None:
@@ -86,7 +126,7 @@ def write_events(events: pd.DataFrame, path: Path) -> None:
 
 
 def write_table(table: pd.DataFrame, path: Path | None) -> None:
-    """Write Parquet, or CSV in which a spreadsheet will find no formula."""
+    """Write Parquet, or CSV or TSV in which a spreadsheet will find no formula."""
     named = [name for name in table.index.names if name is not None]
     table = table.reset_index(named, allow_duplicates=True) if named else table
     if path and path.suffix.lower() == ".parquet":
@@ -97,7 +137,11 @@ def write_table(table: pd.DataFrame, path: Path | None) -> None:
     for k, kind in enumerate(table.dtypes):
         if kind.kind == "O":
             table.isetitem(k, table.iloc[:, k].map(_as_text))
-    table.to_csv(path or sys.stdout.buffer, header=header, index=False)
+    has_tabs = path and re.search(
+        r"(?i)\.(?:tsv|tab)(?:\.(?:gz|bz2|xz|zip))?$", path.name
+    )
+    sep = "\t" if has_tabs else ","
+    table.to_csv(path or sys.stdout.buffer, sep=sep, header=header, index=False)
 
 
 def _as_text(name: object) -> object:

@@ -98,6 +98,14 @@ def write_report(sections: list[Section], path: Path) -> None:
     path.write_text(_PAGE % (summary, body), "utf-8", "replace")
 
 
+def is_report(path: Path) -> bool:
+    """Tell a page that `write_report` wrote from a file of the user's."""
+    if not path.is_file():
+        return False
+    with path.open(errors="replace") as file:
+        return file.read(80) == _PAGE[:80]
+
+
 def section(name: str, log: Log, drawn: str) -> Section:
     said = [
         (kind, f'<p class="{kind}">{escape(text)}</p>') for kind, text in log.entries

@@ -7,8 +7,7 @@ from typing import BinaryIO, Literal
 
 import pandas as pd
 
-from ._formats.recognition import read_bytes, read_sheet
-from ._layouts.choice import arrange
+from ._formats.recognition import read_bytes, read_table
 from ._request import MAX_BYTES, Options, Report, one_or_more
 
 
@@ -40,15 +39,15 @@ def read_series(
     Parameters
     ----------
     path : str, path-like or binary file
-        Delimited text, Excel, Parquet, JCAMP-DX, ANDI netCDF or a FITS table. It may be
-        gzipped.
+        Delimited text, Excel, Parquet, JCAMP-DX, FITS, netCDF, MATLAB, or spectra as
+        Galactic SPC, Bruker OPUS, Thermo SPA or Renishaw WDF. It may be gzipped.
     x : str, int or False, default=None
         The column of positions or times: its name, or its number from 0. False or
         "none" numbers the rows instead. By default, the first column of dates or
         times, else the first column of numbers if it rises or falls throughout.
     columns : str, int or list of these, default=None
         The signals, by name or number; a string may list several with commas. By
-        default, every column of numbers but positions, counters, ids and coordinates.
+        default, every column of numbers but axes, counters, ids and coordinates.
     by : str, int, list of these or False, default=None
         The columns that tell the series of a long table apart. False or "none" reads
         them as one. With ``layout="rows"``, the columns that label the rows.
@@ -69,13 +68,14 @@ def read_series(
     skipfooter : int, default=0
         The number of lines to ignore at the end of the file.
     table : int or str, default=None
-        Which of several tables or sheets to read, counted from 0, or a sheet's name;
-        "all" joins tables of text that have the same columns into one series. By
-        default, the longest, with a warning.
+        Which of several tables, sheets, variables or blocks to read: its name, or its
+        number from 0. "all" joins tables of text that have the same columns into one
+        series. By default the largest, with a warning; of an OPUS file, the result.
     comment : str or None, default="#"
         What a comment line starts with. None if the file has no comments.
     na_values : str, float or list of these, default=()
-        Words or codes such as -999 that mean missing, besides the usual spellings.
+        Words or codes such as -999 that mean missing, besides the usual spellings and
+        the codes that the file declares.
     dayfirst : bool, default=None
         Whether 6/7/2023 is the 6th of July.
     date_format : str, default=None
@@ -83,7 +83,7 @@ def read_series(
         a spreadsheet's serial days, or "unix" for seconds since 1970.
     max_bytes : int or None, default=100_000_000
         The most to read, after expanding gzip. A higher value raises the limits on
-        lines and columns in step, and None lifts them all.
+        lines, columns, time and memory in step, and None lifts them all.
 
     Returns
     -------
@@ -123,8 +123,7 @@ def read_series(
     given = {name: value for name, value in locals().items() if name != "path"}
     given["na_values"] = frozenset(str(one).strip() for one in one_or_more(na_values))
     options, report = Options(**given), Report()
-    sheet = read_sheet(read_bytes(path, max_bytes), options, report)
-    frame = arrange(sheet, options, report)
+    frame = read_table(read_bytes(path, max_bytes), options, report)
     for message in report.warnings:
         warnings.warn(message, UserWarning, stacklevel=2)
     return frame

@@ -19,9 +19,32 @@ POSITION = re.compile(
     rf"|phase|m?jd|loglam|{_SPECTRAL})(?![a-z])",
     re.IGNORECASE,
 )
+# Surer than those two, so that a column may be left out for it: not "Abs 280 nm".
+AXIS = re.compile(
+    r"^\W*(?:wave.?(?:length|number)|(?:raman|chemical).?shift|(?:2|two).?theta|m/z"
+    r"|pixel|channel|(?:binding|kinetic|photon).?energy|energy(?=\W*k?ev)|d.spacing"
+    r"|(?:(?:elapsed|retention|relative|run|unix|decimal|julian).?)?(?:time|date|year)"
+    r"(?:.?(?:stamp|decimal))?|elapsed|[bhm]?jd|nm|cm-1|1/cm|k?ev|seconds|minutes)"
+    r"(?:\W*$| *[(\[/]|[ _,]+(?:nm|cm-?1|k?ev|m?s|sec|min|h|deg|utc)$)",
+    re.IGNORECASE,
+)
+DATE_PARTS = {
+    "year": r"year|yr|yy|yyyy",
+    "month": r"month|mon?|mm",
+    "day": r"day|dy|dd|da",
+    "doy": r"doy|day.?of.?year|j(?:ulian)?.?day",
+    "hour": r"hour|hr|hh",
+    "minute": r"minute|min|mn|mm",
+    "second": r"second|sec|ss",
+}
 HOUR = re.compile(r"hour|hr", re.IGNORECASE)
 CALENDAR = _words(r"year|month|week|day|doy|date|hour|hr|minute|second")
 COUNTER = re.compile(r"index|id|row|no\.?|#|rec(?:ord)?(?:.?(?:no|num|number))?", re.I)
+TALLY = re.compile(
+    r"\W*(?:(?:fraction|injection|vial|tube)s?(?:.?(?:no|number|#))?|set marks|logbook"
+    r"|(?:scan|frame|cycle|point).?(?:no|number|#)|n_?(?:values?|obs|days))\W*",
+    re.IGNORECASE,
+)
 TOTAL = re.compile(r"(?:grand )?(?:totals?|sum|mean|average|avg)\W*", re.IGNORECASE)
 ID = _words(r"id|code|serial|poc|(?:site|station).?(?:no|num|number)")
 COORDINATE = _words(

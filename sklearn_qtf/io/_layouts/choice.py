@@ -1,6 +1,7 @@
 """Choose the layout, and read the plainest: series down the columns."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from .._request import Options, Report, count
 from .._sheet.cells import NUMBER
 from .._sheet.columns import Column, Found, Sheet
 from .curves import read_curves
+from .guards import check_is_table
 from .long import find_labels, has_clock_set_back, name_blocks
 from .positions import choose_position, make_index
 from .wide import read_rows
@@ -18,6 +20,10 @@ _MOST_REPORTED = 10
 
 
 def arrange(sheet: Sheet, options: Options, report: Report) -> pd.DataFrame:
+    unset = {
+        k: v for k, v in sheet.known.items() if getattr(options, k) in (None, "auto")
+    }
+    options = replace(options, **unset)
     found = (
         read_rows(sheet, options, report)
         or read_curves(sheet, options, report)
@@ -74,7 +80,10 @@ def _read_columns(sheet: Sheet, options: Options, report: Report) -> Found:
     others = [column for column in others if column not in by]
     if not position and options.x is None:
         _report_unread_dates(others, report)
-    signals = signals or _varying_within(levels, _default_signals(others, report))
+    if not signals:
+        signals = _default_signals(others, bool(position), report)
+        signals = _varying_within(levels, signals)
+        check_is_table(sheet, signals, options)
     values = np.array([column.values for column in signals]).T
     frame = pd.DataFrame(values, index, [c.name for c in signals], copy=False)
     facts: dict = {"dayfirst": dayfirst}
@@ -98,7 +107,9 @@ def _varying_within(levels: list[pd.Index], signals: list[Column]) -> list[Colum
     return [c for c, flag in zip(signals, varies, strict=True) if flag] or signals
 
 
-def _default_signals(columns: list[Column], report: Report) -> list[Column]:
+def _default_signals(
+    columns: list[Column], has_axis: bool, report: Report
+) -> list[Column]:
     """Return the columns of readings, and the named ones that are wholly missing."""
     signals = []
     for column in columns:
@@ -117,7 +128,9 @@ def _default_signals(columns: list[Column], report: Report) -> list[Column]:
             "Found no signal: no column of numbers besides the positions. If the file "
             "has one, pass sep=, decimal= or x='none'."
         )
-    readings = [column for column in signals if not column.is_bookkeeping]
+    readings = [
+        c for c in signals if not (c.is_bookkeeping or (has_axis and c.is_axis))
+    ]
     return readings if any(column.n_numbers for column in readings) else signals
 
 

@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
+from ..._series.input.names import TALLY
 from .._request import Options, Report
 from .._sheet.cells import to_float
 from .._sheet.columns import Column, Found, Sheet, distinct_names
@@ -35,6 +36,7 @@ def _read_pairs(sheet: Sheet, options: Options, report: Report) -> Found | None:
         return None
     _name_by_captions(axis_of)
     usable = [c for c in axis_of if c.is_numeric and c.n_numbers > 1]
+    usable = [c for c in usable if not TALLY.fullmatch(c.title)]
     signals = sheet.select_signals(options) or usable
     if not signals or not axis_of.keys() >= {*signals}:
         return None

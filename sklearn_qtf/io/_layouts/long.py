@@ -8,6 +8,7 @@ from numpy import ndarray
 
 from ..._series.input.names import BLOCK, CALENDAR, GROUP, ID, SPECTRAL
 from .._request import Report
+from .._sheet.cells import DATE, kind_of
 from .._sheet.columns import Column, Sheet, distinct_names
 
 _MOST_KEYS, _MOST_CANDIDATES = 4, 64
@@ -162,7 +163,7 @@ def _repeats_itself(index: pd.Index, restarts: ndarray) -> bool:
 
 def _lines_above(sheet: Sheet, row: int) -> list[str]:
     lines = (line.strip('#%" \t,;') for line in sheet.text_above(row).split("\n"))
-    return [line for line in lines if line]
+    return [line for line in lines if line and not line.startswith("//")]
 
 
 def _is_header(sheet: Sheet, line: str) -> bool:
@@ -180,6 +181,7 @@ def _is_announced(sheet: Sheet, row: int, jumps: bool) -> bool:
 def _title(sheet: Sheet, row: int) -> str:
     """Take a section's name in brackets, a named region, or the only line there is."""
     lines = [line for line in _lines_above(sheet, row) if not _is_header(sheet, line)]
+    lines = [line for line in lines if kind_of(line) != DATE] or lines
     sections = [line[1:-1] for line in lines if re.fullmatch(r"\[.*\]", line)]
     named = [match[1].strip('" ') for match in map(BLOCK.search, lines) if match]
     return next(filter(None, [*sections[-1:], *named, *lines * (len(lines) == 1)]), "")

@@ -1,19 +1,31 @@
 """Which column holds the positions or times, and the index it makes."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
-from ..._series.input.names import CALENDAR, COUNTER, HOUR, POSITION, SPECTRAL
+from ..._series.input.names import (
+    CALENDAR,
+    COUNTER,
+    DATE_PARTS,
+    HOUR,
+    POSITION,
+    SPECTRAL,
+)
 from .._request import Options, Report
 from .._sheet.cells import CLOCK, DATE
-from .._sheet.columns import Column, Sheet
+from .._sheet.columns import NONE, Column, Sheet
 from .._sheet.dates import (
     EPOCHS,
     count_from_epoch,
+    join_parts,
     parse_clocks,
     parse_dates,
     parse_with_format,
 )
+
+_DATES_AS_NUMBERS = {"excel": (1e4, 8e4), "%Y%m%d": (18e6, 22e6), "unix": (3e8, 4e9)}
 
 
 def choose_position(
@@ -23,27 +35,78 @@ def choose_position(
     options: Options,
     report: Report,
 ) -> list[Column]:
-    """Return no column, the one with the positions, or a date and a time of day."""
+    """Return no column, or the one with the positions and any that complete it."""
     x, date_format = options.x, options.date_format
     if sheet.is_none(x):
         return []
+    taken = {*by, *signals}
+    joined = _date_from_parts([c for c in sheet.columns if c not in taken])
     if x is not None:
         return _with_clock(sheet.look_up(x, "x"), sheet.columns)
     columns, lines = [c for c in sheet.columns if c not in by], sheet.lines
     free = [c for c in columns if c not in signals and not c.is_empty]
     swept = _swept_column([c for c in columns if not c.is_empty])
+    if joined and swept and not SPECTRAL.search(swept.title):
+        swept = None
     if swept and swept not in signals and not date_format:
         return [swept]
     times = [_with_clock(c, columns) for k in DATE + CLOCK for c in free if c.kind == k]
     # A date that never changes is a label, unless nothing else gives positions.
     if changing := [t for t in times if any(column.changes for column in t)]:
         return changing[0]
+    if joined and joined[0].changes and not date_format:
+        return joined
     if date_format:
         return times[0] if times else free[:1]
     numeric = [column for column in columns if column.is_numeric]
     if len(numeric) > 1 and (axis := _numeric_axis(numeric, signals, lines, report)):
-        return [axis]
+        _report_dates_as_numbers(axis, report)
+        return [_calibrated(axis, free)]
     return times[0] if times else []
+
+
+def _date_from_parts(columns: list[Column]) -> list[Column]:
+    """Return the date that a year, month and so on make, and those, now set aside."""
+    parts: dict[str, Column] = {}
+    for column in columns[:64]:
+        title = column.title.strip("#% ").lower()
+        units = [u for u, form in DATE_PARTS.items() if re.fullmatch(form, title)]
+        units = [unit for unit in units if unit not in parts]
+        is_part = column.is_numeric and not (column.values < 0).any()
+        if units and is_part and (column.is_whole or units[0] in ("doy", "second")):
+            parts[units[0]] = column
+    if "hour" not in parts:  # "min" is then a minimum, and "mm" rain
+        parts = {u: c for u, c in parts.items() if u not in ("minute", "second")}
+    if "year" not in parts or not parts.keys() & {"month", "doy"}:
+        return []
+    times = join_parts({unit: column.values for unit, column in parts.items()})
+    if times.isna().mean() > 0.5:
+        return []
+    for column in parts.values():
+        column.is_aside = True
+    date = Column("", DATE, parts["year"].read_cells, NONE, times=times, name="date")
+    return [date, *parts.values()]
+
+
+def _calibrated(axis: Column, columns: list[Column]) -> Column:
+    """Prefer what a detector's pixels stand for, and a Raman shift to all else."""
+    if not (axis.counts_rows and re.match(r"(?i)\W*(?:pixel|channel)", axis.title)):
+        return axis
+    axes = [c for c in columns if c.is_axis and SPECTRAL.search(c.title)]
+    axes = [c for c in axes if c is not axis and c.n_numbers > axis.n_numbers / 2]
+    return max(axes, key=lambda c: "shift" in c.title.lower(), default=axis)
+
+
+def _report_dates_as_numbers(axis: Column, report: Report) -> None:
+    if re.fullmatch(r"(?i)dat(?:e|um)(?:\W*time)?", axis.title):
+        middle = np.nanmedian(axis.values)
+        for form, (low, high) in _DATES_AS_NUMBERS.items():
+            if low < middle < high:
+                report.warn(
+                    f"Column {axis.name!r} holds numbers like {middle:.0f}. Pass "
+                    f"date_format={form!r} if they are dates, or x={axis.name!r} to "
+                    "keep the numbers."
+                )
 
 
 def _with_clock(column: Column, columns: list[Column]) -> list[Column]:

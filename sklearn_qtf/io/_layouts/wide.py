@@ -6,7 +6,7 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from ..._series.input.names import MOST_SENSORS, POSITION, SPECTRAL, TOTAL
+from ..._series.input.names import AXIS, MOST_SENSORS, POSITION, SPECTRAL, TOTAL
 from .._request import Options, Report
 from .._sheet.cells import TEXT
 from .._sheet.columns import Column, Found, Sheet
@@ -43,7 +43,32 @@ def read_rows(sheet: Sheet, options: Options, report: Report) -> Found | None:
     if levels and len(frame) > 1 and TOTAL.fullmatch(str(levels[0][-1])):
         report.leave_out([int(sheet.lines[-1])], "that sums up the others")
         frame = frame.iloc[:-1]
+    while len(frame) > 1 and not sheet.known and _starts_with_axis(frame):
+        if (np.diff(frame.columns) == 1).all() and frame.iloc[0].is_unique:
+            frame.columns = pd.Index(frame.iloc[0].to_numpy())  # better than pixels
+        frame = frame.iloc[1:]
+        report.rows_left_out += 1
     return Found(frame, list(points), labels, {"x": None, "layout": "rows"})
+
+
+def _starts_with_axis(frame: pd.DataFrame) -> bool:
+    """Tell whether the first row gives the positions again, in other units."""
+    x, (first, last) = frame.columns.to_numpy(float), frame.iloc[[0, -1]].to_numpy()
+
+    def follows_x(row: np.ndarray) -> bool:
+        if len(row) < 12 or not np.isfinite(row).all() or not np.ptp(row):
+            return False
+        steps = np.diff(row)
+        return bool((steps >= 0).all() or (steps <= 0).all())
+
+    if not follows_x(first):
+        return False
+    if AXIS.search(re.sub(r"^\w+/(?=[a-z])", "", str(frame.index[0]))):  # "Sample/nm"
+        return True
+    # Without such a name, it must be a conversion, and unlike the spectra.
+    with np.errstate(all="ignore"):
+        fits = [abs(np.corrcoef(first, form)[0, 1]) for form in (x, 1 / x)]
+    return any(fit > 0.9999 for fit in fits) and not follows_x(last)
 
 
 def _numbered_columns(columns: list[Column]) -> Points:

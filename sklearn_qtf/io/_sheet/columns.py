@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray
 
-from ..._series.input.names import CALENDAR, COORDINATE, COUNTER, ID
+from ..._series.input.names import AXIS, CALENDAR, COORDINATE, COUNTER, ID, TALLY
 from .._request import Key, Options, one_or_more, shorten
 from .cells import CLOCK, DATE, EMPTY
 
@@ -91,10 +91,17 @@ class Column:
         return bool(keys[0] != keys[-1] or (keys != keys[0]).any())
 
     @property
+    def is_axis(self) -> bool:
+        """Whether it is named like positions, and moves one way as they do."""
+        is_named = AXIS.search(self.title) and self.n_numbers >= 5
+        return bool(is_named and self.runs_one_way and np.mean(self.steps != 0) > 0.5)
+
+    @property
     def is_bookkeeping(self) -> bool:
         """Whether its numbers count the rows, or are ids or coordinates."""
         title = self.title
-        if COORDINATE.search(title) or (ID.search(title) and self.is_whole):
+        is_id = ID.search(title) or TALLY.fullmatch(title)
+        if COORDINATE.search(title) or (is_id and self.is_whole):
             return self.n_numbers > 0
         if CALENDAR.search(title):
             return False
@@ -127,6 +134,7 @@ class Sheet:
     facts: dict[str, Any]  # for `attrs`
     text_above: Callable[[int], str] = lambda _: ""  # back to the row before
     blank_lines: Sequence[int] = ()
+    known: dict[str, Any] = field(default_factory=dict)  # options the format settles
 
     def __post_init__(self) -> None:
         names = distinct_names(column.title for column in self.columns)

@@ -3,6 +3,7 @@
 import codecs
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from io import BytesIO
 from itertools import filterfalse, islice, pairwise
 
@@ -25,6 +26,13 @@ _BYTE_ORDER_MARKS = {
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp932", "gb18030", "cp949", "big5"]
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]")
 _CONTROL_CHARACTER = re.compile(rb"[\x01-\x08\x0e-\x19]")
+_CYRILLIC_WORD = re.compile(  # with a capital at most, or a unit like "мВ"
+    r"(?<![^\W\d_])(?<![¡-¿])(?:[А-ЯЁ]?[а-яёіїє]+|[а-я]?[А-ЯЁ]+)(?![^\W\d_]|[¡-¯±-¿])"  # noqa: RUF001
+)
+_HANGUL = (
+    "시간파장강도흡광온날짜값신호료농측정전압류력습일자번이름데터채널주수투과율세기초분"
+    "샘플단위센서결치속량유질의비고평균최대소각거리반사에너지면적높"
+)
 _BLOCK_BYTES = 1 << 20
 
 
@@ -97,8 +105,26 @@ def _guess_code_page(sample: bytes) -> str:
     # Statistics cannot place a lone accent or unit sign, and those are mostly Western.
     if not _NOT_WESTERN.search(sample):
         return "cp1252"
+    for encoding in "cp1251", "cp949", "gb18030":
+        with suppress(UnicodeDecodeError):
+            if _is_everyday(sample.decode(encoding), encoding):
+                return encoding
     match = charset_normalizer.from_bytes(sample, cp_isolation=_CODE_PAGES).best()
     return match.encoding if match else "cp1252"
+
+
+def _is_everyday(text: str, encoding: str) -> bool:
+    """Tell whether its foreign letters are such as headers in that language have."""
+    letters = re.sub(r"[\0-\x7f\W°µ]", "", text)
+    if encoding == "cp1251":
+        usual = "".join(_CYRILLIC_WORD.findall(text))
+    elif encoding == "gb18030":  # the first level of GB 2312
+        usual = "".join(c for c in letters if b"\xb0" < c.encode(encoding) < b"\xd8")
+    else:  # a little Chinese is also valid Hangul, but of rare syllables
+        usual = "".join(re.findall("[가-힣]", letters))
+        if len({*usual}) < 12 and 2 * sum(map(_HANGUL.count, usual)) <= len(usual):
+            return False
+    return len(usual) > 0.9 * len(letters) > 0
 
 
 class Lines:

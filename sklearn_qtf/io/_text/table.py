@@ -8,7 +8,7 @@ from functools import lru_cache
 from itertools import groupby, pairwise
 
 from .._request import Options, Report, count, shorten
-from .._sheet.cells import EMPTY, TEXT, VALUES, count_values
+from .._sheet.cells import DATE, EMPTY, NUMBER, TEXT, VALUES, count_values
 from .header import align, find_header, holds_positions
 from .rows import Row
 
@@ -132,7 +132,7 @@ def _sections(rows: list[Row]) -> list[list[Row]]:
         run = list(group)
         if is_text:
             text = run
-        elif _could_be_header(text, run[0]):
+        elif _could_be_header(text, run[0]) or any(map(_is_section_mark, text)):
             sections.append(run)
         else:
             sections[-1] += text + run
@@ -142,6 +142,11 @@ def _sections(rows: list[Row]) -> list[list[Row]]:
 @lru_cache(maxsize=4096)
 def _is_text(kinds: str) -> bool:
     return TEXT in kinds and not count_values(kinds)
+
+
+def _is_section_mark(row: Row) -> bool:
+    """Tell a line like "$ROI:" or "<<END>>", after which numbers mean other things."""
+    return bool(re.fullmatch(r"\$\w+:|<<.+>>", " ".join(row.cells).strip()))
 
 
 def _could_be_header(text: list[Row], below: Row) -> bool:
@@ -191,11 +196,15 @@ def _are_settings(kinds: str, n_rows: int) -> bool:
 def _fits(kinds: str, typical: str) -> bool:
     """Tell whether a row could begin or end a table, unlike "Total,12" or a count."""
     found = [a for a, b in zip(kinds, typical, strict=False) if b in VALUES]
-    if not found or found[0] == TEXT:
+    if not found or found[0] == TEXT or _is_dateline(kinds, typical):
         return False
     if len(kinds) == len(typical):
         return True
     return TEXT not in found and len(found) >= min(count_values(typical), 2)
+
+
+def _is_dateline(kinds: str, typical: str) -> bool:
+    return kinds.rstrip(EMPTY) == DATE and typical[0] == NUMBER
 
 
 def _without_settings(bodies: list[Table]) -> list[Table]:
@@ -248,6 +257,8 @@ def _rows_outside(rows: list[Row], tables: list[Table], chosen: Table) -> list[i
     is_last = chosen.rows[-1] is tables[-1].rows[-1]
 
     def may_be_data(row: Row) -> bool:
+        if _is_dateline(row.kinds, chosen.typical.kinds):
+            return False
         if is_last and row.line > chosen.rows[-1].line:
             return count_values(row.kinds) > 0 or row.width == chosen.typical.width
         if chosen.first_line < row.line < chosen.rows[0].line:
