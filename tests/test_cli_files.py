@@ -150,6 +150,49 @@ def test_pipes(capsysbinary, monkeypatch):
     assert b"Read standard input" in err
 
 
+@pytest.mark.parametrize(
+    ("arguments", "redirected"),
+    [
+        ("- -o in/0.txt", "stdin"),
+        ("- -o out.csv --events hard.html", "stdin"),
+        ("- -o in/0.txt", "pipe"),
+        ("in/0.txt -o -", "stdout"),
+        ("in/0.txt -o out.csv", "stdout"),
+        ("in -o out", "stdout"),
+        ("in/0.txt -o out.csv", "stderr"),
+        ("in/0.txt -o absent/../in/0.txt", None),
+        ("~/in/0.txt -o in/0.txt", None),
+        ("in/0.txt -o out.csv --plot soft.png", None),
+        ("in -o out --report hard.html", None),
+        ("in -o absent/../in", None),
+    ],
+)
+def test_no_route_leads_over_the_input(monkeypatch, arguments, redirected):
+    source = Path("in/0.txt")
+    before = source.read_bytes()
+    Path("hard.html").hardlink_to(source)
+    Path("soft.png").symlink_to(source)
+    monkeypatch.setenv("HOME", os.getcwd())
+    with source.open("r" if redirected == "stdin" else "a") as file:
+        if redirected == "pipe":
+            monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(before)))
+        elif redirected:
+            monkeypatch.setattr(sys, redirected, file)
+        assert run(arguments) == 1
+    assert source.read_bytes() == before
+    assert sorted(os.listdir()) == ["hard.html", "in", "soft.png"]
+
+
+def test_an_earlier_report_in_the_folder_is_no_input():
+    assert [run("in -o out --report in/r.html --lam 9") for _ in range(2)] == [0, 0]
+
+
+@pytest.mark.parametrize("name", ["out.tsv", "out.TSV.gz"])
+def test_tsv_has_tabs(name):
+    assert run(f"in/0.txt -o {name} --lam 9") == 0
+    assert pd.read_csv(name, sep="\t").columns.tolist() == ["shift", "y"]
+
+
 def test_a_replaced_file_keeps_its_mode():
     Path("out.csv").touch(0o600)
     assert run("in/0.txt -o out.csv") == 0

@@ -72,9 +72,10 @@ def test_sheets_are_chosen_aloud():
     assert len(read(buffer.getvalue(), table="short")) == 2
 
 
-def test_a_workbook_with_a_far_cell_is_refused():
+def test_a_workbook_with_many_far_cells_is_refused():
     book = openpyxl.Workbook()
-    book.active["A1"] = book.active["XFD1000000"] = 1
+    for row in range(1_000_000, 1_000_050):
+        book.active[f"XFD{row}"] = 1
     with pytest.raises(ValueError, match="more than 50,000,000 cells"):
         read(written(book.save))
 
@@ -130,6 +131,8 @@ def test_without_the_extra_the_error_says_what_to_install(monkeypatch, module, c
     [
         (b"\x03130" + bytes(900) + b"1 2\n3 4\n", "Agilent.*Export"),
         (b"\n\n\xfe\xfe" + bytes(99), "OPUS.*Export"),
+        (b"\0M\x05\0\0\0\x80D" + bytes(300), "SPC binary of the old"),
+        (b"Spectral Exte File\r\n" + bytes(99), "OMNIC series.*SPA"),
         (b"XY" + bytes(900) + b"1 2\n3 4\n", "not text.*Export"),
         (b"\x89HDF\r\n", "HDF5.*xarray"),
         ('<counts axis="2theta">3 1 4 1 5</counts>', "XML.*Export"),
@@ -146,7 +149,7 @@ def test_without_the_extra_the_error_says_what_to_install(monkeypatch, module, c
         (TABLE.to_parquet()[:-20], "Parquet.*damaged"),
         (b"\xd0\xcf\x11\xe0" + bytes(600), "Excel.*Export"),
     ],
-    ids=range(14),
+    ids=range(16),
 )
 def test_other_files_are_refused_with_the_cause(content, message):
     with pytest.raises(ValueError, match=message):
@@ -183,7 +186,7 @@ def test_real_exports(shared, name):
 
 @pytest.mark.parametrize(
     ("name", "what"),
-    [("agilent.ch", "Agilent"), ("opus.0", "OPUS"), ("xrd_panalytical.xrdml", "XML")],
+    [("agilent.ch", "Agilent"), ("xrd_panalytical.xrdml", "XML")],
 )
 def test_real_files_that_are_no_tables(shared, name, what):
     with pytest.raises(ValueError, match=what):

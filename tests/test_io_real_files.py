@@ -8,7 +8,6 @@ from sklearn_qtf.io import read_series
     ("name", "shape", "x", "signal"),
     [
         ("sensor_spod_voc.csv", (7979, 17), "UTC Date Time", "pid1_PPB_Calc"),
-        ("raman_bwtek_semicolon.txt", (2048, 10), "Pixel", "Dark Subtracted #1"),
         ("raman_renishaw_descending.txt", (1021, 1), "Wave", "Intensity"),
         ("raman_633_steep_edge.txt", (6034, 1), "column_0", "column_1"),
         ("chrom_waters_cr_endings.arw", (6601, 1), "column_0", "column_1"),
@@ -25,8 +24,8 @@ def test_instrument_files_need_no_options(shared, name, shape, x, signal):
 def test_rows_without_a_raman_shift_are_counted(shared):
     path = shared / "data/instruments/raman_bwtek_semicolon.txt"
     with pytest.warns(UserWarning, match="247 rows"):
-        frame = read_series(path, x="Raman Shift", columns="Dark Subtracted #1")
-    assert frame.shape == (2048 - 247, 1)
+        frame = read_series(path)
+    assert (frame.shape, frame.index.name) == ((2048 - 247, 7), "Raman Shift")
 
 
 def test_the_sensor_title_settles_its_dates(shared):
