@@ -20,7 +20,8 @@ def spc(x, ys, flags=0, exponent=-128, z=None, log_at=0):
     is_ragged, flags = flags & 0x40, flags | 4 * (len(ys) > 1)
     span = (0, 0, 0) if is_ragged else (len(x), x[0], x[-1])
     head = struct.pack("<3BbI2dI2B", flags, 0x4B, 0, exponent, *span, len(ys), 13, 4)
-    content = (head.ljust(248, b"\0") + struct.pack("<I", log_at)).ljust(512, b"\0")
+    head = head.ljust(248, b"\0") + struct.pack("<I", log_at)
+    content = bytearray(head.ljust(512, b"\0"))
     content += floats(x) if flags & 0xC0 == 0x80 else b""
     for k, y in enumerate(ys):
         own, at = exponent * (len(ys) > 1), k if z is None else z[k]
@@ -28,7 +29,7 @@ def spc(x, ys, flags=0, exponent=-128, z=None, log_at=0):
         content += floats(x[k]) if is_ragged else b""
         scaled = (np.asarray(y) * 2.0 ** (32 - max(exponent, 20))).astype("<i4")
         content += floats(y) if exponent == -128 else scaled.tobytes()
-    return content
+    return bytes(content)
 
 
 def opus(x, blocks):

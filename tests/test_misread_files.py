@@ -14,6 +14,7 @@ from sklearn_qtf.io import read_series
 
 NOISE = np.random.default_rng(0).normal(size=600)
 Y = np.round(100 + np.arange(600) / 5 + 50 * np.sin(np.arange(600) / 30) + NOISE, 2)
+COUNTS = np.round(99 + 9 * NOISE + 2000 * np.exp(-(((np.arange(600) - 300) / 9) ** 2)))
 
 
 def read(content, **options):
@@ -46,6 +47,14 @@ def test_dates_from_their_parts(header, parts, first):
     assert_array_equal(frame, Y[2:9, None])
 
 
+def test_dates_from_parts_without_names():
+    days = pd.date_range("1999-12-01", periods=90)
+    decimal = days.year + (days.day_of_year - 1) / 366
+    frame = read(lines(np.c_[days.year, days.month, days.day, decimal, Y[:90]]))
+    assert frame.index.tolist() == days.tolist()
+    assert_array_equal(frame, Y[:90, None])
+
+
 def test_stations_with_dates_in_parts():
     months = [*range(1, 13)] * 2
     frame = read(table(site=[*"a" * 12, *"b" * 12], year=2001, month=months, y=Y[:24]))
@@ -67,9 +76,21 @@ def test_millimetres_of_rain_are_no_months():
         ("# Range -999.99 to 12", [0, 0]),
     ],
 )
+@pytest.mark.filterwarnings("ignore:2 readings are -999.99")
 def test_declared_fill_values(remark, missing):
     frame = read(f"{remark}\nt,a,b\n0,-999.99,12\n1,3,-999.99\n2,5,7\n")
     assert frame.isna().sum().tolist() == missing
+
+
+def test_a_line_of_codes_declares_them_but_spares_the_clock():
+    text = "9999, 9999\ns,a\n9998,9999\n9999,3\n10000,5\n"
+    with pytest.warns(UserWarning, match="Left out 1 row"):
+        assert read(text)["a"].dropna().to_dict() == {9999: 3, 10000: 5}
+
+
+def test_an_undeclared_fill_value_is_pointed_out():
+    with pytest.warns(UserWarning, match="2 readings are -9999.*na_values=-9999"):
+        read(table(t=range(4), y=[1, -9999, -9999, 2]))
 
 
 def test_a_second_axis_is_no_signal():
@@ -132,15 +153,19 @@ def test_a_trailer_is_no_reading():
     [
         (lines(Y.reshape(-1, 10)), "wrapped over lines, 10 to each"),
         (lines(np.c_[np.arange(100), Y.reshape(-1, 6)]), "wrapped over lines"),
+        (lines(COUNTS.reshape(-1, 4)), "wrapped over lines"),
+        ("*COUNT = 600\n" + lines(NOISE.reshape(-1, 4)), "wrapped over lines"),
         (lines(np.c_[Y, NOISE / 9].ravel()), "2 quantities take turns"),
         (lines([1, 600, 7, *Y]), "first 3 numbers are a header.*skiprows="),
     ],
-    ids=["wrapped", "wrapped after x", "interleaved", "header"],
+    ids=["wrapped", "wrapped after x", "noisy", "counted", "interleaved", "header"],
 )
 def test_what_is_no_table_is_refused_until_asked_for(text, cause):
     with pytest.raises(ValueError, match=f"{cause}.*layout='columns'"):
         read(text)
-    assert len(read(text, layout="columns", x=False)) == text.count("\n")
+    assert len(read(text, layout="columns", x=False)) == len(
+        re.findall(r"(?m)^[-\d]", text)
+    )
 
 
 @pytest.mark.parametrize("offset", [0, 0.3, -0.3, 9])

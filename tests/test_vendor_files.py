@@ -98,6 +98,7 @@ def test_an_omnic_group():
     assert_rows(frame := read(content))
     assert frame.index.tolist() == [*"abcd"]
     assert_column(read(content, columns="c"), y=Y[2])
+    assert_array_equal(read(content, columns=(c for c in "ab")), Y[:2].T)
     assert_array_equal(read(content, layout="columns"), Y.T)
     with pytest.raises(ValueError, match="differ in their axes"):
         read(omnic(X, {"a": Y[0], "b": Y[1, :9]}))
@@ -212,6 +213,12 @@ def test_without_its_library_the_error_says_what_to_install(monkeypatch, name, m
 def test_a_file_cut_within_its_readings_is_refused(name):
     with pytest.raises(ValueError, match=f"{name}.*damaged"):
         read(SINGLE[name][0][:-99])
+
+
+def test_a_copy_that_ends_in_zeros():
+    content = spc(X, Y)
+    with pytest.warns(UserWarning, match="end in zeros"):
+        read(content[:600].ljust(len(content), b"\0"))
 
 
 def test_a_library_that_hangs_costs_one_file(tmp_path, monkeypatch, capsys):

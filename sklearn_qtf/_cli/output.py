@@ -42,10 +42,8 @@ def check_targets(
     sources: list[Path], targets: list[Path], to_be_made: Path | None = None
 ) -> None:
     """Refuse bad destinations before any work. A source "-" is standard input."""
-    inputs = (
-        behind(sys.stdin) if str(path) == "-" else identity(path.expanduser())
-        for path in sources
-    )
+    inputs = [identity(Path(os.path.expanduser(path))) for path in sources]
+    inputs += [behind(sys.stdin)] * (Path("-") in sources)
     taken = dict.fromkeys(filter(None, inputs), "the input")
     _check_streams(taken)
     for target in targets:
@@ -79,7 +77,7 @@ def check_piped(content: bytes, targets: list[Path]) -> None:
             is_same = read_bytes(target, len(content) + 1000) == content
         except (OSError, ValueError):  # absent, or larger
             continue
-        if is_same:
+        if is_same and content:
             raise ValueError(f"{target} is also the input. Choose another name.")
 
 

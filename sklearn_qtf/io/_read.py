@@ -122,6 +122,9 @@ def read_series(
     """
     given = {name: value for name, value in locals().items() if name != "path"}
     given["na_values"] = frozenset(str(one).strip() for one in one_or_more(na_values))
+    for name in "columns", "by":  # an iterator could be neither compared nor sent
+        if isinstance(given[name], Iterable) and not isinstance(given[name], str):
+            given[name] = tuple(given[name])
     options, report = Options(**given), Report()
     frame = read_table(read_bytes(path, max_bytes), options, report)
     for message in report.warnings:

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 Key = str | int
-MAX_BYTES = 100_000_000
+MAX_BYTES, MOST_COLUMNS = 100_000_000, 80_000
 EXPORT = "Export it as CSV from the program that wrote it."
 # Few bytes can still hold too many things. A higher max_bytes raises these in step.
 _MOST = {
     "lines": 5_000_000,
     "lines unlike their neighbours": 1_000_000,
-    "columns": 80_000,
+    "columns": MOST_COLUMNS,
     "bytes in a line": 4_000_000,
     "cells": 50_000_000,
     "bytes once unpacked": 5 * MAX_BYTES,

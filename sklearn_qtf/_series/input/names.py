@@ -28,15 +28,6 @@ AXIS = re.compile(
     r"(?:\W*$| *[(\[/]|[ _,]+(?:nm|cm-?1|k?ev|m?s|sec|min|h|deg|utc)$)",
     re.IGNORECASE,
 )
-DATE_PARTS = {
-    "year": r"year|yr|yy|yyyy",
-    "month": r"month|mon?|mm",
-    "day": r"day|dy|dd|da",
-    "doy": r"doy|day.?of.?year|j(?:ulian)?.?day",
-    "hour": r"hour|hr|hh",
-    "minute": r"minute|min|mn|mm",
-    "second": r"second|sec|ss",
-}
 HOUR = re.compile(r"hour|hr", re.IGNORECASE)
 CALENDAR = _words(r"year|month|week|day|doy|date|hour|hr|minute|second")
 COUNTER = re.compile(r"index|id|row|no\.?|#|rec(?:ord)?(?:.?(?:no|num|number))?", re.I)

@@ -108,7 +108,7 @@ def _read_matrix(
     else:
         return sheet_of(pd.DataFrame(y, columns=[""] * y.shape[1]), options)
     places = np.indices(y.shape[:-1]).reshape(y.ndim - 1, -1)
-    labels = dict(zip(["row", "column", "layer"], places, strict=False))
+    labels: Arrays = dict(zip(["row", "column", "layer"], places, strict=False))
     texts = {k: a for k, a in arrays.items() if a.dtype.kind == "U" and a.ndim == 1}
     for key in sorted(texts, key=lambda key: _kinship(key, name)):
         if y.shape[:-1] == texts[key].shape:

@@ -78,7 +78,7 @@ _REFUSED = {
     rb"\x01\xa1F\0i\0n\0n": ("a Thermo RAW binary", EXPORT),
     rb"PEPE": ("a PerkinElmer binary", EXPORT),
     rb"RAW(?:[14]\.0\d\0|[2 ][^\n]{0,3}\0)": ("a Bruker diffraction binary", EXPORT),
-    rb"(?s).[LM][\0-\x0e\x80-\xff][\0\xff].{0,12}\0\0|.L[\0-\x0e].\0": (
+    rb"(?s).M.[\0\xff].{0,12}\0\0|.L[\0-\x0e].{21}\0\0": (
         "a Galactic SPC binary of the old or the big-endian kind",
         "Save it in the new SPC format, or export it as CSV.",
     ),
@@ -145,7 +145,9 @@ def read_table(content: bytes, options: Options, report: Report) -> pd.DataFrame
             return _read_format(known, content, options, report)
     for signature, (what, remedy) in _REFUSED.items():
         if re.match(signature, content):
-            raise ValueError(f"The file is {what}, not text or a format read here. {remedy}")
+            raise ValueError(
+                f"The file is {what}, not text or a format read here. {remedy}"
+            )
     text, encoding = as_utf8(content, options.encoding, report)
     if not options.skiprows:
         _check_is_table(text)
@@ -195,12 +197,16 @@ def _read_format(
             _adapted, (known, content, options, report), _budget(content, options)
         )
     except (Overrun, MemoryError):
+        stray = " or has a stray cell far from its table" * (known.name == "Excel")
         raise ValueError(
             f"The file cannot be read as {known.name}. Its reader crashed, or took far "
-            "more time or memory than a file of this size needs, so it seems damaged. "
-            f"If it is sound, pass a max_bytes= above {MAX_BYTES:,}, which allows more."
+            "more time or memory than a file of this size needs, so it seems "
+            f"damaged{stray}. If it is sound, pass a max_bytes= above {MAX_BYTES:,}, "
+            "which allows more."
         ) from None
     report.warnings = said.warnings
+    if content.endswith(bytes(max(len(content) // 10, 512))) and not frame.iat[-1, -1]:
+        report.warn("The file and its readings end in zeros, as after a failed copy.")
     return frame
 
 
@@ -208,7 +214,7 @@ def _budget(content: bytes, options: Options) -> Budget | None:
     if options.max_bytes is None:
         return None
     scale, size = max(options.max_bytes / MAX_BYTES, 1), len(content)
-    return Budget(scale * (3 + size / 2e6), int(scale * (400e6 + 12 * size)))
+    return Budget(scale * (3 + size / 4e6), int(scale * (400e6 + 12 * size)))
 
 
 def _import(known: Format) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._request import Options, Report, shorten
+from .._request import MOST_COLUMNS, Options, Report, shorten
 from .._sheet.cells import (
     DATE,
     NUMBER,
@@ -17,6 +17,7 @@ from .._sheet.cells import (
     without_codes,
 )
 from .._sheet.columns import Column, Sheet
+from .worker import stop_clock
 
 
 def choose(names: list[str], sizes: list[int], options: Options, report: Report) -> int:
@@ -38,6 +39,7 @@ def choose(names: list[str], sizes: list[int], options: Options, report: Report)
 
 
 def sheet_of(frame: pd.DataFrame, options: Options) -> Sheet:
+    stop_clock()
     options.limit_table(len(frame), frame.shape[1])
     if frame.empty:
         raise ValueError("It holds no readings.")
@@ -59,7 +61,8 @@ def sheet_of_spectra(
     ids = pd.DataFrame(labels or {"spectrum": range(len(spectra))})
     is_free = options.layout == "auto" and options.x is None and options.columns is None
     is_sorted = abs(np.sign(np.diff(axis)).sum()) > max(0.9 * len(axis), 2)
-    if options.layout == "rows" or (is_free and len(spectra) > 1 and is_sorted):
+    fits_rows = is_sorted and len(axis) + ids.shape[1] <= MOST_COLUMNS
+    if options.layout == "rows" or (is_free and len(spectra) > 1 and fits_rows):
         frame = pd.concat([ids, pd.DataFrame(spectra, columns=axis)], axis=1)
         sheet, n_ids = sheet_of(frame, options), ids.shape[1]
         sheet.known = {"layout": "rows", "by": range(n_ids)}

@@ -14,6 +14,7 @@ from .._request import Options, Report, shorten
 from .._sheet.columns import Sheet
 from .._text.delimited import read_text
 from .sheets import choose
+from .worker import stop_clock
 
 _WORKSHEET = re.compile(r"xl/worksheets/[^/]*\.xml")
 _PLACE = rb'<(?:\w+:)?c (?:[^>]*? )?r="([A-Z]{1,3})(\d{1,7})"'
@@ -35,6 +36,7 @@ def read_workbook(content: bytes, options: Options, report: Report) -> Sheet:
         sizes = [_count_numbers(_rows(book, name, options)) for name in surveyed]
         chosen, table = choose(names, sizes, options, report), None
     rows = _rows(book, names[chosen], options)
+    stop_clock()
     text = "".join("\t".join(map(_spelled, row)) + "\n" for row in rows)
     as_text = replace(options, sep="\t", table=table)
     found = read_text((text or "\n").encode(), as_text, report)

@@ -15,7 +15,7 @@ import tempfile
 import threading
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -25,6 +25,7 @@ _START = (
 )
 _lock = threading.Lock()
 _workers: dict[int, subprocess.Popen] = {}  # by owner, since a fork inherits this
+_seconds = 0.0  # what the worker allows a library at present; 0 for no limit
 
 
 class Budget(NamedTuple):
@@ -56,6 +57,12 @@ def as_path(content: bytes) -> str:
     with tempfile.NamedTemporaryFile(delete=False) as file:
         file.write(content)
     return file.name
+
+
+def stop_clock() -> None:
+    """Say that the library is done. What follows takes a time that limits bound."""
+    if _seconds:
+        _set_clock(0)
 
 
 def _worker() -> subprocess.Popen:
@@ -94,41 +101,45 @@ def serve() -> None:
     answers, result = os.fdopen(os.dup(1), "wb"), None
     os.dup2(2, 1)  # libraries print
     warnings.simplefilter("ignore")
+    # Libraries import as they go, which can be slow and is no fault of the file.
+    sys.addaudithook(lambda event, _: event == "import" and _set_clock(_seconds))
     while True:
         pickle.dump(result, answers)
         answers.flush()
         del result
         function, arguments, budget, tempfile.tempdir = pickle.load(sys.stdin.buffer)
         try:
-            with _within(budget):
+            with _within(budget) if budget else nullcontext():
                 result = function(*arguments)
         except Exception as error:
             result = error.with_traceback(None)
 
 
-@contextmanager
-def _within(budget: Budget | None) -> Iterator[None]:
-    """End the process when time is up. Only Linux can also bound its memory."""
-    if budget is None:
-        yield
-    elif sys.platform == "linux":
-        import resource
-
-        pages = int(Path("/proc/self/statm").read_text().split()[0])
-        most = pages * resource.getpagesize() + budget.n_bytes
-        before = soft, hard = resource.getrlimit(resource.RLIMIT_AS)
-        most = most if soft == resource.RLIM_INFINITY else min(most, soft)
-        resource.setrlimit(resource.RLIMIT_AS, (most, hard))
-        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-        signal.setitimer(signal.ITIMER_PROF, budget.seconds)  # a busy machine is spared
-        try:
-            yield
-        finally:
-            signal.setitimer(signal.ITIMER_PROF, 0)
-            resource.setrlimit(resource.RLIMIT_AS, before)
+def _set_clock(seconds: float) -> None:
+    """End the process after this time, counted on the CPU where that can be done."""
+    global _seconds
+    _seconds = seconds
+    if sys.platform != "win32":
+        signal.setitimer(signal.ITIMER_PROF, seconds)
+    elif seconds:
+        faulthandler.dump_traceback_later(3 * seconds, exit=True)
     else:
-        faulthandler.dump_traceback_later(3 * budget.seconds, exit=True)
-        try:
-            yield
-        finally:
-            faulthandler.cancel_dump_traceback_later()
+        faulthandler.cancel_dump_traceback_later()
+
+
+@contextmanager
+def _within(budget: Budget) -> Iterator[None]:
+    with ExitStack() as undo:
+        if sys.platform == "linux":  # no other system heeds such a limit
+            import resource
+
+            pages = int(Path("/proc/self/statm").read_text().split()[0])
+            most = pages * resource.getpagesize() + budget.n_bytes
+            soft, hard = resource.getrlimit(resource.RLIMIT_AS)
+            most = most if soft == resource.RLIM_INFINITY else min(most, soft)
+            resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+            resource.setrlimit(resource.RLIMIT_AS, (most, hard))
+            undo.callback(resource.setrlimit, resource.RLIMIT_AS, (soft, hard))
+        _set_clock(budget.seconds)
+        undo.callback(stop_clock)
+        yield

@@ -31,6 +31,7 @@ def arrange(sheet: Sheet, options: Options, report: Report) -> pd.DataFrame:
     )
     _check_holds_series(found)
     _report_unread(found.signals, sheet.lines, report)
+    _report_codes(found.frame.to_numpy(), report)
     used = {*found.signals, *found.labels}
     left_out = [
         c for c in sheet.columns if c not in used and (c.title or not c.is_empty)
@@ -137,6 +138,18 @@ def _default_signals(
 def _starts_with_number(column: Column) -> bool:
     is_label = GROUP.search(column.title)
     return bool(re.match(r"[-+$€£]?\d", column.first_unread)) and not is_label
+
+
+def _report_codes(values: np.ndarray, report: Report) -> None:
+    """Warn of a -999 or the like that recurs far below all else."""
+    lowest = np.fmin.reduce(values, axis=None)
+    if re.fullmatch(r"-9{2,}\.9+|-9{3,}\.0", str(lowest)):
+        n_codes = np.count_nonzero(values == lowest)
+        if n_codes > 1 and n_codes == np.count_nonzero(values < lowest / 2):
+            report.warn(
+                f"{n_codes:,} readings are {lowest:.12g}, far below the rest. If that "
+                f"means missing, pass na_values={lowest:.12g}."
+            )
 
 
 def _report_unread(columns: list[Column], lines: np.ndarray, report: Report) -> None:

@@ -8,22 +8,21 @@ import pandas as pd
 from ..._series.input.names import (
     CALENDAR,
     COUNTER,
-    DATE_PARTS,
     HOUR,
     POSITION,
     SPECTRAL,
 )
 from .._request import Options, Report
 from .._sheet.cells import CLOCK, DATE
-from .._sheet.columns import NONE, Column, Sheet
+from .._sheet.columns import Column, Sheet
 from .._sheet.dates import (
     EPOCHS,
     count_from_epoch,
-    join_parts,
     parse_clocks,
     parse_dates,
     parse_with_format,
 )
+from .calendar import date_from_parts
 
 _DATES_AS_NUMBERS = {"excel": (1e4, 8e4), "%Y%m%d": (18e6, 22e6), "unix": (3e8, 4e9)}
 
@@ -40,7 +39,7 @@ def choose_position(
     if sheet.is_none(x):
         return []
     taken = {*by, *signals}
-    joined = _date_from_parts([c for c in sheet.columns if c not in taken])
+    joined = date_from_parts([c for c in sheet.columns if c not in taken])
     if x is not None:
         return _with_clock(sheet.look_up(x, "x"), sheet.columns)
     columns, lines = [c for c in sheet.columns if c not in by], sheet.lines
@@ -63,29 +62,6 @@ def choose_position(
         _report_dates_as_numbers(axis, report)
         return [_calibrated(axis, free)]
     return times[0] if times else []
-
-
-def _date_from_parts(columns: list[Column]) -> list[Column]:
-    """Return the date that a year, month and so on make, and those, now set aside."""
-    parts: dict[str, Column] = {}
-    for column in columns[:64]:
-        title = column.title.strip("#% ").lower()
-        units = [u for u, form in DATE_PARTS.items() if re.fullmatch(form, title)]
-        units = [unit for unit in units if unit not in parts]
-        is_part = column.is_numeric and not (column.values < 0).any()
-        if units and is_part and (column.is_whole or units[0] in ("doy", "second")):
-            parts[units[0]] = column
-    if "hour" not in parts:  # "min" is then a minimum, and "mm" rain
-        parts = {u: c for u, c in parts.items() if u not in ("minute", "second")}
-    if "year" not in parts or not parts.keys() & {"month", "doy"}:
-        return []
-    times = join_parts({unit: column.values for unit, column in parts.items()})
-    if times.isna().mean() > 0.5:
-        return []
-    for column in parts.values():
-        column.is_aside = True
-    date = Column("", DATE, parts["year"].read_cells, NONE, times=times, name="date")
-    return [date, *parts.values()]
 
 
 def _calibrated(axis: Column, columns: list[Column]) -> Column:

@@ -102,23 +102,6 @@ def count_from_epoch(counts: NDArray[np.float64], epoch: str) -> pd.Index:
     return pd.to_datetime(elapsed, unit="ms", origin=origin, errors="coerce")
 
 
-def join_parts(parts: dict[str, NDArray]) -> pd.Index:
-    """Return the instants for arrays of years, months and so on; NaT for no date."""
-    year = parts["year"]
-    year = year + np.select([year < 69, year < 100], [2000, 1900], 0)
-    by_count = "doy" in parts and not {"month", "day"} <= parts.keys()
-    month, day = (1 if by_count else parts.get(unit, 1) for unit in ("month", "day"))
-    days = pd.DataFrame({"year": year, "month": month, "day": day})
-    hour, minute, second = (parts.get(u, 0) for u in ("hour", "minute", "second"))
-    if np.nanmax(hour) > 24:  # as loggers write 1330 for half past one
-        hour, minute = np.divmod(hour, 100)
-    count = parts["doy"] - 1 if by_count else np.zeros(len(year))
-    hour = hour + 24 * (np.floor(count) if "hour" in parts else count)
-    seconds = 3600 * hour + 60 * minute + second
-    elapsed = pd.to_timedelta(np.where(abs(seconds) < 4e7, seconds, np.nan), "s")
-    return pd.DatetimeIndex(pd.to_datetime(days, errors="coerce")) + elapsed
-
-
 def parse_clocks(cells: NDArray) -> pd.Index:
     """Return times of day as durations, counting on past midnight."""
     codes, distinct = pd.factorize(cells)

@@ -2,7 +2,6 @@
 
 import io
 import os
-import re
 import unicodedata
 import warnings
 from concurrent.futures import ThreadPoolExecutor
@@ -28,6 +27,7 @@ from .._sheet.cells import (
     without_codes,
 )
 from .._sheet.columns import NONE, Column, Sheet
+from .fills import blank_declared
 from .lines import Lines
 from .rows import ONE_COLUMN, WHITESPACE, Row, choose_separator, split, split_rows
 from .table import Table, blank_lines, count_kinds, find_table
@@ -38,13 +38,6 @@ _USUAL_MISSING = {"", "NA", "NaN", "nan", "NAN"}  # others cost a second look
 _OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
 _BYTES_PER_THREAD, _MOST_THREADS = 1 << 22, 4
 _MOST_TYPED = 100  # columns; to be told types, pandas takes a moment for each
-_OF_MISSING = re.compile(r"(?i)missing|fill.?value|no.?data|bad.?(?:flag|value)")
-_ATTRIBUTE = re.compile(
-    r"(?i)(?:\b(\w++):)?\b(?:_?fill_?value|missing_value|nodata_value)"
-    r"[\s:=,;\"]+([-+]?\d+\.?\d*(?:e[-+]?\d+)?)"
-)
-# In prose, only nines are surely a code: "Missing values: 12" counts them.
-_NINES = re.compile(r"(?<![\w.])(?:-9+|9{3,}|99(?=\.9))(?:\.9*0*)?(?!\.?\d|%)")
 
 
 def read_text(text: bytes, options: Options, report: Report) -> Sheet:
@@ -69,21 +62,8 @@ def read_text(text: bytes, options: Options, report: Report) -> Sheet:
         "data_lines": (int(numbers[0]), int(numbers[-1])),
     }
     columns = _read_columns(table, lines, sep, options, report)
-    _blank_declared_codes(columns, text_above(0))
+    blank_declared(columns, text_above(0))
     return Sheet(columns, numbers, facts, text_above, blank_lines(table, rows))
-
-
-def _blank_declared_codes(columns: list[Column], preamble: str) -> None:
-    """Heed lines like "co2:_FillValue : -999.99" or "Missing data are -9999"."""
-    for line in filter(_OF_MISSING.search, preamble.split("\n")):
-        stated = _ATTRIBUTE.search(line)
-        codes = [stated[2]] if stated else _NINES.findall(line)
-        # Tables print -999.999 with fewer decimals, and without rounding it.
-        nines = [code for code in codes if re.fullmatch(r"-?9+\.9+", code)]
-        codes += [c[:k] for c in nines for k in range(c.index(".") + 2, len(c))]
-        for column in columns:
-            if not stated or stated[1] in (None, column.title):
-                column.values = without_codes(column.values, ".", frozenset(codes))
 
 
 def _read_columns(

@@ -142,7 +142,7 @@ def split_rows(lines: Lines, separator: str, options: Options) -> list[Row]:
                 line, done = _with_continuation(lines, at, separator)
             if comment and comment in line:
                 line, is_comment = _strip_comment(line, separator, comment)
-            is_comment = is_comment or bool(comment and line.startswith("//"))
+            is_comment = is_comment or bool(comment and line.startswith(("//", '"//')))
             if found := kinds_of(shape(line)):
                 cells = split(line, separator)
                 rows.append(Row(at + 1, cells, found, is_comment, done - at))
