@@ -183,6 +183,16 @@ def test_no_route_leads_over_the_input(monkeypatch, arguments, redirected):
     assert sorted(os.listdir()) == ["hard.html", "in", "soft.png"]
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="needs to read /dev/fd")
+def test_piped_input_is_not_appended_to(monkeypatch):
+    before = Path("in/0.txt").read_bytes()
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(before)))
+    with open("in/0.txt", "a") as file:
+        monkeypatch.setattr(sys, "stdout", file)
+        assert run("- -o -") == 1
+    assert Path("in/0.txt").read_bytes() == before
+
+
 def test_an_earlier_report_in_the_folder_is_no_input():
     assert [run("in -o out --report in/r.html --lam 9") for _ in range(2)] == [0, 0]
 

@@ -71,14 +71,18 @@ def _check_streams(inputs: Container) -> None:
 
 
 def check_piped(content: bytes, targets: list[Path]) -> None:
-    """A pipe hides where its bytes come from, so look for them in each target."""
-    for target in targets:
-        try:
-            is_same = read_bytes(target, len(content) + 1000) == content
-        except (OSError, ValueError):  # absent, or larger
-            continue
-        if is_same and content:
-            raise ValueError(f"{target} is also the input. Choose another name.")
+    """A pipe hides where its bytes come from, so look for them in each destination."""
+    redirected = filter(behind, (sys.stdout, sys.stderr))
+    streams = [Path(f"/dev/fd/{stream.fileno()}") for stream in redirected]
+    origins = [path for path in [*targets, *streams] if _holds(path, content)]
+    check_targets(origins, targets if origins else [])
+
+
+def _holds(path: Path, content: bytes) -> bool:
+    try:
+        return bool(content) and read_bytes(path, len(content) + 1000) == content
+    except (OSError, ValueError):  # absent, or larger
+        return False
 
 
 def _check_is_no_loop(path: Path) -> None:
