@@ -102,7 +102,7 @@ def serve() -> None:
     os.dup2(2, 1)  # libraries print
     warnings.simplefilter("ignore")
     # Libraries import as they go, which can be slow and is no fault of the file.
-    sys.addaudithook(lambda event, _: event == "import" and _set_clock(_seconds))
+    sys.addaudithook(lambda event, _: _set_clock(_seconds) if event == "import" else 0)
     while True:
         pickle.dump(result, answers)
         answers.flush()
