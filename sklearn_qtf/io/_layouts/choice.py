@@ -1,6 +1,7 @@
 """Choose the layout, and read the plainest: series down the columns."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from .._request import Options, Report, count
 from .._sheet.cells import NUMBER
 from .._sheet.columns import Column, Found, Sheet
 from .curves import read_curves
+from .guards import check_is_table
 from .long import find_labels, has_clock_set_back, name_blocks
 from .positions import choose_position, make_index
 from .wide import read_rows
@@ -18,6 +20,10 @@ _MOST_REPORTED = 10
 
 
 def arrange(sheet: Sheet, options: Options, report: Report) -> pd.DataFrame:
+    unset = {
+        k: v for k, v in sheet.known.items() if getattr(options, k) in (None, "auto")
+    }
+    options = replace(options, **unset)
     found = (
         read_rows(sheet, options, report)
         or read_curves(sheet, options, report)
@@ -25,6 +31,7 @@ def arrange(sheet: Sheet, options: Options, report: Report) -> pd.DataFrame:
     )
     _check_holds_series(found)
     _report_unread(found.signals, sheet.lines, report)
+    _report_codes(found.frame.to_numpy(), report)
     used = {*found.signals, *found.labels}
     left_out = [
         c for c in sheet.columns if c not in used and (c.title or not c.is_empty)
@@ -74,7 +81,10 @@ def _read_columns(sheet: Sheet, options: Options, report: Report) -> Found:
     others = [column for column in others if column not in by]
     if not position and options.x is None:
         _report_unread_dates(others, report)
-    signals = signals or _varying_within(levels, _default_signals(others, report))
+    if not signals:
+        signals = _default_signals(others, bool(position), report)
+        signals = _varying_within(levels, signals)
+        check_is_table(sheet, signals, options)
     values = np.array([column.values for column in signals]).T
     frame = pd.DataFrame(values, index, [c.name for c in signals], copy=False)
     facts: dict = {"dayfirst": dayfirst}
@@ -98,7 +108,9 @@ def _varying_within(levels: list[pd.Index], signals: list[Column]) -> list[Colum
     return [c for c, flag in zip(signals, varies, strict=True) if flag] or signals
 
 
-def _default_signals(columns: list[Column], report: Report) -> list[Column]:
+def _default_signals(
+    columns: list[Column], has_axis: bool, report: Report
+) -> list[Column]:
     """Return the columns of readings, and the named ones that are wholly missing."""
     signals = []
     for column in columns:
@@ -117,13 +129,27 @@ def _default_signals(columns: list[Column], report: Report) -> list[Column]:
             "Found no signal: no column of numbers besides the positions. If the file "
             "has one, pass sep=, decimal= or x='none'."
         )
-    readings = [column for column in signals if not column.is_bookkeeping]
+    readings = [
+        c for c in signals if not (c.is_bookkeeping or (has_axis and c.is_axis))
+    ]
     return readings if any(column.n_numbers for column in readings) else signals
 
 
 def _starts_with_number(column: Column) -> bool:
     is_label = GROUP.search(column.title)
     return bool(re.match(r"[-+$€£]?\d", column.first_unread)) and not is_label
+
+
+def _report_codes(values: np.ndarray, report: Report) -> None:
+    """Warn of a -999 or the like that recurs far below all else."""
+    lowest = np.fmin.reduce(values, axis=None)
+    if re.fullmatch(r"-9{2,}\.9+|-9{3,}\.0", str(lowest)):
+        n_codes = np.count_nonzero(values == lowest)
+        if n_codes > 1 and n_codes == np.count_nonzero(values < lowest / 2):
+            report.warn(
+                f"{n_codes:,} readings are {lowest:.12g}, far below the rest. If that "
+                f"means missing, pass na_values={lowest:.12g}."
+            )
 
 
 def _report_unread(columns: list[Column], lines: np.ndarray, report: Report) -> None:

@@ -27,6 +27,7 @@ from .._sheet.cells import (
     without_codes,
 )
 from .._sheet.columns import NONE, Column, Sheet
+from .fills import blank_declared
 from .lines import Lines
 from .rows import ONE_COLUMN, WHITESPACE, Row, choose_separator, split, split_rows
 from .table import Table, blank_lines, count_kinds, find_table
@@ -61,6 +62,7 @@ def read_text(text: bytes, options: Options, report: Report) -> Sheet:
         "data_lines": (int(numbers[0]), int(numbers[-1])),
     }
     columns = _read_columns(table, lines, sep, options, report)
+    blank_declared(columns, text_above(0))
     return Sheet(columns, numbers, facts, text_above, blank_lines(table, rows))
 
 
