@@ -180,7 +180,8 @@ def test_cropping_and_binning_keep_a_corners_bend(seed):
     for one in y, y[100:], y[:-200], y.reshape(-1, 2).mean(axis=1):
         with warnings.catch_warnings(action="ignore"):
             model = clone(BaselineDetrender()).fit(one[:, None])
-        assert model.repairs_["kind"].tolist() == ["bend"]
+        assert set(model.repairs_["kind"]) == {"bend"}
+        assert abs(np.diff(one - model.trend_[:, 0])).max() < 50
 
 
 def test_the_weights_name_their_seed_and_the_features_that_are_computed():

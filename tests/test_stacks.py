@@ -90,6 +90,7 @@ def test_a_filters_edge_is_followed_in_every_row(seed):
     assert set(found) == {40}
 
 
+@pytest.mark.filterwarnings("ignore:.*equally plausible")
 @pytest.mark.parametrize("seed", range(3))
 def test_slight_differences_are_found_under_slow_sines(seed):
     rng, labels = np.random.default_rng(seed), np.arange(60) % 2

@@ -44,7 +44,11 @@ def mend(
         flags = wild.flags & problem.observed
         if 2 * flags.sum() < problem.observed.sum():
             repairs += runs_of("dropout", np.unique(problem.nodes()[flags]))
-            problem = problem.only(~wild.flags)
+            # One wild reading among the peaks is as harmless as any spike.
+            spikes = (problem.y - wild.centre) * (0.5 - quantile) > 0
+            spikes &= np.convolve(wild.flags, np.ones(3), "same") == 1
+            problem = replace(problem, y=wild.tame(problem.y))
+            problem = problem.only(~wild.flags | (spikes & (not released)))
     profile = profile_of(problem, quantile)
     if len(profile) < FEWEST_READINGS:
         return Mended(problem, repairs)

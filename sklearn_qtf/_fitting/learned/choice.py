@@ -15,10 +15,13 @@ from .survey import Survey, View, rungs_of
 
 # In the log of the error: ties give way to their middle, and bends must earn this much.
 _TEMPERATURE, _PRICE_OF_BENDS = 0.06, 0.15
-_FEWEST_ROWS, _SCATTER, _LEAK, _PRICE_OF_ORDER_1 = 4, 1.0, 0.7, 0.2
+_FEWEST_ROWS, _PRICE_OF_ORDER_1 = 4, 0.4
 _STEPS_PER_OCTAVE = 6  # of the width, so that rounding in the readings has no say
-# What is warned of: such chances of eating a peak, leaving drift, being upside down.
-_EATS, _LEAVES, _UPSIDE_DOWN = 0.25, 0.7, 0.8
+_NARROWEST = 3.7  # a suppler trend meets so many readings that it hides their noise
+# What is warned of: such chances of eating a peak or being upside down; and a trend
+# that would leave much taller peaks, at no more than this added to the log of the error.
+_EATS, _UPSIDE_DOWN, _RIVAL = 0.25, 0.8, 0.5
+_OVERRULED = 0.3  # a floor that costs this much voids the network's liking for order 1
 
 
 class _Pick(NamedTuple):
@@ -83,16 +86,15 @@ def choose(
 def _charged_for_scatter(surveys: list[Survey]) -> list[View]:
     """Add what only a stack can tell: how unlike each rung leaves its rows.
 
-    A drift too slight to matter in one spectrum may dwarf what tells two apart. It
-    shows as scatter that grows with the stiffness while the detail kept does not.
+    A drift too slight to matter in one spectrum may dwarf what tells two apart.
     """
     left = np.array([one.views[0].left[:, :: one.profile.direction] for one in surveys])
     left /= abs(left).max() or 1
     usual = np.median(left, axis=0)
     gains = (left * usual).sum(axis=2) / ((usual**2).sum(axis=1) + 1e-300)
     apart = left - gains[..., None] * usual
-    charge = _SCATTER * _log_ratio(apart, left) + _PRICE_OF_ORDER_1 * (ORDERS == 1)
-    charge += _LEAK * _log_ratio(apart, np.diff(left, 2)) ** 2
+    # A line's corners fall elsewhere in every row, which 64 places are too few to show.
+    charge = _log_ratio(apart, left) + _PRICE_OF_ORDER_1 * (ORDERS == 1)
     return [
         replace(
             view, verdict=v._replace(plain=v.plain + charge, eased=v.eased + charge)
@@ -129,15 +131,15 @@ def _pick(views: list[View], name: str, order: int, least: float) -> _Pick:
     # Past the first polynomial every rung is that same fit, and `stiffness` would idle.
     knots = _along(views, lambda view: view.n_knots, order, widths).sum(axis=0)
     widths = widths[: np.flatnonzero(knots).max(initial=-1) + 2]
-    widths = np.unique(np.maximum(widths, least))
+    best = _along(views, _errors(name), order, widths).mean(axis=0).min()
+    widths = np.unique(np.maximum(widths, least := max(least, _NARROWEST)))
     errors = _along(views, _errors(name), order, widths).mean(axis=0)
     excess = errors - errors.min()
     valley = np.cumsum(excess > 4 * _TEMPERATURE)
     weights = np.exp(-excess / _TEMPERATURE) * (valley == valley[errors.argmin()])
     steps = round(_STEPS_PER_OCTAVE * np.average(np.log2(widths), weights=weights))
-    return _Pick(
-        errors.min(), order, max(2 ** (steps / _STEPS_PER_OCTAVE), least), name
-    )
+    error = errors.min() + (order == 1 and errors.min() > best + _OVERRULED)
+    return _Pick(error, order, max(2 ** (steps / _STEPS_PER_OCTAVE), least), name)
 
 
 def _rival(views: list[View], pick: _Pick, step: float) -> float | None:
@@ -145,7 +147,9 @@ def _rival(views: list[View], pick: _Pick, step: float) -> float | None:
     widths = []
     for view in views:
         rung, verdict = view.nearest(pick.width, pick.order), view.verdict
-        if expit(verdict.eats[rung]) > _EATS or expit(verdict.leaves[rung]) > _LEAVES:
+        errors = np.minimum(verdict.plain, verdict.eased)
+        taller = errors[view.height > 1.6 * view.height[rung] + 5]
+        if expit(verdict.eats[rung]) > _EATS or (taller < errors.min() + _RIVAL).any():
             supple = view.nearest(
                 widths_by_place(view, pick.width, pick.order).min() / 3, 2
             )

@@ -27,7 +27,7 @@ class Verdict(NamedTuple):
     plain: Any  # the error of the rung as it is
     eased: Any  # and once it is eased where `local` asks for that
     eats: Any  # the log odds that it takes a quarter off the peaks
-    leaves: Any  # and that it leaves drift to be seen
+    leaves: Any  # and that it leaves drift to be seen, which only guides the training
     local: Any  # (rungs, places): the error about each place
     dips: Any  # the log odds that the signal points the other way
 
