@@ -15,11 +15,11 @@ from .survey import Survey, View, rungs_of
 
 # In the log of the error: ties give way to their middle, and bends must earn this much.
 _TEMPERATURE, _PRICE_OF_BENDS = 0.06, 0.15
-_FEWEST_ROWS, _PRICE_OF_ORDER_1 = 4, 0.4
+_FEWEST_ROWS, _PRICE_OF_ORDER_1 = 4, 0.8
 _STEPS_PER_OCTAVE = 6  # of the width, so that rounding in the readings has no say
 _NARROWEST = 3.7  # a suppler trend meets so many readings that it hides their noise
 # What is warned of: such chances of eating a peak or being upside down; and a trend
-# that would leave much taller peaks, at no more than this added to the log of the error.
+# that would leave much taller peaks, for no more than this in the log of the error.
 _EATS, _UPSIDE_DOWN, _RIVAL = 0.25, 0.8, 0.5
 _OVERRULED = 0.3  # a floor that costs this much voids the network's liking for order 1
 
