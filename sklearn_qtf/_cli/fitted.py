@@ -6,7 +6,7 @@ from argparse import Namespace
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 import pandas as pd
@@ -104,10 +104,11 @@ class Fitted:
         return self.model.groups_.get_indexer(self.metadata["groups"])
 
 
-def fit_file(source: str, args: Namespace, log: Log, alone: bool) -> Fitted:
+def fit_file(
+    source: str, args: Namespace, log: Log, alone: bool, piped: BinaryIO | None = None
+) -> Fitted:
     """`alone` says that the file may have all the cores, and a progress bar."""
     layout = {None: "auto", 0: "columns", 1: "rows"}[args.axis]
-    file = sys.stdin.buffer if source == "-" else source
     reading, settings = _given(args, READER), _given(args, DETRENDER)
     blanks = background_files(args)
     covariates = [
@@ -115,7 +116,7 @@ def fit_file(source: str, args: Namespace, log: Log, alone: bool) -> Fitted:
     ]
     if covariates and "columns" in args:
         reading["columns"] = list(dict.fromkeys([*args.columns, *covariates]))
-    frame = read_series(file, layout=layout, **reading)
+    frame = read_series(piped or source, layout=layout, **reading)
     describe_file("standard input" if source == "-" else source, frame, log)
     in_rows, index = frame.attrs.get("layout") == "rows", frame.index
     frame.attrs = {}  # pandas would copy them at every step

@@ -22,7 +22,7 @@ READING, JUMP = 0, 1  # the kinds
 RIGHT, LEFT = 0, 1  # the halves
 TREND, _GAINS = 2 * N_FIELDS, 2 * N_FIELDS + 1  # after the rows, as single numbers
 # Steps between the work on a row and the sweep, so that neither waits for the other.
-_LAG = 4
+_LAG = 5
 
 
 def n_fields(order: int) -> int:
