@@ -169,7 +169,8 @@ class Recipe:
         """Return what is reported of a fit."""
         every = self.kept.tolist() == list(range(len(problem.quantiles)))
         trends, j = fit.trend if every else fit.trend[:, self.kept], self.kept[0]
-        problem = replace(problem.less(fit.coef), background=None)
+        if problem.background is not None:
+            problem = replace(problem.less(fit.coef), background=None)
         if self.recenter in ("local", "released"):
             is_released = self.recenter == "released"
             centre = centre_of_noise(tamed(problem), j, trends[:, 0], is_released)
