@@ -1,4 +1,4 @@
-"""Time the solver against its peers, and on a large stack, searches and new processes."""
+"""Time the solver against its peers, and on a huge stack, searches and start-up."""
 
 import os
 import subprocess

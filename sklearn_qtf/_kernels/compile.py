@@ -10,11 +10,8 @@ from numba.extending import register_jitable
 
 def kernel(function: Callable, **options: Any) -> Any:
     """Compile on first use, keeping the machine code on disk where that is possible."""
-    options = {
-        "nogil": True,
-        "error_model": "numpy",
-        "no_cfunc_wrapper": True,
-    } | options
+    options = {"nogil": True, "error_model": "numpy", **options}
+    options["no_cfunc_wrapper"] = True  # one thing less to compile
     compiled: Any = numba.njit(function, **options)
     # If no folder is writable, or numba's cache has changed, each process compiles.
     with suppress(RuntimeError, ImportError, AttributeError, TypeError):
