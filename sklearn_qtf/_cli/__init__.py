@@ -1,5 +1,6 @@
 """The command line: a thin layer over the reader, the estimators and the plots."""
 
+import gc
 import os
 import signal
 import sys
@@ -14,14 +15,16 @@ from .arguments import make_parser
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
     args = make_parser().parse_args(argv)  # first, so that --help waits for no import
-    from .messages import EXPECTED, Log, announcing_compilation
+    with _loading(is_program=argv is None):
+        from .messages import EXPECTED, Log, announcing_compilation
 
     log = Log(sys.stderr if getattr(args, "output", "") == "-" else sys.stdout)
     with warnings.catch_warnings(), _unwinding_on_sigterm():
         log.take_warnings()
         try:
-            from .demo import run_demo
-            from .detrend import run_detrend
+            with _loading(is_program=argv is None):
+                from .demo import run_demo
+                from .detrend import run_detrend
 
             with announcing_compilation(log.out):
                 return run_demo() if args.command == "demo" else run_detrend(args, log)
@@ -34,6 +37,17 @@ def main(argv: Sequence[str] | None = None) -> int:
         except KeyboardInterrupt as stop:
             log.add("error", "interrupted")
             return 128 + (stop.args[0] if stop.args else signal.SIGINT)
+
+
+@contextmanager
+def _loading(is_program: bool) -> Iterator[None]:
+    """Keep the garbage collector off modules: it would take a fifth of a short run."""
+    with ExitStack() as stack:
+        if is_program and gc.isenabled():
+            gc.disable()
+            stack.callback(gc.enable)
+            stack.callback(gc.freeze)
+        yield
 
 
 @contextmanager
