@@ -39,6 +39,14 @@ for _ in range(2):
     times.append(now() - start)
 print(times[0] - times[1])
 """
+_COMPILE_ALL = """
+import sklearn_qtf._cli.detrend
+from sklearn_qtf import detrend
+from sklearn_qtf.datasets import make_spectra
+X = make_spectra(1500, n_points=1000, random_state=0).spectra
+for order in 1, 2:
+    detrend(X[0], order=order, lam=400), detrend(X, axis=1, order=order, lam=400)
+"""
 _STACK = "1,000 spectra of 2,000 points"
 
 
@@ -85,7 +93,7 @@ def two_cores() -> Iterator[dict]:
     yield row("40 fits of three quantiles on two threads", two, "one", one)
 
 
-def _detrending(X: np.ndarray, backend: str = "threading", **options) -> Callable:
+def _detrending(X: np.ndarray, backend: str, **options) -> Callable:
     def call() -> None:
         with parallel_config(backend):
             BaselineDetrender(**options).fit_transform(X)
@@ -93,32 +101,40 @@ def _detrending(X: np.ndarray, backend: str = "threading", **options) -> Callabl
     return call
 
 
-def stacks() -> Iterator[dict]:
+def stacks(n_cases: int | None = None) -> Iterator[dict]:
     X, peer = make_spectra(1000, n_points=2000, random_state=0).spectra, Baseline()
-    settings = {
+    jobs = {
         f"{_STACK} at a given lam": {"lam": 400},
         "the stack on defaults": {},
         "the stack with recenter=True": {"recenter": True},
     }
-    for job, options in settings.items():
-        calls = {
-            "arpls": lambda: list(map(peer.arpls, X)),
-            "one": _detrending(X, **options),
-            "threads": _detrending(X, n_jobs=2, **options),
-        }
-        if "recenter" in options:
-            calls["processes"] = _detrending(X, "loky", n_jobs=2, **options)
-        arpls, one, *two = best_times(list(calls.values()), 3, 0.1)
-        yield row(job, one, "arpls", arpls)
-        for workers, seconds in zip(list(calls)[2:], two, strict=True):
-            yield row(f"the same on two {workers}", seconds, "one", one)
+    ways = {
+        "one": ("threading", 1),
+        "threads": ("threading", 2),
+        "processes": ("loky", 2),
+    }
+    calls = {
+        (job, way): _detrending(X, backend, n_jobs=count, **options)
+        for job, options in list(jobs.items())[:n_cases]
+        for way, (backend, count) in ways.items()
+        if way != "processes" or "recenter" in options
+    }
+    *times, arpls = best_times(
+        [*calls.values(), lambda: list(map(peer.arpls, X))], 4, 0.1
+    )
+    seconds = dict(zip(calls, times, strict=True))
+    for (job, way), own in seconds.items():
+        if way == "one":
+            yield row(job, own, "arpls", arpls)
+        else:
+            yield row(f"the same on two {way}", own, "one", seconds[job, "one"])
 
 
 def without_avx512() -> Iterator[dict]:
     features = get_host_cpu_features().flatten()
     if "+avx512f" not in features:
         return
-    script = "from benchmarks.waits import *; print(*next(stacks()).values(), sep='|')"
+    script = "import benchmarks.waits as w; print(*next(w.stacks(1)).values(), sep='|')"
     settings = {"NUMBA_CPU_FEATURES": features.replace("+avx512", "-avx512")}
     printed = _python(_HERE, "-c", script, OMP_NUM_THREADS="1", **settings)
     _, *figures = printed.strip().split("|")
@@ -157,7 +173,7 @@ def folder(older: Path | None) -> Iterator[dict]:
             return time.perf_counter() - start
 
         def warmed_up(checkout: Path) -> float:
-            command(checkout, *sorted(source.iterdir())[:250])  # compiles the lanes
+            _python(checkout, "-c", _COMPILE_ALL)
             return command(checkout, source)
 
         ours, theirs = warmed_up(_HERE), warmed_up(older) if older else 0
