@@ -23,7 +23,7 @@ from sklearn_qtf.model_selection import FullSeriesSplit, ebic_scorer
 
 Y = make_peaks(600, random_state=0).y
 MINUTES = np.cumsum(np.random.default_rng(0).choice([0.1, 0.3], 600))
-RUN = pd.DataFrame({"Time (min)": MINUTES, "uv": Y})
+RUN = pd.DataFrame({"Time (min)": MINUTES, "uv": Y + 5 * (np.arange(600) == 99)})
 LONG = pd.DataFrame({"site": np.tile([0, 1], 300), "v": Y + np.tile([0, 20], 300)})
 
 

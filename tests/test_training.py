@@ -1,6 +1,7 @@
 """The command that makes the network's weights, on a tiny sample."""
 
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -14,6 +15,7 @@ from sklearn_qtf._fitting.learned import network
 ROOT = Path(__file__).parents[1]
 
 
+@pytest.mark.slow
 def test_training_learns_and_stores_weights_that_the_package_can_use(tmp_path):
     pytest.importorskip("optax")
     flags = ["--seed=7", "--signals=64", "--epochs=3", "--jobs=1"]
@@ -21,6 +23,7 @@ def test_training_learns_and_stores_weights_that_the_package_can_use(tmp_path):
     run = subprocess.run(
         [*command, f"--out={tmp_path / 'w.json'}"],
         cwd=ROOT,
+        env=os.environ | {"JAX_DISABLE_MOST_OPTIMIZATIONS": "1"},  # they take a minute
         capture_output=True,
         text=True,
     )

@@ -157,6 +157,7 @@ def describe_fit(model: Any, columns: pd.Index, log: Log) -> None:
     fits = zip(keys, lams, model.order_, model.n_knots_, strict=True)
     for key, lam, order, (knots,) in fits:
         if not np.isnan(lam):
+            lam = round(lam) if lam > 1000 and model.lam == "auto" else lam
             log.note(f"  {name_of(key)}: lam {lam:.10g}, {knots} knots, order {order}")
     by = ["group"] * len(groups) + ["series", "kind"]
     for (*key, kind), found in repairs.groupby(by, sort=False) if len(repairs) else ():

@@ -51,7 +51,8 @@ def choose(
     pick = min(_pick(views, "plain", k, least[k]) for k in floors)
     if may_bend:
         eased = min(_pick(views, "eased", k, least[k]) for k in floors)
-        widths = (widths_by_place(one, eased.width, eased.order) for one in views)
+        _, k, width, _ = eased
+        widths = (widths_by_place(one, width, k, least[k]) for one in views)
         bends = any(one.min() < eased.width for one in widths)
         pick = eased if bends and eased.error < pick.error - _PRICE_OF_BENDS else pick
     _, order, width, name = pick
@@ -148,7 +149,8 @@ def _rival(views: list[View], pick: _Pick, step: float) -> float | None:
     for view in views:
         rung, verdict = view.nearest(pick.width, pick.order), view.verdict
         errors = np.minimum(verdict.plain, verdict.eased)
-        taller = errors[view.height > 1.6 * view.height[rung] + 5]
+        in_the_middle = abs(view.left.argmax(axis=1) - PLACES / 2) < 0.4 * PLACES
+        taller = errors[in_the_middle & (view.height > 2 * view.height[rung] + 5)]
         if expit(verdict.eats[rung]) > _EATS or (taller < errors.min() + _RIVAL).any():
             supple = view.nearest(
                 widths_by_place(view, pick.width, pick.order).min() / 3, 2
