@@ -167,7 +167,7 @@ def by_facts(folder: Path) -> pd.DataFrame:
         rows += [
             [
                 f"default warns, of those {name}",
-                f"{(among & warned).sum()} of {among.sum()}",
+                f"{(among & np.array(warned)).sum()} of {among.sum()}",
             ]
         ]
     return pd.DataFrame(rows, columns=["figure", "signals"])

@@ -59,6 +59,15 @@ def test_counts_on_a_steep_continuum_come_out_flat(seed):
         assert (abs(y - detrend(y, **options) - level) / np.sqrt(level)).max() < 6
 
 
+@may_doubt
+@pytest.mark.parametrize("seed", range(12))
+def test_a_steep_end_is_not_taken_for_the_tail_of_a_peak_of_known_width(seed):
+    x = np.arange(2500.0)
+    level = 100 + 2e4 * (1 + x / 150) ** -3
+    y = np.random.default_rng(seed).poisson(level + 600 * lines(x, [150, 300, 900], 10))
+    assert_allclose(detrend(y, peak_width=10), detrend(y), atol=1e-6)
+
+
 @seeds
 def test_a_pulse_wave_keeps_its_pulses(seed):
     x = np.arange(6000.0)
