@@ -79,7 +79,7 @@ def _bridge_gaps(
             )
             near = slice(low := max(min(low, k - 50), 0), max(high, k + 50))
             at, values, shares = (one[near] for one in flanks)
-            trend[inside] = _bridge(x[inside], at, values, shares, k - low, noise)
+            trend[inside] = _bridge(x[inside], at, values, shares, int(k - low), noise)
 
 
 def _bridge(

@@ -66,8 +66,8 @@ class Reference:
         """Refuse positions that rank a stack's columns otherwise than the fit's."""
         now, n = series.located().values, series.values.shape[1]
         then = resolve_positions(self.positions, None, n).values
-        now, then = (np.unique(one, return_inverse=True)[1] for one in (now, then))
-        if not np.array_equal(now, then):
+        ranks = [np.unique(one, return_inverse=True)[1] for one in (now, then)]
+        if not np.array_equal(ranks[0], ranks[1]):
             raise ValueError(
                 "These positions put the columns in another order than those given to "
                 "fit, so the steps and bends found there do not apply. Fit again."
