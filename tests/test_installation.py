@@ -41,7 +41,7 @@ def test_it_fits_to_the_same_bits_with_nowhere_to_cache_its_kernels(tmp_path):
 
 
 TOY_KERNELS = {
-    "callee": "from .compile import inner\n@inner\ndef value(): return 1",
+    "callee": "from .compile import shared\n@shared\ndef value(): return 1",
     "caller": "from .compile import kernel\nfrom .callee import value\n"
     "@kernel\ndef run(): return value()",
 }
