@@ -1,6 +1,8 @@
 """Move a baseline that runs along the edge of the noise to its middle."""
 
+from contextlib import nullcontext
 from functools import lru_cache, partial
+from threading import Lock
 
 import numpy as np
 from numpy import ndarray
@@ -30,6 +32,8 @@ _SKIRT = 0.35  # of a peak's extent, to each side: its tails may lie there unsee
 _STIFFER = 1, 1.5, 2.2  # the bandwidths tried for a bridge, over the smoother's
 _MISFIT = 2.0  # standard errors, by which a bridge may miss the readings beside it
 _DEEPEST = 12.0  # standard deviations of the noise; peaks lift a trend by less
+# On short series threads take turns, as they would trade the GIL at each call of NumPy.
+_TURN, _SHORT = Lock(), 10_000
 
 
 def centre_of_noise(
@@ -62,7 +66,8 @@ def centre_of_noise(
         weights /= weights.mean()
     length = min(max(length, 2), len(profile) / 4)
     tail = None if both_signs else problem.tails[j]
-    lift = _lift(profile, edge, weights, length, tail, released)
+    with _TURN if len(profile) < _SHORT else nullcontext():
+        lift = _lift(profile, edge, weights, length, tail, released)
     rising = slice(None, None, profile.direction)
     if len(lift) < problem.n:
         x = problem.positions()
