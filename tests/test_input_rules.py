@@ -111,6 +111,18 @@ def test_a_name_alone_does_not_make_a_column_an_axis():
         detrend(table.rename(columns={"x": "time"}), lam=50)
 
 
+def test_a_temperature_is_no_axis_and_a_flawed_axis_is_warned_of():
+    warming = RUN.set_axis(["T", "uv"], axis=1)
+    assert_array_equal(detrend(warming, lam=50), detrend(RUN.to_numpy(), lam=50))
+    with pytest.warns(UserWarning, match=r"pass positions='Time \(min\)'"):
+        detrend(RUN.reindex(range(601)), lam=50)
+
+
+def test_numbered_sensors_stay_columns():
+    frame = pd.DataFrame(np.random.default_rng(0).normal(size=(300, 10)))
+    assert BaselineDetrender(lam=9).fit(frame.add_prefix("10")).axis_ == 0
+
+
 def test_labelled_weights_are_lined_up():
     series = pd.Series(Y, pd.Index(MINUTES, name="t"))
     weights = pd.Series(np.arange(600) >= 100, series.index, float)

@@ -6,6 +6,7 @@ import dask.array as da
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 import xarray as xr
 from matplotlib.figure import Figure
@@ -177,6 +178,51 @@ def test_excluded_readings_have_no_say_and_stay_in_the_output():
     other = detrend(y - 99 * stretch, exclude=[(150, 350)], recenter=True)
     assert_allclose(flat - BAND * stretch, other + 99 * stretch, atol=1e-9)
     assert abs((flat - BAND)[stretch].mean()) < 1
+
+
+@pytest.mark.parametrize(
+    "options", [{"exclude": (0, 80), "recenter": True}, {"anchors": (80, 499)}]
+)
+def test_the_slope_goes_on_under_a_solvent_front(options):
+    front = 100 * bell(25, 24)
+    flat = detrend(0.2 * X + front + noise(), **options)
+    assert flat[:80].sum() == pytest.approx(front.sum(), 0.05)
+
+
+def test_a_dropout_between_anchors_is_no_dip():
+    y = CURVE + BAND + noise()
+    y[250:256] = 0
+    assert abs(y - detrend(y, anchors=ANCHORS) - CURVE).max() < 3
+
+
+def test_stretches_are_not_placed_on_row_numbers():
+    model = BaselineDetrender(exclude=[(450, 470)], lam=9).fit(
+        RUN[:, None], positions=X + 400
+    )
+    with pytest.raises(ValueError, match="Pass positions= here too"):
+        model.transform(RUN[:, None] + 1)
+
+
+def test_a_blank_is_placed_alike_in_any_container():
+    run, own = (
+        pd.DataFrame({"rt": X + 9, "uv": RUN}),
+        {"rt": X[::-1] + 9, "b": BLANK[::-1]},
+    )
+    array = xr.DataArray(own["b"], {"rt": own["rt"]})
+    options = {"positions": "rt", "lam": 500}
+    expected = detrend(run, background=BLANK, **options)
+    for blank in (
+        pl.DataFrame(own),
+        [pd.DataFrame(own)],
+        [array],
+        xr.concat([array] * 2, "k"),
+    ):
+        assert_allclose(detrend(run, background=blank, **options), expected, atol=1e-5)
+    part = run.assign(b=BLANK)[50:]  # its row numbers are no positions
+    found = detrend(part[["rt", "uv"]], background=part["b"], **options)
+    assert_allclose(found["uv"], detrend(part, background=("b",), **options)["uv"])
+    holed = array.to_series().drop(X[100:200] + 9)
+    assert detrend(run, background=holed, **options)["uv"].isna().sum() == 100
 
 
 def test_weights_used_as_anchors_are_warned_of():

@@ -185,7 +185,6 @@ class BaselineDetrender(Detrender, TrendEstimator):
         learned = name == "auto" and settings.standardize and settings.lam_grid is None
         anchors = check_stretches(arguments["anchors"], "anchors")
         _check_combination(arguments, anchors is not None, len(quantiles))
-        learned &= anchors is None  # there are no peaks to tell from drift
         robust = arguments["robust"]
         if isinstance(robust, str):
             check_option(robust, "robust", ("auto", True, False))
@@ -200,7 +199,7 @@ class BaselineDetrender(Detrender, TrendEstimator):
             windowing=None if size is None else Windowing(size, arguments["overlap"]),
             mode=check_option(arguments["mode"], "mode", ("subtract", "divide")),
             recenter=recenter,
-            learned=learned,
+            learned=learned and anchors is None,  # there are no peaks among those
             any_order=any_order,
             stiffness=stiffness if is_open else 1.0,
             robust=check_flag(robust, "robust"),

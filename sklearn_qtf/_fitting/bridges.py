@@ -6,6 +6,7 @@ stray far. A bridge looks as far to each side as its length calls for.
 
 from dataclasses import replace
 from itertools import starmap
+from typing import NamedTuple
 
 import numpy as np
 from numpy import ndarray
@@ -14,9 +15,10 @@ from scipy.ndimage import median_filter
 from .._solver import Problem, spans_of
 from .noise import LARGEST_TAIL, SD_PER_MAD, middle, noise_of
 
-_REACH = 0.2  # of a gap's length: the flanks that count most
+# The flanks that count most, as shares of a gap's length.
+_REACHES, _REACHES_AT_AN_END = (0.4, 0.2), (1.2, 0.5, 0.2)
 _SAFE_GAIN = 5.0  # how far any bridge may move, for a wiggle of 1 in its flanks
-_SHORTEST_GAP = 4
+_SHORTEST_GAP, _HIGHEST_DEGREE = 4, 4  # a cubic sags under a steep decay
 _SMOOTHING, _CLEARANCE, _MOST_PINS = 7, 1.8, 50  # readings; their standard deviations
 
 
@@ -89,21 +91,36 @@ def _bridge(
     ends = np.arange(max(k - 1, 0), min(k + 1, len(x)))
     low, high = min(at[0], x[ends[0]]), max(at[-1], x[ends[-1]])
     u, at = ((one - (low + high) / 2) / (high - low) for one in (x, at))
-    weights = weights / (1 + ((abs(u) - 0.5) / _REACH) ** 2) ** 3
     chord, y, bulge = np.interp(at, u[ends], y[ends]), y - y[ends[0]], np.zeros(len(at))
-    for degree in range(1, min(4, len(x))):
+    reaches = _REACHES if len(ends) == 2 else _REACHES_AT_AN_END
+    kernels = [weights / (1 + ((abs(u) - 0.5) / reach) ** 2) ** 3 for reach in reaches]
+    for degree in range(1, min(_HIGHEST_DEGREE + 1, len(x))):
         powers = np.vander(u, degree + 1)
-        fit = np.linalg.pinv((powers.T * weights) @ powers, 1e-14) @ (
-            powers.T * weights
-        )
         chords = [np.interp(at, u[ends], one) for one in powers[ends].T]
         curves = np.vander(at, degree + 1) - np.transpose(chords)
-        influence = curves[np.linspace(0, len(at) - 1, 5).astype(int)] @ fit
-        wiggle = np.sqrt(np.average((y - powers @ (fit @ y)) ** 2, weights=weights))
-        gain = abs(influence).sum(axis=1).max()
-        doubt = gain * wiggle + 3 * noise * np.linalg.norm(influence, axis=1).max()
-        drawn = curves @ (fit @ y)
-        proof = 2 if len(ends) == 2 else 3**degree  # past an end, nothing reins it in
-        if gain <= _SAFE_GAIN or abs(drawn - bulge).max() > proof * doubt:
-            bulge = drawn
+        tried = [_bulge(curves, powers, y, kernel, noise) for kernel in kernels]
+        best = min(tried, key=lambda one: one.doubt)
+        proof = 1.5 if len(ends) == 2 else 3**degree  # past an end, nothing reins it in
+        if abs(best.values - bulge).max() > proof * best.doubt:
+            bulge = best.values
+        elif safe := [one for one in tried if one.gain <= _SAFE_GAIN]:
+            bulge = min(safe, key=lambda one: one.doubt).values
     return chord + bulge
+
+
+class _Bulge(NamedTuple):
+    values: ndarray  # over the chord
+    gain: float
+    doubt: float  # how far the flanks' wiggles and noise may have moved it
+
+
+def _bulge(
+    curves: ndarray, powers: ndarray, y: ndarray, weights: ndarray, noise: float
+) -> _Bulge:
+    weighted = powers.T * weights
+    fit = np.linalg.pinv(weighted @ powers, 1e-14) @ weighted
+    influence = curves[np.linspace(0, len(curves) - 1, 5).astype(int)] @ fit
+    wiggle = np.sqrt(np.average((y - powers @ (fit @ y)) ** 2, weights=weights))
+    gain = abs(influence).sum(axis=1).max()
+    doubt = gain * wiggle + 3 * noise * np.linalg.norm(influence, axis=1).max()
+    return _Bulge(curves @ (fit @ y), gain, doubt)

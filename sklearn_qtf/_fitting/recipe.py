@@ -182,20 +182,21 @@ class Recipe:
 
     def _mend(self, problem: Problem) -> Mended:
         """Pose the problem that is to be solved, but for its lam."""
-        if self.plan is not None:
-            return Mended(self.plan.apply(problem), self.plan.repairs)
-        if problem.background is not None and (self.robust or np.isnan(problem.lam[0])):
-            problem = problem.less(self._pilot(problem).coef)
-        mended = Mended(problem, [])
-        if self.robust:
-            width, is_released = self.search.peak_width, self.bends == "released"
-            mended = mend(
-                problem, self.kept[0], width, self.follow_dead_ends, is_released
-            )
+        mended = self._around_faults(problem)
         if self.anchored is None:
             return mended
         anchors = replace(mended.problem.only(self.anchored), quantiles=np.full(1, 0.5))
         return mended._replace(problem=anchors)
+
+    def _around_faults(self, problem: Problem) -> Mended:
+        if self.plan is not None:
+            return Mended(self.plan.apply(problem), self.plan.repairs)
+        if problem.background is not None and (self.robust or np.isnan(problem.lam[0])):
+            problem = problem.less(self._pilot(problem).coef)
+        if not self.robust:
+            return Mended(problem, [])
+        width, is_released = self.search.peak_width, self.bends == "released"
+        return mend(problem, self.kept[0], width, self.follow_dead_ends, is_released)
 
     def _pilot(self, problem: Problem) -> Solution:
         """Faults and lam are judged on what a first fit of the background leaves."""
@@ -238,15 +239,20 @@ class Recipe:
             Outcome(
                 p.less(fit.coef),
                 fit,
-                self._bridged(p, whole, self.trends(p, fit)),
+                self._bridged(p, whole, self.trends(p, fit), one.repairs),
                 one.selection,
                 one.repairs + _bends(p),
             )
             for p, whole, fit, one in zip(problems, given, fits, posed, strict=True)
         ]
 
-    def _bridged(self, problem: Problem, whole: Problem, trends: ndarray) -> ndarray:
+    def _bridged(
+        self, problem: Problem, whole: Problem, trends: ndarray, repairs: list[Repair]
+    ) -> ndarray:
         if self.anchored is not None:
+            at = whole.nodes()
+            for one in (one for one in repairs if one.kind == "dropout"):
+                whole = whole.only((at < one.first) | (at > one.last))
             return between_anchors(problem, whole, trends[:, 0])[:, None]
         if not self.bridges or (self.excluded is None and whole.weights is None):
             return trends

@@ -80,7 +80,15 @@ def detrend(
             f"estimator must be a detrender or a filter; got {estimator!r}."
         )
     if keys:
-        result = by_group(estimator, data, Metadata(), keys)
+        if (
+            settings_of(estimator).has_stretches
+            and not estimator.__sklearn_is_fitted__()
+        ):
+            result = lazily(
+                estimator, data, Metadata(groups=keys)
+            )  # one may miss a group
+        else:
+            result = by_group(estimator, data, Metadata(), keys)
         return result[[*keys, *result.columns.drop(keys)]]
     if overlap is not None:
         overlap = check_number(overlap, "overlap", low=0, integer=True)

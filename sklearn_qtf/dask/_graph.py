@@ -1,6 +1,6 @@
 """The tasks that detrend a lazy table: whole, in blocks of rows, or between halos."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import pairwise
 from typing import Any
@@ -70,7 +70,7 @@ def lazily(
         steps = [] if is_array else looks
         parts = _between_halos(step, estimator, given, chunks, steps, overlap)
     parts = [delayed(_either)(whole, i, part) for i, part in enumerate(parts)]
-    return _collection(estimator, X, parts)
+    return _collection(estimator, X, parts, keys)
 
 
 def _axis_of(estimator: Any, X: Any, given: Metadata) -> int:
@@ -107,9 +107,9 @@ def _chunks(X: Any) -> list[Any]:
     )
 
 
-def _collection(estimator: Any, X: Any, parts: list[Any]) -> Any:
+def _collection(estimator: Any, X: Any, parts: list[Any], keys: Sequence = ()) -> Any:
     if isinstance(X, dd.DataFrame):
-        meta = transformed(estimator, X._meta)
+        meta = transformed(estimator, X._meta, keys=[k for k in keys if k in X.columns])
         return dd.from_delayed(parts, meta, X.divisions, verify_meta=False)
     width = X.shape[1] * len(settings_of(estimator).kept)
     pairs = zip(parts, X.chunks[0], strict=True)

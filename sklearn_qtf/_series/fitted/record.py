@@ -11,6 +11,7 @@ from numpy import ndarray
 from ..._fitting.parallel import Runner
 from ..._fitting.stacks import Plan
 from ..input.axes import check_same_columns
+from ..input.backgrounds import has_positions
 from ..input.roles import Metadata, Roles, passed_by
 from ..input.series_set import SeriesSet
 from ..input.tables import Table
@@ -44,7 +45,14 @@ class Record:
     ) -> SeriesSet:
         check_same_columns(table.columns, self.columns)
         table = table.passing(passed_by(self.roles))
-        return self.reference.gather(table, self.axis, metadata, is_part)
+        series = self.reference.gather(table, self.axis, metadata, is_part)
+        is_placed = self.settings.has_stretches or has_positions(metadata.background)
+        if is_placed and series.is_count and not np.isnan(self.reference.steps).all():
+            raise ValueError(
+                "anchors, exclude and background are placed by the positions, which "
+                "fit had and this X has not. Pass positions= here too."
+            )
+        return series
 
     def batch(self, series: SeriesSet, runner: Runner) -> Batch:
         """Pose `series` with lam converted to their own step."""

@@ -38,7 +38,11 @@ def choose_axis(axis: Any, X: Any, signals: ndarray, given: Any, timed: bool) ->
     is_wide, is_labelled = n_columns > MOST_SENSORS, _is_an_axis(columns)
     if is_data_array(X) and is_time_index(columns):
         return 1
-    if is_labelled and not is_time_index(index) and not down < min(along, 0.7):
+    # Sensors, too, may be numbered 101, 102, ...
+    may_be_ids = is_labelled and along > 0.8 and _is_consecutive(columns)
+    if is_labelled and not (
+        may_be_ids or is_time_index(index) or down < min(along, 0.7)
+    ):
         return 1
     is_smooth = along < max(0.25, 1.5 / max(n_columns // 4, 1))
     axis = int(is_wide and not is_time_index(index) and (is_smooth or not timed))
@@ -63,8 +67,13 @@ def _is_an_axis(columns: pd.Index | None) -> bool:
     if is_time_index(columns) or (x := as_numbers(columns)) is None:
         return is_time_index(columns)
     steps = np.diff(x)
-    is_count = x[0] in (0, 1) and (steps == 1).all()
+    is_count = x[0] in (0, 1) and _is_consecutive(columns)
     return bool(((steps > 0).all() or (steps < 0).all()) and not is_count)
+
+
+def _is_consecutive(columns: Any) -> bool:
+    x = None if is_time_index(columns) else as_numbers(columns)
+    return x is not None and bool((np.diff(x) == 1).all())
 
 
 def _roughness(X: Any, signals: ndarray) -> tuple[float, float]:

@@ -9,25 +9,46 @@ from numpy import ndarray
 from .positions import as_times, measure_from
 from .roles import Metadata, interpret
 from .series_set import SeriesSet, locate
-from .tables import Table, as_floats, has_labels, is_data_array
+from .tables import Table, as_floats, has_labels, is_data_array, is_frame
+
+_LONGEST_STEP = 10  # of a record's usual ones: across a longer hole it is unknown
+
+
+def has_positions(value: Any) -> bool:
+    """Tell whether a background, or one of a list, may have positions of its own."""
+    items = value if isinstance(value, list | tuple) else [value]
+    return any(
+        isinstance(v, pd.Series) or is_frame(v) or is_data_array(v) for v in items[:64]
+    )
 
 
 def background_of(value: Any, series: SeriesSet) -> ndarray | None:
     """Return (n_backgrounds, length), in the caller's order; NaN where unknown."""
     if value is None:
         return None
-    value = value.to_pandas() if is_data_array(value) else value
-    if isinstance(value, list | tuple) and any(isinstance(v, pd.Series) for v in value):
-        return np.vstack([background_of(one, series) for one in value])  # type: ignore[misc]
-    if isinstance(value, pd.Series | pd.DataFrame):
-        records = _of_frame(pd.DataFrame(value), series)
-    else:
+    if not has_positions(value):
         records = _of_array(as_floats(value, "background"), series)
+    elif isinstance(value, list | tuple):
+        records = np.vstack([background_of(one, series) for one in value])  # type: ignore[misc]
+    else:
+        records = _of_frame(_as_frame(value), series)
     if np.isinf(records).any():
         raise ValueError("background contains infinity. Replace it with NaN.")
     if not len(records) or np.isnan(records).any(axis=0).all():
-        raise ValueError("background has no values at the positions of the readings.")
+        emptiest = np.isnan(records).sum(axis=1).argmax() if len(records) else 0
+        raise ValueError(
+            f"background has no values at the positions of the readings: see number "
+            f"{emptiest + 1} of {len(records)}."
+        )
     return records
+
+
+def _as_frame(value: Any) -> pd.DataFrame:
+    """Return a column for each record."""
+    if is_frame(value) and not isinstance(value, pd.DataFrame):
+        value = {name: value[name].to_numpy() for name in value.columns}
+    frame = pd.DataFrame(value.to_pandas() if is_data_array(value) else value)
+    return frame.T if frame.shape[1] > frame.shape[0] else frame
 
 
 def _of_array(values: ndarray, series: SeriesSet) -> ndarray:
@@ -44,11 +65,12 @@ def _of_array(values: ndarray, series: SeriesSet) -> ndarray:
 
 def _of_frame(frame: pd.DataFrame, series: SeriesSet) -> ndarray:
     labels = series.located().labels
-    if series.axis and frame.shape[1] > frame.shape[0]:
-        frame = frame.T
-    if frame.index.equals(labels):
+    if frame.index.equals(labels) and has_labels(labels):
         return as_floats(frame, "background").T
-    reading = interpret(frame, 0, Metadata())
+    is_named = (
+        isinstance(labels.name, str) and labels.name in frame and frame.shape[1] > 1
+    )
+    reading = interpret(frame, 0, Metadata(labels.name if is_named else None))
     signals = frame.iloc[:, np.delete(np.arange(frame.shape[1]), reading.passed)]
     values, positions = as_floats(signals, "background"), reading.metadata.positions
     if positions is None and not has_labels(frame.index):
@@ -63,7 +85,12 @@ def _of_frame(frame: pd.DataFrame, series: SeriesSet) -> ndarray:
         )
     at, x = series.located().values, own.values
     if series.is_time:
-        x = measure_from(as_times(labels).min(), own.labels)  # type: ignore[union-attr]
+        try:
+            x = measure_from(as_times(labels).min(), own.labels)  # type: ignore[union-attr]
+        except ValueError as error:
+            raise ValueError(
+                "Either background or X has no time zone. Give both one."
+            ) from error
     order = np.argsort(x, kind="stable")
     slack = np.median(np.diff(x[order])) / 2 if len(x) > 1 else 0
     if at.min() < x.min() - slack or at.max() > x.max() + slack:
@@ -72,4 +99,8 @@ def _of_frame(frame: pd.DataFrame, series: SeriesSet) -> ndarray:
             f"background runs from {first} to {last} and does not cover the positions "
             f"of X, {labels[at.argmin()]} to {labels[at.argmax()]}. Cut X to fit."
         )
-    return np.array([np.interp(at, x[order], one) for one in values[order].T])
+    x, values = x[order], values[order]
+    after = x.searchsorted(at).clip(1, len(x) - 1)
+    is_hole = x[after] - x[after - 1] > (2 * slack * _LONGEST_STEP or np.inf)
+    is_hole &= np.minimum(x[after] - at, at - x[after - 1]) > slack
+    return np.where(is_hole, np.nan, [np.interp(at, x, one) for one in values.T])

@@ -130,8 +130,9 @@ def _of_data_array(
     elif axis is None:
         axis = interpret(array, "auto", given).axis if array.ndim == 2 else -1
     axis = _check_axis(axis, array.ndim)
-    given = Metadata(*(aligned(value, work, axis) for value in given))
-    given = given._replace(**{k: _as_values(v) for k, v in given.of_fit().items()})
+    given = given._replace(
+        **{k: _as_values(aligned(v, work, axis)) for k, v in given.of_fit().items()}
+    )
     table = _of_array(
         work.data, axis, _with_labels(given, _labels(work, work.dims[axis]))
     )

@@ -92,9 +92,12 @@ def locate_marks(marks: pd.Index, located: Positions, name: str) -> NDArray[np.f
                 f"{name} must be numbers, as the positions are; got {marks.tolist()}."
             )
         if located.labels.dtype.kind in "iu" and not located.is_count:  # may be shifted
-            marks = marks if marks.dtype.kind in "iuf" else pd.Index(numbers)
+            marks = (
+                marks.astype(object) if marks.dtype.kind in "iu" else pd.Index(numbers)
+            )
             return (
-                np.asarray(marks - located.labels.min(), float) + located.values.min()
+                np.asarray(marks - int(located.labels.min()), float)
+                + located.values.min()
             )
         return np.asarray(marks, float) if marks.dtype.kind in "iu" else numbers
     times = as_times(located.labels)

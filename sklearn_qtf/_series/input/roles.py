@@ -1,5 +1,6 @@
 """What each part of a call is: which way the series run, and which columns are none."""
 
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from ..messages import warn
 from .axes import choose_axis
 from .groups import as_ids
 from .names import POSITION, SPECTRAL
-from .positions import is_time_index, runs_one_way
+from .positions import as_numbers, is_time_index, runs_one_way
 from .tables import as_floats, axis_labels, is_data_array, is_frame, read_table, take
 
 Roles = dict[
@@ -79,16 +80,18 @@ def interpret(
     for role, value in found.items():
         if value is None and role in roles:
             value = _columns(X, roles[role])
-        found[role] = aligned(value, X, axis)
-    if "background" in roles:  # by row, whatever the positions
+        is_record = role == "background" and is_data_array(value)
+        found[role] = value if is_record else aligned(value, X, axis)
+    if "background" in roles or _is_column_like(found["background"], X, axis):
         found["background"] = as_floats(found["background"], "background")
     return Reading(axis, Metadata(**found), roles)
 
 
 def names_in(value: Any, n_rows: int = 0) -> list[str]:
     """Tell a few distinct names of columns from an id for each row."""
-    if isinstance(value, list) and len(value) <= 8 and {*map(type, value)} == {str}:
-        return value if len({*value}) == len(value) != n_rows else []
+    is_short = isinstance(value, list | tuple | pd.Index) and len(value) <= 64
+    if is_short and {*map(type, value)} == {str}:
+        return list(value) if len({*value}) == len(value) != n_rows else []
     return [value] if isinstance(value, str) else []
 
 
@@ -116,6 +119,14 @@ def aligned(value: Any, X: Any, axis: int) -> Any:
             :, _order(value.columns, axis_labels(X, 1))
         ]
     return value
+
+
+def _is_column_like(value: Any, X: Any, axis: int) -> bool:
+    """Tell covariates that share the rows of X, whatever gives their positions."""
+    if axis or not isinstance(value, pd.Series | pd.DataFrame):
+        return False
+    own = pd.DataFrame(value)
+    return own.index.equals(axis_labels(X, 0)) and not _axis_columns(own, [], None)
 
 
 def _order(own: pd.Index, wanted: pd.Index | None) -> ndarray | slice:
@@ -164,17 +175,21 @@ def _axis_columns(X: Any, taken: list[int], groups: Any) -> Roles:
     if not is_frame(X):
         return {}
     times = [k for k in time_columns(X) if k not in taken]
+    names = enumerate(_names_of(X))
     named = [
-        k
-        for k, name in enumerate(_names_of(X))
-        if isinstance(name, str) and (POSITION.search(name) or SPECTRAL.search(name))
-        if k not in (*taken, *times)
+        k for k, name in names if _names_an_axis(name) and k not in (*taken, *times)
     ]
     if len(named) > _MOST_AXES or X.shape[0] < _FEWEST_ROWS:
         named = []
     spare = X.shape[1] - len(taken) - len(times) - 1  # one must be left as the signal
     axes = times + [k for k in named if _is_axis(X, k, groups)][: max(spare, 0)]
     return {"axes": axes} if axes else {}
+
+
+def _names_an_axis(name: Any) -> bool:
+    if not isinstance(name, str) or re.match(r"T\b", name):  # a temperature
+        return False
+    return bool(POSITION.search(name) or SPECTRAL.search(name))
 
 
 def _is_axis(X: Any, k: int, groups: Any) -> bool:
@@ -191,17 +206,38 @@ def _is_axis(X: Any, k: int, groups: Any) -> bool:
 
 
 def _positions_among(X: Any, axes: list[int], signals: ndarray) -> Roles:
-    """Take the one column of times; else an index of times; else the first axis."""
+    """Take the one column of times; else the index, if it is an axis; else a column."""
     names, times = _names_of(X), time_columns(X) if axes else []
     numbers = [k for k in axes if k not in times]
     if len(times) == 1 and times[0] in axes:
         return {"positions": times}
-    if numbers and not is_time_index(axis_labels(X, 0)):
+    index: Any = axis_labels(X, 0)
+    is_placed = is_time_index(index) or (
+        numbers and getattr(index, "name", None) and as_numbers(index) is not None
+    )
+    if numbers and not is_placed:
         return {"positions": numbers[:1]}
-    for name in (names[k] for k in signals) if names and X.shape[0] else ():
-        if str(name).lower() in _SURELY_POSITIONS:
+    if names and X.shape[0]:
+        _warn_of_flawed_axes(X, signals.tolist())
+    return {}
+
+
+def _warn_of_flawed_axes(X: Any, signals: list[int]) -> None:
+    """A missing or misplaced value keeps a column from being taken for an axis."""
+    names = _names_of(X)
+    suspects = [k for k in signals if _names_an_axis(names[k])]
+    for k in suspects if len(suspects) <= _MOST_AXES else ():
+        name, steps = (
+            names[k],
+            np.diff(as_floats(take(X, np.s_[:, [k]]), "X")[:, 0]),
+        )
+        nearly = (
+            len(signals) > 1
+            and len(steps) >= _FEWEST_ROWS
+            and abs(np.nansum(np.sign(steps))) > 0.9 * len(steps)
+        )
+        if nearly or name.lower() in _SURELY_POSITIONS:
             warn(
                 f"Column {name!r} is detrended like the others. If it holds the "
                 f"positions, pass positions={name!r}."
             )
-    return {}

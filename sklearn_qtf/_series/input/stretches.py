@@ -14,16 +14,16 @@ def check_stretches(value: Any, name: str) -> pd.Index | None:
     """Return the ends of the stretches, in pairs. One pair may stand alone."""
     if value is None:
         return None
-    ends = np.array(
-        value if isinstance(value, list | tuple) else np.asarray(value), object
+    items = list(value) if isinstance(value, list | tuple) else np.asarray(value)
+    pairs = (
+        [list(v) if np.ndim(v) else v for v in items] if np.iterable(items) else value
     )
+    ends = np.array(pairs, object)
     if not ends.size and ends.ndim:
         return None
     if ends.ndim not in (1, 2) or ends.shape[-1] != 2 or any(map(np.ndim, ends.flat)):
         raise ValueError(f"{name} must be a list of (low, high) pairs; got {value!r}.")
-    marks = pd.Index(
-        np.ravel(value) if isinstance(value, ndarray) else ends.ravel().tolist()
-    )
+    marks = pd.Index(ends.ravel().tolist())
     if marks.hasnans:
         raise ValueError(f"{name} must hold positions; got a missing value.")
     return marks
@@ -37,8 +37,8 @@ def spans_in(series: SeriesSet, marks: pd.Index | None, name: str) -> ndarray:
 
 
 def within(x: ndarray, spans: ndarray) -> ndarray:
-    """Flag the rising positions that lie in a stretch, ends included."""
-    flags, slack = np.zeros(len(x), bool), 1e-9 * (x[-1] - x[0])
+    """Flag the rising positions in a stretch, ends included despite any rounding."""
+    flags, slack = np.zeros(len(x), bool), 1e-3 * (x[-1] - x[0]) / len(x)
     for low, high in spans:
         flags[x.searchsorted(low - slack) : x.searchsorted(high + slack, "right")] = (
             True
