@@ -23,8 +23,8 @@ from .wild_readings import may_be_wild
 
 _MOST_BYTES = 40e6  # of a batch: further from the cache, lanes only wait on memory
 _READINGS_AT_ONCE = 60_000  # set up by the same calls of NumPy
-# Compiling the lanes takes as long as solving about this many readings without them.
-_READINGS_TO_REPAY = 1_500_000
+# The lanes compile in a second or two, once. A few default fits show that they pay.
+_READINGS_TO_REPAY = 200_000
 _waiting: dict[int, float] = defaultdict(float)  # such readings so far, by order
 
 
