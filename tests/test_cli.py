@@ -62,9 +62,9 @@ def test_it_writes_what_the_estimator_gives_and_says_what_it_did(folder, capsys)
 
 
 def test_flags_reach_the_reader_and_the_estimator(folder):
-    flags = "--columns c a --quantile 0.1 --peak-width 1min --order 1 --mode divide"
+    flags = "--columns c a --quantile 0.9 --peak-width 1min --order 1 --mode divide"
     assert run(f"in.csv -o out.csv.gz {flags}") == 0
-    model = BaselineDetrender(0.1, peak_width="1min", order=1, mode="divide")
+    model = BaselineDetrender(0.9, peak_width="1min", order=1, mode="divide")
     expected = model.fit_transform(SENSORS[["c", "a"]])
     assert_allclose(pd.read_csv("out.csv.gz", index_col=0), expected, atol=1e-7)
 
@@ -99,7 +99,7 @@ def test_names_like_formulas_stay_text(folder):
         ("in.csv -o out.csv --plot fit.doc", "--plot must end in"),
         ("in.csv -o out.csv --columns z", "'z'"),
         ("in.csv -o out.csv --quantile 2", "quantile must be"),
-        ("in.csv -o out.csv --order two", "order must be"),
+        ("in.csv -o out.csv --order two", "--order"),
         ("in.csv -o out.csv --max-bytes 100", "dask"),
         ("in.csv -o out.csv --events e.csv --rule quantile --threshold 6", "threshold"),
         ("in.csv -o out.csv --events e.csv --rule absolute", "needs --threshold"),

@@ -75,7 +75,8 @@ DETRENDER: dict[str, dict[str, Any]] = {
     },
     "order": {
         "type": _number_or_text,
-        "help": "degree of the pieces, 0 to 3 (default: auto)",
+        "choices": ["auto", 0, 1, 2, 3],
+        "help": "degree of the pieces (default: auto)",
     },
     "peak_width": {
         "type": _number_or_text,

@@ -69,7 +69,8 @@ class Fitted:
             heights = heights.T.set_axis(self.row_names(), axis=1)
         heights = heights.dropna(axis=1, how="all").reset_index(drop=True)
         rule = args.rule or ("noise" if args.threshold is None else "mad")
-        direction = args.direction or ("both" if self.model.quantile == 0.5 else "up")
+        two_sided = self.model.quantile == 0.5 and (args.threshold or 0) >= 0
+        direction = args.direction or ("both" if two_sided else "up")
         detector = SignalDetector(args.threshold, rule=rule, direction=direction)
         detector.fit(heights, groups=self.metadata.get("groups"))
         return detector.events(heights, split=args.split, **self.metadata)

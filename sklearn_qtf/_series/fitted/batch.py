@@ -266,8 +266,10 @@ class Batch:
         self, selections: dict[int, Selection], subject: Callable[[list[int]], str]
     ) -> None:
         """Warn once for all the series that are upside down, and once of toss-ups."""
-        if turned := [i for i, one in selections.items() if one.upside_down]:
-            quantile = self.settings.quantiles[self.settings.kept[0]]
+        quantile = self.settings.quantiles[self.settings.kept[0]]
+        turned = [i for i, one in selections.items() if one.upside_down]
+        # 0.95 is the setting for dips. Another high one may be meant as an envelope.
+        if turned and not 0.5 < quantile < 0.95:
             warn_upside_down(subject(turned), quantile)
         widths = {
             i: self.series.length_of(one.rival_width, i)
