@@ -15,7 +15,7 @@ from .. import BaselineDetrender, SignalDetector
 from .._estimators.base import batch_for, record_of
 from .._series.fitted.alternatives import alternatives_to
 from .._series.fitted.reports import stretches_table
-from .._series.input.roles import Metadata, passed_by
+from .._series.input.roles import Metadata, signals_of
 from ..io import read_series
 from ..io._sheet.columns import distinct_names
 from .arguments import DETRENDER, READER
@@ -36,8 +36,7 @@ class Fitted:
     @property
     def signals(self) -> list[int]:
         """The places of the columns that do not merely pass through."""
-        passed = passed_by(record_of(self.model).roles)
-        return np.delete(np.arange(self.frame.shape[1]), passed).tolist()
+        return signals_of(self.frame, record_of(self.model).roles).tolist()
 
     def row_names(self) -> list[str]:
         """Name spectra in rows, alike for their events and their plots."""

@@ -23,9 +23,8 @@ from .selection.peak_floor import lam_for_width
 from .selection.search import AnySolver, Search, Selection
 from .stacks import Plan, shared_faults
 
-_PILOT_WIDTH = (
-    1 / 30
-)  # of the series: the peaks kept by the fit that sizes a background
+# Of the series: the peaks kept by the fit that sizes a background.
+_PILOT_WIDTH = 1 / 30
 
 
 class Outcome(NamedTuple):

@@ -96,6 +96,16 @@ def _set_row(sweep: Sweep, p: int, beside_diagonal: float) -> None:
 
 
 @shared
+def _take_in(sweep: Sweep, d: Any, k: Any, lead: Any, total: Any, inverse: Any) -> None:
+    """Add row k to a pivot's total weight, noting the factors of its rotation."""
+    before = total[0]
+    sweep.added[k], sweep.given[k] = d[k] * lead, -lead * inverse[0]
+    total[0] = before + sweep.added[k] * lead
+    inverse[0] = 1.0 / total[0]
+    d[k] = d[k] * before * inverse[0]
+
+
+@shared
 def _entry(R: ndarray, p: int, q: int) -> float:
     return R[p, q] if may(q > p) else 1.0 if q == p else 0.0
 
@@ -129,11 +139,7 @@ def _eliminate_jump(
     total, inverse = carried(j, weight + own), carried(j, 1.0 / (weight + own))
     d[j] = own * weight * inverse[0]
     for p in falling(0, j):
-        lead, before = R[p, j], total[0]
-        sweep.added[p], sweep.given[p] = d[p] * lead, -lead * inverse[0]
-        total[0] = before + sweep.added[p] * lead
-        inverse[0] = 1.0 / total[0]
-        d[p] = d[p] * before * inverse[0]
+        _take_in(sweep, d, p, R[p, j], total, inverse)
     for q in columns(0, S):
         running = carried(j, own * _entry(R, j, q))
         for p in falling(0, j):
@@ -207,11 +213,7 @@ def absorb_spare(sweep: Sweep, count: int, p: int) -> None:
     inverse = carried(count, 1.0 / total[0])
     spare_d[0] = spare_d[0] * d[p] * inverse[0]
     for j in rising(1, count):
-        lead, before = spare[j, p], total[0]
-        sweep.added[j], sweep.given[j] = spare_d[j] * lead, -lead * inverse[0]
-        total[0] = before + sweep.added[j] * lead
-        inverse[0] = 1.0 / total[0]
-        spare_d[j] = spare_d[j] * before * inverse[0]
+        _take_in(sweep, spare_d, j, spare[j, p], total, inverse)
     d[p] = total[0]
     for q in columns(p + 1, S):
         entry, part = R[p, q], spare[0, q]

@@ -84,9 +84,8 @@ def detrend(
             settings_of(estimator).has_stretches
             and not estimator.__sklearn_is_fitted__()
         ):
-            result = lazily(
-                estimator, data, Metadata(groups=keys)
-            )  # one may miss a group
+            # A stretch may lie outside one partition's groups, so check them together.
+            result = lazily(estimator, data, Metadata(groups=keys))
         else:
             result = by_group(estimator, data, Metadata(), keys)
         return result[[*keys, *result.columns.drop(keys)]]

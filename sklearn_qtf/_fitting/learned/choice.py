@@ -158,5 +158,5 @@ def _rival(views: list[View], pick: _Pick, step: float) -> float | None:
             hump = view.trends[supple] - view.trends[view.nearest(8 * pick.width, 1)]
             runs = np.cumsum(hump < hump.max() / 2)
             share = np.count_nonzero(runs == runs[hump.argmax()]) / PLACES
-            widths.append(share * (view.part.stop - view.part.start) * step)
+            widths.append(share * view.size * step)
     return float(np.median(widths)) if 2 * len(widths) > len(views) else None

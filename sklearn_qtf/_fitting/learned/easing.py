@@ -10,7 +10,7 @@ from scipy.ndimage import grey_opening, label
 
 from ..._solver import Problem
 from .ladder import ORDERS, PLACES
-from .survey import Survey, View, rungs_of
+from .survey import Survey, View
 
 # In the log of the error about a place: what a bend must gain, and what is a tie.
 _LEAST_GAIN, _TIE = 0.6, 0.15
@@ -38,7 +38,7 @@ def widths_by_place(view: View, width: float, order: int, spared: float = 0) -> 
     widths = np.where(taken < rung, _SUPPLER * view.widths[taken], width)
     widths = _graded(view, widths, rung)
     runs, count = label((widths < width) & (spared > 0))
-    size = 2 * int(_TAILS * spared / (view.part.stop - view.part.start) * PLACES) + 3
+    size = 2 * int(_TAILS * spared / view.size * PLACES) + 3
     for run in (runs == k + 1 for k in range(count)):
         supple = view.trends[taken[run].min()]
         hump = supple - grey_opening(supple, size, mode="nearest")
@@ -53,12 +53,9 @@ def _graded(view: View, widths: ndarray, rung: int) -> ndarray:
     Beside a sheer change of stiffness the trend sags, as it does at a free end.
     """
     places, local = np.arange(PLACES), view.verdict.local
-    distances = (
-        abs(places[:, None] - places) * (view.part.stop - view.part.start) / PLACES
-    )
+    distances = abs(places[:, None] - places) * view.size / PLACES
     graded = (widths + _GRADE * distances).min(axis=1)
-    rungs = rungs_of(ORDERS[rung])
-    nearest = rungs[abs(np.log(view.widths[rungs] / graded[:, None])).argmin(axis=1)]
+    nearest = view.nearest(graded, ORDERS[rung])
     return np.where(local[nearest, places] <= local[rung] + _TIE, graded, widths)
 
 
@@ -72,9 +69,8 @@ def ease(
         return problem
     widths = np.zeros(len(profile))
     for view in found.views:
-        size = view.part.stop - view.part.start
         own = widths_by_place(view, width, k, spared / profile.step)
-        own = own[((np.arange(size) + 0.5) * (PLACES / size)).astype(int)]
+        own = own[((np.arange(view.size) + 0.5) * (PLACES / view.size)).astype(int)]
         widths[view.part] = np.maximum(widths[view.part], own)  # both must agree
     if widths.min() >= width:
         return problem

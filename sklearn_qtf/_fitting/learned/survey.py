@@ -1,6 +1,7 @@
 """Show a series to the network, in stretches if it is long."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy import ndarray
@@ -33,9 +34,15 @@ class View:
     left: ndarray  # likewise what each leaves, in the units of the readings
     converged: bool
 
-    def nearest(self, width: float, order: int) -> int:
+    @property
+    def size(self) -> int:
+        return self.part.stop - self.part.start
+
+    def nearest(self, width: float | ndarray, order: int) -> Any:
+        """Return the rung of that order for a width, or one for each of several."""
         rungs = rungs_of(order)
-        return rungs[abs(np.log(self.widths[rungs] / width)).argmin()]
+        ratios = self.widths[rungs] / np.asarray(width)[..., None]
+        return rungs[abs(np.log(ratios)).argmin(axis=-1)]
 
 
 @dataclass(frozen=True, eq=False)

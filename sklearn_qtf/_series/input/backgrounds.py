@@ -7,7 +7,7 @@ import pandas as pd
 from numpy import ndarray
 
 from .positions import as_times, measure_from
-from .roles import Metadata, interpret
+from .roles import Metadata, interpret, signals_of
 from .series_set import SeriesSet, locate
 from .tables import Table, as_floats, has_labels, is_data_array, is_frame
 
@@ -71,7 +71,7 @@ def _of_frame(frame: pd.DataFrame, series: SeriesSet) -> ndarray:
         isinstance(labels.name, str) and labels.name in frame and frame.shape[1] > 1
     )
     reading = interpret(frame, 0, Metadata(labels.name if is_named else None))
-    signals = frame.iloc[:, np.delete(np.arange(frame.shape[1]), reading.passed)]
+    signals = frame.iloc[:, signals_of(frame, reading.roles)]
     values, positions = as_floats(signals, "background"), reading.metadata.positions
     if positions is None and not has_labels(frame.index):
         return _of_array(values, series)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from .groups import split_levels
 from .positions import is_time_index
-from .roles import Metadata, aligned, interpret, names_in
+from .roles import Metadata, aligned, interpret, names_in, signals_of
 from .tables import as_floats, is_data_array, is_frame, is_lazy, take
 
 
@@ -74,7 +74,7 @@ def _of_frame(frame: Any, axis: int | str, given: Metadata) -> Unwrapped:
     if is_lazy(frame):  # its partitions come this way again
         return Unwrapped(frame, axis, given, lambda flat: flat)
     reading = interpret(frame, axis, given)
-    signals = np.delete(np.arange(frame.shape[1]), reading.passed).tolist()
+    signals = signals_of(frame, reading.roles).tolist()
     X = take(frame, np.s_[:, signals])
 
     def restore(flat: Any) -> Any:

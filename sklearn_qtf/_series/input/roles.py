@@ -14,9 +14,8 @@ from .names import POSITION, SPECTRAL
 from .positions import as_numbers, is_time_index, runs_one_way
 from .tables import as_floats, axis_labels, is_data_array, is_frame, read_table, take
 
-Roles = dict[
-    str, list[int]
-]  # the places of the columns that pass through, by their use
+# The places of the columns that pass through, by their use.
+Roles = dict[str, list[int]]
 _FEWEST_ROWS, _MOST_AXES = 8, 3  # more columns named like an axis are points along one
 _SURELY_POSITIONS = "time", "timestamp", "seconds", "wavelength", "wavenumber"
 
@@ -49,6 +48,11 @@ def passed_by(roles: Roles) -> list[int]:
     return sorted({place for places in roles.values() for place in places})
 
 
+def signals_of(X: Any, roles: Roles) -> ndarray:
+    """Return the places of the columns that do not pass through."""
+    return np.delete(np.arange(X.shape[1]), passed_by(roles))
+
+
 def interpret(
     X: Any, axis: Any, given: Metadata, roles: Roles | None = None
 ) -> Reading:
@@ -63,7 +67,7 @@ def interpret(
     if roles is None:
         roles = {role: places for role, places in named.items() if places}
         roles |= _axis_columns(X, passed_by(roles), found["groups"])
-    signals = np.delete(np.arange(X.shape[1]), passed_by(roles))
+    signals = signals_of(X, roles)
     if "background" in roles and axis == 1:
         raise ValueError(
             "Columns as background need axis=0. For spectra, give a record."
