@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 
 import sklearn_qtf as q
@@ -77,6 +78,7 @@ def fitted_estimators():
         sensors,
     )
     yield from since_0_2(sensors)
+    yield from since_0_3()
     times = sensors.index.to_frame()
     yield (
         "regressor",
@@ -115,6 +117,29 @@ def since_0_2(sensors):
     yield "replay", q.OnlineDetrender().fit(history), "transform", history
     flat = q.detrend(faulty)
     yield "noise rule", q.SignalDetector(rule="noise").fit(flat), "predict", flat
+
+
+def since_0_3():
+    """Yield the like for stacks, what the user knows, both signs and a classifier."""
+    rng, x = np.random.default_rng(0), np.arange(600.0)
+    bands = np.exp(-0.5 * ((x[:, None] - [150, 300, 450]) / 5) ** 2)
+    drift, classes = 20 * np.sin(x / 200), np.arange(12) % 2
+    heights = np.c_[60 + 40 * classes, 90 - 30 * classes, np.full(12, 70)]
+    rows = heights @ bands.T + drift + 25 * (x > 380) + rng.normal(size=(12, 600))
+    yield "planned rows", q.BaselineDetrender(axis=1).fit(rows), "transform", rows
+    steps = q.BaselineDetrender(axis=1, recenter=True), LogisticRegression()
+    yield "classifier", make_pipeline(*steps).fit(rows, classes), "predict", rows
+    y = (bands @ [80, 50, 60] + drift + rng.normal(size=600))[:, None]
+    for name, options in {
+        "recentred run": {"recenter": True},
+        "anchored": {"anchors": [(0, 100), (200, 260), (340, 400), (500, 599)]},
+        "excluded": {"exclude": [(270, 330)], "stiffness": 3},
+        "on a blank": {"background": np.sin(x / 200)},
+    }.items():
+        yield name, q.BaselineDetrender(**options).fit(y), "transform", y
+    flat = (bands @ [80, -50, 60] + rng.normal(size=600))[:, None]
+    detector = q.SignalDetector(rule="noise", direction="both")
+    yield "both signs", detector.fit(flat), "predict", flat
 
 
 def curves():
