@@ -8,8 +8,8 @@ import pandas as pd
 from numpy import ndarray
 from numpy.typing import ArrayLike
 
+from ._baseline.parallel import Runner
 from ._docstrings import with_shared_passages
-from ._fitting.parallel import Runner
 from ._series.fitted.batch import Batch
 from ._series.fitted.settings import check_settings
 from ._series.input.roles import aligned

@@ -14,9 +14,9 @@ from numpy.typing import ArrayLike
 from sklearn.model_selection import BaseCrossValidator
 from sklearn.pipeline import Pipeline
 
+from ._baseline.parallel import Runner
 from ._estimators.base import TrendEstimator, batch_for, settings_of
 from ._estimators.quantile_filter import QuantileTrendFilter
-from ._fitting.parallel import Runner
 from ._series.fitted.fit import pose
 from ._series.input.roles import Metadata, interpret
 from ._series.input.tables import axis_labels, read_table

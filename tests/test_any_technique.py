@@ -11,7 +11,7 @@ from scipy.special import expit
 from sklearn.base import clone
 
 from sklearn_qtf import BaselineDetrender, detrend, quantile_trend_filter
-from sklearn_qtf._fitting.learned import ladder, network
+from sklearn_qtf._baseline.learned import ladder, network
 from sklearn_qtf._solver import Solver
 
 seeds = pytest.mark.parametrize("seed", range(4))

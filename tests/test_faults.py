@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter1d
 
-from sklearn_qtf._fitting.faults.repairs import mend
+from sklearn_qtf._baseline.faults.repairs import mend
 from sklearn_qtf._solver import Problem
 
 seeds = pytest.mark.parametrize("seed", range(5))

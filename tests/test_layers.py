@@ -9,10 +9,25 @@ import pytest
 import sklearn_qtf
 
 ROOT = Path(sklearn_qtf.__file__).parent
-LAYERS = {"_cli": 0, "__main__": 0, "io": 0, "plotting": 0}  # the estimators' is 1
-LAYERS |= {"_series": 2, "_fitting": 3, "_solver": 4, "_kernels": 5}
-MAY_IMPORT = {0: {0, 1, 2}, 1: {1, 2, 3, 4}, 2: {2, 3, 4}, 3: {3, 4}, 4: {4, 5}, 5: {5}}
+# Each layer, and those that it may import besides itself. "" is the estimators'.
+MAY_IMPORT = {
+    "outside": {"", "_series"},
+    "": {"_legacy", "_series", "_events", "_baseline", "_noise", "_solver"},
+    "_legacy": {"_series", "_baseline", "_noise", "_solver"},
+    "_series": {"_events", "_baseline", "_noise", "_solver"},
+    "_events": {"_noise", "_solver"},
+    "_baseline": {"_noise", "_solver", "_kernels"},
+    "_noise": {"_solver", "_kernels"},
+    "_solver": {"_kernels"},
+    "_kernels": set(),
+}
+OUTSIDE = "_cli", "__main__", "io", "plotting"
+ON_ARRAYS = "_events", "_baseline", "_noise", "_solver", "_kernels"
 FILES = {str(path.relative_to(ROOT)): path for path in sorted(ROOT.rglob("*.py"))}
+
+
+def layer_of(name):
+    return "outside" if name in OUTSIDE else name if name in MAY_IMPORT else ""
 
 
 def imports(path):
@@ -27,15 +42,27 @@ def imports(path):
 
 @pytest.mark.parametrize("file", FILES)
 def test_no_layer_reaches_up_or_past_its_neighbours(file):
-    layer = LAYERS.get(Path(file).parts[0].removesuffix(".py"), 1)
+    layer = layer_of(Path(file).parts[0].removesuffix(".py"))
     for name in imports(FILES[file]):
-        assert layer < 3 or name[0] not in ("sklearn", "pandas", "warnings")
-        assert layer != 2 or name[:2] != ["sklearn", "base"]
-        assert name[0] != "sklearn_qtf" or LAYERS.get(name[1], 1) in MAY_IMPORT[layer]
+        assert layer not in ON_ARRAYS or name[0] not in (
+            "sklearn",
+            "pandas",
+            "warnings",
+        )
+        assert layer != "_series" or name[:2] != ["sklearn", "base"]
+        if name[0] == "sklearn_qtf":
+            assert layer_of(name[1]) in {layer, *MAY_IMPORT[layer]}
 
 
 def test_every_layer_has_files():
-    assert set(LAYERS) <= {Path(file).parts[0].removesuffix(".py") for file in FILES}
+    folders = {Path(file).parts[0].removesuffix(".py") for file in FILES}
+    assert {*MAY_IMPORT, *OUTSIDE} - {"", "outside"} <= folders
+
+
+@pytest.mark.parametrize("file", [f for f in FILES if not f.startswith("_legacy")])
+def test_what_serves_older_pickles_has_one_door(file):
+    for name in imports(FILES[file]):
+        assert name[1:2] != ["_legacy"] or name[2].startswith("upgrade_")
 
 
 @pytest.mark.parametrize("file", [f for f in FILES if not f.startswith("_estimators")])

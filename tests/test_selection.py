@@ -22,7 +22,7 @@ from sklearn_qtf import (
     model_selection,
     quantile_trend_filter,
 )
-from sklearn_qtf._fitting.selection.grid import coarse_to_fine, middle_of_valley
+from sklearn_qtf._baseline.selection.grid import coarse_to_fine, middle_of_valley
 from sklearn_qtf.datasets import make_peaks, make_quantile_design
 from sklearn_qtf.model_selection import FullSeriesSplit, ebic_scorer, lam_grid
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from sklearn_qtf._fitting.learned import network
+from sklearn_qtf._baseline.learned import network
 
 ROOT = Path(__file__).parents[1]
 

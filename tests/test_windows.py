@@ -9,10 +9,10 @@ from oracles import make_problem, objective_of
 from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_qtf import BaselineDetrender, WindowedQuantileTrendFilter
-from sklearn_qtf._fitting.parallel import Runner
-from sklearn_qtf._fitting.selection.scale import bulk_of
-from sklearn_qtf._fitting.windows.consensus import Consensus, Rule
-from sklearn_qtf._fitting.windows.solver import plan_windows
+from sklearn_qtf._baseline.parallel import Runner
+from sklearn_qtf._baseline.selection.scale import bulk_of
+from sklearn_qtf._baseline.windows.consensus import Consensus, Rule
+from sklearn_qtf._baseline.windows.solver import plan_windows
 from sklearn_qtf._solver import Solver
 from sklearn_qtf.datasets import make_peaks
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from joblib import Parallel, delayed
 
-from sklearn_qtf._fitting.learned import ladder, network
+from sklearn_qtf._baseline.learned import ladder, network
 from sklearn_qtf._solver import Solver
 
 from .examples import example

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy import ndarray
 
-from sklearn_qtf._fitting.learned import ladder
+from sklearn_qtf._baseline.learned import ladder
 from sklearn_qtf._solver import Solver, expect
 
 from .simulator import Signal, simulate

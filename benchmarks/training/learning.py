@@ -10,7 +10,7 @@ import numpy as np
 import optax
 from numpy import ndarray
 
-from sklearn_qtf._fitting.learned import easing, ladder, network
+from sklearn_qtf._baseline.learned import easing, ladder, network
 
 Examples = dict[str, Any]  # those of `examples.example`, stacked
 _RATE = 6e-3

@@ -12,16 +12,16 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._baseline.parallel import Runner
 from .._docstrings import with_shared_passages
-from .._fitting.parallel import Runner
+from .._legacy import upgrade_transformer
 from .._series.fitted.batch import Batch
 from .._series.fitted.fit import Learned, learn, pose
-from .._series.fitted.record import Record
+from .._series.fitted.record import Record, with_plain_record
 from .._series.fitted.settings import Settings, check_runner
 from .._series.input.roles import Metadata, Reading, interpret
 from .._series.input.tables import axis_labels
 from .features import check_table
-from .pickles import restore_transformer, with_plain_record
 
 
 def _keeping_labels(method: Callable[..., Any]) -> Callable[..., Any]:
@@ -88,7 +88,7 @@ class RecordedTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator)
     def __setstate__(self, state: dict[str, Any]) -> None:
         defaults = type(self)().get_params()
         super().__setstate__(
-            restore_transformer(state, defaults, self._check_arguments)
+            upgrade_transformer(state, defaults, self._check_arguments)
         )
 
     @classmethod

@@ -11,7 +11,9 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._docstrings import with_shared_passages
-from .._series.fitted.events import SIGNS, Rule, find_events, flag_signal, usual_levels
+from .._events.levels import SIGNS, Rule
+from .._legacy import upgrade_detector
+from .._series.detection import event_table, flag_signal, usual_levels
 from .._series.fitted.record import known_groups
 from .._series.fitted.training_data import digest_of
 from .._series.input.groups import with_groups
@@ -227,7 +229,7 @@ class SignalDetector(BaseEstimator):
         series, usual = self._read(X, positions, groups)
         gap = None if max_gap is None else to_length(max_gap, series.is_time, "max_gap")
         parts = [
-            find_events(series, i, level, self._rule, gap, split)
+            event_table(series, i, level, self._rule, gap, split)
             for i, level in enumerate(usual)
         ]
         named = series.identify(np.repeat(range(len(parts)), list(map(len, parts))))  # type: ignore[arg-type]
@@ -245,13 +247,9 @@ class SignalDetector(BaseEstimator):
         return state | ({"_rule": tuple(self._rule)} if "_rule" in state else {})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if "threshold_" in state:  # release 0.1.0 kept only the levels
-            rule = Rule(*state.get("_rule", (state["rule"], state["threshold"])))
-            rule = rule if "direction" in state else rule._replace(released=True)
-            state = (
-                {"groups_": None, "_ids": None, "_roles": {}} | state | {"_rule": rule}
-            )
-        super().__setstate__({"direction": "up"} | state)
+        state = upgrade_detector(state)
+        rule = {"_rule": Rule(*state["_rule"])} if "_rule" in state else {}
+        super().__setstate__(state | rule)
 
     def _checked_rule(self) -> Rule:
         rule = check_option(self.rule, "rule", THRESHOLDS)

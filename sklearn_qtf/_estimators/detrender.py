@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from .._baseline.selection.criteria import CRITERIA
 from .._docstrings import with_shared_passages
-from .._fitting.selection.criteria import CRITERIA
 from .._series.fitted.reports import repairs_table
 from .._series.fitted.settings import (
     MAX_ORDER,
@@ -23,7 +23,6 @@ from .._series.input.roles import Metadata
 from .._series.input.stretches import check_stretches
 from .._series.scalars import check_flag, check_number, check_option
 from .base import Detrender, TrendEstimator, batch_for
-from .pickles import BENDS, RECENTRING
 
 
 @with_shared_passages
@@ -191,9 +190,7 @@ class BaselineDetrender(Detrender, TrendEstimator):
             robust = learned and is_open
         if size is None:
             check_idle_overlap(arguments["overlap"])
-        recenter = None
-        if check_flag(arguments["recenter"], "recenter") and anchors is None:
-            recenter = arguments.get(RECENTRING, "local")
+        recenter = check_flag(arguments["recenter"], "recenter") and anchors is None
         return replace(
             settings,
             windowing=None if size is None else Windowing(size, arguments["overlap"]),
@@ -203,13 +200,11 @@ class BaselineDetrender(Detrender, TrendEstimator):
             any_order=any_order,
             stiffness=stiffness if is_open else 1.0,
             robust=check_flag(robust, "robust"),
-            plans=robust and arguments["robust"] == "auto" and BENDS not in arguments,
-            bends=arguments.get(BENDS, "surveyed")
-            if robust and anchors is None
-            else None,
+            plans=robust and arguments["robust"] == "auto",
+            bends=robust and anchors is None,
             anchors=anchors,
             exclude=check_stretches(arguments["exclude"], "exclude"),
-            bridges=learned and is_open and not {BENDS, RECENTRING} & {*arguments},
+            bridges=learned and is_open,
         )
 
     @with_shared_passages

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray
 
+from .._baseline.layout import Layout
+from .._baseline.live import Tracker
 from .._docstrings import with_shared_passages
-from .._fitting.layout import Layout
-from .._fitting.live import Tracker
+from .._legacy import upgrade_stream
 from .._series.fitted.record import Record
 from .._series.fitted.settings import Settings, check_quantile, check_settings
 from .._series.input.groups import is_row_numbers
@@ -255,9 +256,7 @@ class OnlineDetrender(RecordedTransformer):
         streams: dict[str, Any] = {
             key: Stream.from_plain(state[key]) for key in _STREAMS if state.get(key)
         }
-        if "_first_row" in state:  # of release 0.2.0
-            streams["_opening"] = state.pop("_first_row")[:, None]
-        super().__setstate__(state | streams)
+        super().__setstate__(upgrade_stream(state) | streams)
 
     @classmethod
     def _check_arguments(cls, arguments: Mapping[str, Any]) -> Settings:

@@ -6,8 +6,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from .._baseline.windows.consensus import Rule
 from .._docstrings import with_shared_passages
-from .._fitting.windows.consensus import Rule
 from .._series.fitted.settings import Settings, check_settings
 from .._series.fitted.window_settings import Windowing
 from .base import TrendEstimator

@@ -12,12 +12,13 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.model_selection import check_cv
 from sklearn.utils.validation import check_is_fitted
 
+from .._baseline.selection.regression import Tuner, interleaved_splits, relaxed
+from .._baseline.selection.search import Search, Selection
 from .._docstrings import with_shared_passages
-from .._fitting.noise import noise_level
-from .._fitting.selection.regression import Tuner, interleaved_splits, relaxed
-from .._fitting.selection.search import Search, Selection
+from .._noise import noise_level
 from .._series.fitted import settings
 from .._series.fitted.curves import CurveRecord, Sample
+from .._series.fitted.record import with_plain_record
 from .._series.fitted.reports import selection_table
 from .._series.fitted.training_data import Reference
 from .._series.input.positions import as_times
@@ -27,7 +28,6 @@ from .._series.scalars import check_flag, check_number, check_option
 from .._solver import Solver, tamed
 from .curve import curve_of
 from .features import check_table
-from .pickles import with_plain_record
 
 _LOSSES = ("squared_error", "quantile")
 

@@ -15,11 +15,13 @@ from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 
 @cache
-def _source_digest() -> bytes:
-    digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parent.glob("*.py*")):
-        digest.update(path.read_bytes())
-    return digest.digest()
+def _source_digest(source: Path) -> bytes:
+    """Sum up the file of a kernel, and the folders of those that it may call."""
+    here = Path(__file__).parent
+    paths = sorted(here.glob("*.py*"))
+    if source.parent != here:
+        paths += [source, *sorted((here.parent / "_noise").glob("*.py*"))]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).digest()
 
 
 class _CheckedFiles(IndexDataCacheFile):
@@ -28,12 +30,12 @@ class _CheckedFiles(IndexDataCacheFile):
     def save(self, key: Any, data: Any) -> None:
         with suppress(OSError):  # a full disk only costs the next process time
             payload = self._dump(data)
-            super().save(key, (_checksum(key, payload), payload))
+            super().save(key, (self._checksum(key, payload), payload))
 
     def load(self, key: Any) -> Any:
         with suppress(Exception):  # whatever the damage, compiling mends it
             checksum, payload = super().load(key)
-            if checksum == _checksum(key, payload):
+            if checksum == self._checksum(key, payload):
                 return pickle.loads(payload)
         return None
 
@@ -42,16 +44,17 @@ class _CheckedFiles(IndexDataCacheFile):
             return dict(super()._load_index())
         return {}
 
-
-def _checksum(key: Any, payload: bytes) -> bytes:
-    return hashlib.sha256(_source_digest() + str(key[0]).encode() + payload).digest()
+    def _checksum(self, key: Any, payload: bytes) -> bytes:
+        source = self._source_stamp + str(key[0]).encode()
+        return hashlib.sha256(source + payload).digest()
 
 
 class KernelCache(FunctionCache):
     def __init__(self, function: Any) -> None:
         super().__init__(function)
+        source = Path(function.__code__.co_filename)
         self._cache_file = _CheckedFiles(
-            self._cache_path, self._impl.filename_base, _source_digest()
+            self._cache_path, self._impl.filename_base, _source_digest(source)
         )
 
     def holds(self, signature: tuple, context: Any) -> bool:

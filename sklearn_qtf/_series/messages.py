@@ -8,9 +8,9 @@ from pathlib import Path
 import sklearn
 from sklearn.exceptions import ConvergenceWarning
 
-from .._fitting.reweighting import ReweightedSolution
-from .._fitting.selection.search import Selection
-from .._fitting.windows.solver import WindowedSolution
+from .._baseline.reweighting import ReweightedSolution
+from .._baseline.selection.search import Selection
+from .._baseline.windows.solver import WindowedSolution
 from .._solver import Solution
 
 # scikit-learn wraps `transform`, and a Pipeline stands between it and its caller.

@@ -185,6 +185,11 @@ def _posed(
         if one.jump_weights is not None:
             widths[j, sweeps.JUMP, :n_jumps] = one.jump_weights.ravel()
     ordered = sorted_sample(y[:, :n])
+    for j in np.flatnonzero(np.isnan(ordered[:, ordered.shape[1] // 2])):
+        # Gaps that recur at the sample's own stride may have left it no reading.
+        known = y[j, ~np.isnan(y[j])]
+        known = np.sort(known[:: len(known) // (ordered.shape[1] + 1) + 1])
+        ordered[j, : len(known)], ordered[j, len(known) :] = known, np.nan
     low, high = np.fmin.reduce(y, axis=1), np.fmax.reduce(y, axis=1)
     special = low == high
     if unscreened:

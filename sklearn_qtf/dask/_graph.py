@@ -12,8 +12,8 @@ from dask import delayed
 from dask.graph_manipulation import clone as separate_copy
 from numpy import ndarray
 
+from .._baseline.stacks import row_keys, sample_of
 from .._estimators.base import record_of, settings_of
-from .._fitting.stacks import row_keys, sample_of
 from .._series.input.axes import choose_axis
 from .._series.input.roles import Metadata, interpret, names_in
 from .._series.input.tables import as_floats, take
@@ -89,7 +89,7 @@ def _check_divisible(estimator: Any, is_array: bool) -> None:
             "breaks are positions, which the chunks of a Dask array do not know. Use a "
             "Dask DataFrame with an index, or detrend each piece by itself."
         )
-    if settings.reweighting or settings.recenter == "constant":
+    if settings.reweighting or settings.needs_whole_series:
         raise ValueError(
             "SirQR, and recenter=True as fitted by release 0.1.0, look at a whole "
             "series at once, so they cannot work on its chunks. Fit a "

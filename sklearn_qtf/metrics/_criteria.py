@@ -4,7 +4,7 @@ import numpy as np
 from numpy import ndarray
 from numpy.typing import ArrayLike
 
-from .._fitting.selection import criteria
+from .._baseline.selection import criteria
 from .._series.fitted.settings import check_order, check_quantile
 from .._series.input.tables import check_vector, check_weights
 from .._series.scalars import check_number

@@ -10,12 +10,12 @@ from numpy import ndarray
 from scipy.special import ndtri
 from sklearn.base import clone
 
+from .._baseline.parallel import Runner
+from .._baseline.selection.regression import relaxed
 from .._estimators.base import TrendEstimator, batch_for
 from .._estimators.curve import curve_of
 from .._estimators.regressor import TrendFilterRegressor, recall
-from .._fitting.noise import noise_level
-from .._fitting.parallel import Runner
-from .._fitting.selection.regression import relaxed
+from .._noise import noise_level
 from .._series.input.roles import Metadata
 from .._series.input.tables import check_vector
 from .._solver import Problem, Solution, Solver, tamed

@@ -9,11 +9,11 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy import ndarray
 
-from ..._fitting.parallel import Runner
-from ..._fitting.recipe import Chooser, Outcome, Recipe
-from ..._fitting.selection.search import Search, Selection
-from ..._fitting.stacks import Plan, row_keys, sample_of
-from ..._fitting.windows.solver import WindowedSolver
+from ..._baseline.parallel import Runner
+from ..._baseline.recipe import Chooser, Outcome, Recipe
+from ..._baseline.selection.search import Search, Selection
+from ..._baseline.stacks import Plan, row_keys, sample_of
+from ..._baseline.windows.solver import WindowedSolver
 from ..._solver import Problem, Solution, expect
 from ..input.layout_warnings import warn_if_too_short
 from ..input.positions import locate_marks, to_length
@@ -113,8 +113,10 @@ class Batch:
             solver,
             settings.kept,
             settings.recenter,
+            settings.adjust,
             robust=settings.robust,
             bends=settings.bends,
+            refine=settings.refine,
             follow_dead_ends=settings.mode != "divide",  # they are often zero
             plan=self.plan,
             anchored=self._flags(i, "anchors"),

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy import ndarray
 from sklearn.utils.validation import column_or_1d
 
-from ..._fitting.layout import lay_out
+from ..._baseline.layout import lay_out
 from ..._solver import Problem, find_wild
 from ..input.positions import measure_from
 from ..input.tables import as_floats, check_vector, check_weights

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy import ndarray
 
-from ..._fitting.noise import noise_of, roughness
+from ..._noise import measure_noise
 from ..._solver import tame_values
 from ..input.series_set import SeriesSet
 from ..messages import warn
@@ -43,7 +43,5 @@ def _fault_as_divisor(series: SeriesSet, i: int, baselines: ndarray) -> str | No
         return "zero"
     if lowest < 0 or len(y) < 8:
         return "low" if lowest < 0 else None
-    noise = noise_of(y)
-    # The local noise is dearer to find, and matters only where the baseline is low.
-    is_low = lowest < 2 * noise and (baseline < 2 * roughness(y, noise)).any()
-    return "low" if is_low else None
+    sd = measure_noise(y - baseline, both_signs=True).sd
+    return "low" if (baseline < 2 * sd).any() else None

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
-from ..._fitting.parallel import Runner
-from ..._fitting.recipe import Outcome
+from ..._baseline.parallel import Runner
+from ..._baseline.recipe import Outcome
 from ..input import layout_warnings
 from ..input.backgrounds import background_of
 from ..input.groups import with_groups

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray
 
-from ..._fitting.parallel import Runner
-from ..._fitting.stacks import Plan
+from ..._baseline.parallel import Runner
+from ..._baseline.stacks import Plan
 from ..input.axes import check_same_columns
 from ..input.backgrounds import has_positions
 from ..input.roles import Metadata, Roles, passed_by
@@ -93,6 +93,12 @@ class Record:
         settings, reference = check(plain["settings"]), Reference(**plain["reference"])
         plan = Plan.from_plain(plain["plan"]) if plain.get("plan") else None
         return replace(cls(**plain), settings=settings, reference=reference, plan=plan)
+
+
+def with_plain_record(state: Mapping[str, Any]) -> dict[str, Any]:
+    """Copy an estimator's state, with its record as data that names no class."""
+    plain = {"_record": state["_record"].as_plain()} if "_record" in state else {}
+    return {**state, **plain}
 
 
 def known_groups(fitted: pd.Index | None, series: SeriesSet) -> ndarray:

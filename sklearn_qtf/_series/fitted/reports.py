@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray
 
-from ..._fitting.recipe import Outcome
-from ..._fitting.selection.search import Selection
+from ..._baseline.recipe import Outcome
+from ..._baseline.selection.search import Selection
 from ..input.series_set import SeriesSet
 from ..input.stretches import within
 from .batch import Batch

@@ -10,10 +10,12 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray
 
-from ..._fitting.parallel import Runner
-from ..._fitting.reweighting import SirQR
-from ..._fitting.selection.criteria import CRITERIA
-from ..._fitting.selection.search import AnySolver
+from ..._baseline.parallel import Runner
+from ..._baseline.recentring import adjusted
+from ..._baseline.recipe import Adjustment, Refinement
+from ..._baseline.reweighting import SirQR
+from ..._baseline.selection.criteria import CRITERIA
+from ..._baseline.selection.search import AnySolver
 from ..._solver import ENGINES, Solver, bytes_needed
 from ..scalars import check_flag, check_number, check_option
 from .window_settings import InSteps, Windowing
@@ -42,13 +44,16 @@ class Settings:
     windowing: Windowing | None = None
     reweighting: tuple[float, int] | None = None  # SirQR's threshold and most rounds
     mode: str | None = None  # how the first trend is taken out; None reports them all
-    recenter: str | None = None  # as in `Recipe`
+    recenter: bool = False
+    adjust: Adjustment = adjusted
+    needs_whole_series: bool = False  # so that it cannot work on Dask's chunks
     learned: bool = False  # criterion="auto", with `criterion` where it has no evidence
     any_order: bool = False  # order="auto", with `order` where none is chosen
     stiffness: float = 1.0
     robust: bool = False
     plans: bool = False  # a stack's repairs are to be the same for all its rows
-    bends: str | None = None  # as in `Recipe`
+    bends: bool = False  # as in `Recipe`
+    refine: Refinement | None = None
     breaks: pd.Index | None = None
     anchors: pd.Index | None = None  # the ends of the stretches, in pairs
     exclude: pd.Index | None = None

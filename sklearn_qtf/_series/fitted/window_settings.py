@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._fitting.windows.consensus import Rule
-from ..._fitting.windows.solver import WindowedSolver
+from ..._baseline.windows.consensus import Rule
+from ..._baseline.windows.solver import WindowedSolver
 from ..._solver import Solver
 from ..input.positions import to_length
 from ..scalars import check_number

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray
 
-from ..._fitting.layout import Layout, lay_out
+from ..._baseline.layout import Layout, lay_out
 from .positions import as_numbers, is_time_index
 from .tables import Table
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray
 
-from ..._fitting.layout import Layout, lay_out
+from ..._baseline.layout import Layout, lay_out
 from ..._solver import Problem
 from ..messages import warn
 from .groups import split_rows

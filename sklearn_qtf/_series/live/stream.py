@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray
 
-from ..._fitting.live import READING, Tracker
-from ..._fitting.parallel import Runner
+from ..._baseline.live import READING, Tracker
+from ..._baseline.parallel import Runner
 from ..input.positions import measure_from
 from ..input.series_set import SeriesSet
 from ..messages import warn_unconverged

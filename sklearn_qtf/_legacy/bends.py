@@ -14,9 +14,9 @@ import numpy as np
 from numpy import ndarray
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..._solver import Problem, Solution
-from ..noise import middle, running_mean
-from ..profile import Profile, profile_of
+from .._baseline.profile import Profile, profile_of
+from .._noise import middle, running_mean
+from .._solver import Problem, Solution
 
 _ROUNDS = 3
 _SHORTER = 4  # each round divides the length over which the trend bends by this

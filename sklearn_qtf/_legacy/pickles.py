@@ -1,7 +1,9 @@
-"""Write pickles, and open those of this and of earlier releases."""
+"""Bring the pickled state of an estimator, from any release, to today's layout."""
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,38 +12,62 @@ import pandas as pd
 from .._series.fitted.record import Record
 from .._series.fitted.settings import Settings
 from .._series.fitted.training_data import Reference
+from .bends import ease
+from .constant_shift import shifted
 
 # Kept among the arguments of a fit by 0.1.0 or 0.2.0, so that it goes on as it did.
-RECENTRING, BENDS = "recentring", "bends"
+_RECENTRING, _BENDS = "recentring", "bends"
 _Check = Callable[[Mapping[str, Any]], Settings]
 
 
-def with_plain_record(state: Mapping[str, Any]) -> dict[str, Any]:
-    """Copy an estimator's state, with its record as data that names no class."""
-    plain = {"_record": state["_record"].as_plain()} if "_record" in state else {}
-    return {**state, **plain}
-
-
-def restore_transformer(
+def upgrade_transformer(
     state: dict[str, Any], defaults: dict[str, Any], check: _Check
 ) -> dict[str, Any]:
     """Rebuild the record, and give arguments added since their defaults."""
-    state = defaults | state
+    state, check = defaults | state, partial(_settings_as_fitted, check)
     if "_record" in state:
         plain = state["_record"]
-        released = {BENDS: "released", RECENTRING: "released"}
-        added = defaults if "order" in plain else defaults | released
+        added = defaults if "order" in plain else defaults | {_BENDS: "released"}
         plain = plain | {"settings": added | plain["settings"]}
         state["_record"] = Record.from_plain(plain, check)
     elif "_columns" in state and "n_iter_" in state:
         # Arguments spoiled after the fit made it unusable then too: it opens unfitted.
         with suppress(ValueError, TypeError, IndexError):
             arguments = {name: state[name] for name in defaults}
-            settings = check(arguments | {RECENTRING: "constant"})
+            settings = check(arguments | {_RECENTRING: "constant"})
             state["_record"], state["groups_"] = _record_of_0_1(state, settings), None
     if "order_" not in state and "stiffness" in state and "_record" in state:
         state["order_"] = state["_record"].orders
     return state
+
+
+def upgrade_detector(state: dict[str, Any]) -> dict[str, Any]:
+    """Give a detector the arguments and the fitted attributes added since."""
+    if "threshold_" in state:  # release 0.1.0 kept only the levels
+        rule = state.get("_rule", (state["rule"], state["threshold"]))
+        # Release 0.3.0 added a fourth item, which chose 0.2.0's way to find the noise.
+        state = {"groups_": None, "_ids": None, "_roles": {}} | state
+        state["_rule"] = rule[:3]
+    return {"direction": "up"} | state
+
+
+def upgrade_stream(state: dict[str, Any]) -> dict[str, Any]:
+    """Release 0.2.0 knew the history of an `OnlineDetrender` by its first row."""
+    if "_first_row" in state:
+        state = dict(state)
+        state["_opening"] = state.pop("_first_row")[:, None]
+    return state
+
+
+def _settings_as_fitted(check: _Check, arguments: Mapping[str, Any]) -> Settings:
+    """Check the arguments, and put back the two methods that are no longer used."""
+    settings = check(arguments)
+    if settings.recenter and arguments.get(_RECENTRING) == "constant":
+        settings = replace(settings, adjust=shifted, needs_whole_series=True)
+    if _BENDS not in arguments and _RECENTRING not in arguments:
+        return settings
+    refine = ease if settings.bends and settings.peak_width is None else None
+    return replace(settings, bends=False, refine=refine, plans=False, bridges=False)
 
 
 def _record_of_0_1(state: dict[str, Any], settings: Settings) -> Record:

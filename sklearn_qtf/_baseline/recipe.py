@@ -1,6 +1,7 @@
 """Everything that is done to one series: choose lam, solve, and finish the trend."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -9,15 +10,14 @@ from numpy import ndarray
 
 from .._solver import Problem, Solution, Solver, tamed
 from .bridges import between_anchors, bridged, in_noise
+from .faults.dips import off_dips
 from .faults.repairs import Mended, Repair, mend, runs_of
 from .learned import ladder
 from .learned.choice import choose
 from .learned.easing import ease
 from .learned.survey import Survey, can_survey, survey
-from .noise import noise_centre
 from .parallel import Runner
-from .recentring import centre_of_noise
-from .released import bends as released
+from .recentring import adjusted
 from .selection.criteria import Criterion
 from .selection.peak_floor import lam_for_width
 from .selection.search import AnySolver, Search, Selection
@@ -25,6 +25,10 @@ from .stacks import Plan, shared_faults
 
 # Of the series: the peaks kept by the fit that sizes a background.
 _PILOT_WIDTH = 1 / 30
+
+Adjustment = Callable[[Problem, int, ndarray, bool, bool], ndarray]  # as `adjusted`
+# Takes problems, their fits, j and a solver; returns the problems and fits to report.
+Refinement = Callable[..., tuple[list[Problem], list[Solution]]]
 
 
 class Outcome(NamedTuple):
@@ -103,9 +107,11 @@ class Recipe:
     chooser: Chooser
     solver: AnySolver
     kept: ndarray  # which of the rising quantiles to report, in the caller's order
-    recenter: str | None = None  # "local"; in 0.2.0 "released", in 0.1.0 "constant"
+    recenter: bool = False
+    adjust: Adjustment = adjusted
     robust: bool = False
-    bends: str | None = None  # "surveyed", or "released" as 0.2.0 found them
+    bends: bool = False  # ease the penalty at corners and steep ends
+    refine: Refinement | None = None
     follow_dead_ends: bool = True
     plan: Plan | None = None  # a stack's repairs, in place of each row's own
     anchored: ndarray | None = None  # flags of the readings that are pure baseline
@@ -170,15 +176,12 @@ class Recipe:
         trends, j = fit.trend if every else fit.trend[:, self.kept], self.kept[0]
         if problem.background is not None:
             problem = replace(problem.less(fit.coef), background=None)
-        if self.recenter in ("local", "released"):
-            is_released = self.recenter == "released"
-            centre = centre_of_noise(tamed(problem), j, trends[:, 0], is_released)
-            return centre[:, None]
-        if self.recenter == "constant":
-            residuals = tamed(problem).y - problem.at_readings(trends[:, 0])
-            residuals = residuals[problem.observed]
-            return trends + noise_centre(residuals, problem.quantiles[j])
-        return trends
+        # Lowering some rows of a stack, and not others, would set them apart.
+        fused = self.bends and self.plan is None
+        if not (self.recenter or fused):
+            return trends
+        trend = self.adjust(tamed(problem), j, trends[:, 0], self.recenter, fused)
+        return trend[:, None]
 
     def _mend(self, problem: Problem) -> Mended:
         """Pose the problem that is to be solved, but for its lam."""
@@ -195,8 +198,8 @@ class Recipe:
             problem = problem.less(self._pilot(problem).coef)
         if not self.robust:
             return Mended(problem, [])
-        width, is_released = self.search.peak_width, self.bends == "released"
-        return mend(problem, self.kept[0], width, self.follow_dead_ends, is_released)
+        width = self.search.peak_width
+        return mend(problem, self.kept[0], width, self.follow_dead_ends)
 
     def _pilot(self, problem: Problem) -> Solution:
         """Faults and lam are judged on what a first fit of the background leaves."""
@@ -210,13 +213,13 @@ class Recipe:
         """Choose lam if it is open, and where each trend may bend."""
         problems, chooser = [one.problem for one in mended], self.chooser
         is_open = math.isnan(problems[0].lam[0])
-        bends = self.bends == "surveyed" and self.plan is None
+        bends = self.bends and self.plan is None
         selection, fits, surveys = None, None, {}
         if bends or (is_open and chooser.learned):
             surveys = chooser.surveys(problems, runner)
         if is_open:
             selection, fits = chooser.choose(
-                problems, surveys, self.bends is not None, self.solver.fresh(), runner
+                problems, surveys, self.bends, self.solver.fresh(), runner
             )
             if chooser.learned and 2 * sum(one.dips for one in mended) > len(mended):
                 selection = replace(selection, upside_down=True)
@@ -233,8 +236,10 @@ class Recipe:
         problems, j = [one.problem for one in posed], self.kept[0]
         solved = iter(self.solver.many([one.problem for one in posed if not one.fit]))
         fits = [one.fit or next(solved) for one in posed]
-        if self.bends == "released" and self.search.peak_width is None:
-            problems, fits = released.ease(problems, fits, j, self.solver.many)
+        if self.recenter and self.adjust is adjusted:
+            problems, fits = off_dips(problems, fits, j, self.solver.many)
+        if self.refine is not None:
+            problems, fits = self.refine(problems, fits, j, self.solver.many)
         return [
             Outcome(
                 p.less(fit.coef),

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy import ndarray
 
-from ..noise import jitter, middle, noise_of, runs_reaching
+from ..._noise import jitter, middle, noise_of, runs_in, runs_reaching
 
 _CLIFF = 6.0  # standard deviations of the noise
 _DEEP = 12.0
@@ -43,7 +43,7 @@ def pits(y: ndarray, x: ndarray, noise: float, longest: int) -> ndarray:
 
 def are_dips(y: ndarray, in_pit: ndarray) -> bool:
     """Tell whether the pits may be the signal: several are wide, and peaks are low."""
-    wide = [(start, stop) for start, stop in _runs(in_pit) if stop - start > 1]
+    wide = [(start, stop) for start, stop in runs_in(in_pit) if stop - start > 1]
     if len(wide) < _FEW:
         return False
     bridged = np.interp(np.arange(len(y)), np.flatnonzero(~in_pit), y[~in_pit])
@@ -57,7 +57,7 @@ def undershoots(y: ndarray, noise: float) -> ndarray:
     if (deepest := -height.min()) < _DEEP * noise or _tallest_peak(y) < 0.7 * deepest:
         return flags
     deep = height < -max(_DEEP * noise, deepest / 4)
-    dips = _runs(runs_reaching(height < -noise, deep))
+    dips = runs_in(runs_reaching(height < -noise, deep))
     depths = np.array([-height[start:stop].min() for start, stop in dips])
     if np.count_nonzero(2 * depths > deepest) <= _FEW:
         for start, stop in dips:
@@ -98,11 +98,6 @@ def _ground(y: ndarray, pick: np.ufunc) -> ndarray:
 def _tallest_peak(y: ndarray) -> float:
     height = y - _ground(y, np.maximum)
     return np.minimum(height[1:], height[:-1]).max()  # one high reading is no peak
-
-
-def _runs(flags: ndarray) -> ndarray:
-    padded = np.concatenate(([False], flags, [False]))
-    return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
 
 
 def _between_cliffs(y: ndarray, x: ndarray, noise: float) -> ndarray:

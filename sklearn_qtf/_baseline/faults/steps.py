@@ -7,7 +7,7 @@ import numpy as np
 from numpy import ndarray
 from scipy.ndimage import median_filter
 
-from ..noise import jitter, middle, running_mean
+from ..._noise import jitter, middle, running_mean
 
 _SPAN = 5  # readings within which a change is sudden, and whose median is a level
 _SIGNIFICANT = 5.0  # standard deviations

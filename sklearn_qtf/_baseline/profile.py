@@ -6,10 +6,11 @@ from functools import cached_property
 import numpy as np
 from numpy import ndarray
 
+from .._noise import noise_of
 from .._solver import Problem, bending_length
-from .noise import noise_of
 
 FEWEST_READINGS = 24  # to judge by
+LARGEST_TAIL = 0.25  # for a quantile nearer the median, peaks may have both signs
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,9 +10,9 @@ from math import ceil
 import numpy as np
 from numpy import ndarray
 
+from .._noise import measure_noise, middle
 from .._solver import Problem, Solution, Solver, expect, tame_values
 from .layout import lay_out
-from .noise import SD_PER_MAD, middle, noise_centre
 
 # A row for each reading. `row` counts missing readings too; `run`, those since a gap.
 READING = np.dtype(
@@ -138,9 +138,8 @@ class Tracker:
         span = np.ptp(x[pair])
         slope = np.diff(trend[pair])[0] / span if span else 0.0
         residuals = sign * (y - trend)
-        centre = noise_centre(residuals, min(self.quantile, 1 - self.quantile), 0.01)
-        below = centre - residuals[residuals < centre]
-        noise = SD_PER_MAD * middle(below) if len(below) else 0.0
+        found = measure_noise(residuals, abs(self.quantile - 0.5) < 0.25)
+        centre, noise = middle(found.centre), middle(found.sd)
         recent = np.sort(y[-round(_RECENT * self.reach) :])
         level = recent[round(self.quantile * (len(recent) - 1))]
         tangent = trend[anchor] + slope * (x - x[anchor])

@@ -10,8 +10,8 @@ import numpy as np
 from numpy import ndarray
 from scipy.ndimage import median_filter
 
+from ..._noise import middle, noise_of
 from ..._solver import Problem, Solver
-from ..noise import middle, noise_of
 from ..selection.peak_floor import lam_for_width
 
 PLACES = 64

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray
 
+from ..._noise import hold_length, one_per_hold
 from ..._solver import Problem, find_wild
-from ..noise import LARGEST_TAIL
-from ..profile import FEWEST_READINGS, Profile, profile_of
+from ..profile import FEWEST_READINGS, LARGEST_TAIL, Profile, profile_of
 from .dropouts import are_dips, fill_codes, pits, plateaus, undershoots
 from .steps import Box, find_steps, is_flat_top
 
@@ -33,11 +33,10 @@ def mend(
     j: int,
     peak_width: float | None,
     follow_dead_ends: bool,
-    released: bool = False,
 ) -> Mended:
     """Leave out what is no measurement, and break trend j where its level jumps.
 
-    Near the median, dips are signal as peaks are; but not as 0.2.0 `released` it.
+    Near the median, dips are signal as peaks are.
     """
     quantile, repairs = problem.quantiles[j], []
     if (wild := find_wild(problem.y)) is not None:
@@ -48,11 +47,12 @@ def mend(
             spikes = (problem.y - wild.centre) * (0.5 - quantile) > 0
             spikes &= np.convolve(wild.flags, np.ones(3), "same") == 1
             problem = replace(problem, y=wild.tame(problem.y))
-            problem = problem.only(~wild.flags | (spikes & (not released)))
+            problem = problem.only(~wild.flags | spikes)
+    problem = _without_repeats(problem)
     profile = profile_of(problem, quantile)
     if len(profile) < FEWEST_READINGS:
         return Mended(problem, repairs)
-    signs = (1, -1) if problem.tails[j] > LARGEST_TAIL and not released else (1,)
+    signs = (1, -1) if problem.tails[j] > LARGEST_TAIL else (1,)
     left_out, dead, dips = _dropouts(profile, follow_dead_ends, signs)
     kept = ~(left_out | dead)
     steps, flat_tops = _steps_and_flat_tops(profile, kept, peak_width, signs)
@@ -71,6 +71,19 @@ def mend(
     if breaks:
         problem = replace(problem, breaks=np.unique([*given, *breaks]))
     return Mended(problem, repairs + found, dips)
+
+
+def _without_repeats(problem: Problem) -> Problem:
+    """Keep one reading of each hold, with the weight of them all.
+
+    Bursts of quick reports are thinned alike, or they would outnumber the background.
+    """
+    known = np.flatnonzero(problem.observed)
+    if (hold := hold_length(problem.y[known])) == 1:
+        return problem
+    kept = np.zeros(len(problem.y), bool)
+    kept[known[one_per_hold(len(known), hold)]] = True
+    return replace(problem.only(kept), weights=hold * problem.reading_weights())
 
 
 def _dropouts(

@@ -8,8 +8,7 @@ from numpy import ndarray
 from scipy.ndimage import median_filter
 
 from ..._solver import Problem, Solver, bending_length, tamed
-from ..noise import LARGEST_TAIL
-from ..profile import Profile, profile_of
+from ..profile import LARGEST_TAIL, Profile, profile_of
 from ..selection.peak_floor import lam_for_width
 from . import ladder
 from .network import Verdict, judge

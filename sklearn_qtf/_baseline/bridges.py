@@ -12,8 +12,9 @@ import numpy as np
 from numpy import ndarray
 from scipy.ndimage import median_filter
 
+from .._noise import SD_PER_MAD, middle, noise_of
 from .._solver import Problem, spans_of
-from .noise import LARGEST_TAIL, SD_PER_MAD, middle, noise_of
+from .profile import LARGEST_TAIL
 
 # The flanks that count most, as shares of a gap's length.
 _REACHES, _REACHES_AT_AN_END = (0.4, 0.2), (1.2, 0.5, 0.2)

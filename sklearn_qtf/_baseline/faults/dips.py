@@ -1,0 +1,53 @@
+"""Lift a trend off the negative peaks that drag it down, such as a solvent's."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy import ndarray
+
+from ..._noise import noise_of, runs_reaching
+from ..._solver import Problem, Solution
+from ..profile import FEWEST_READINGS, LARGEST_TAIL
+
+_DEEP = 8.0  # standard deviations of the noise
+# How deep a dip must be in each round, over the height of the lowest quarter of the
+# readings. A trend that was lifted off a plain dip may come to rest on lesser ones.
+_DEPTHS = 8.0, 2.0, 2.0, 2.0, 2.0
+
+
+def off_dips(
+    problems: list[Problem],
+    fits: list[Solution],
+    j: int,
+    solve: Callable[[list[Problem]], list[Solution]],
+) -> tuple[list[Problem], list[Solution]]:
+    """Leave out the dips on which each trend j rests, and solve those again."""
+    problems, fits, left = list(problems), list(fits), list(range(len(fits)))
+    for round_ in range(len(_DEPTHS)):
+        found = {i: _dips(problems[i], fits[i], j, round_) for i in left}
+        changed = {i: problems[i].only(~v) for i, v in found.items() if v is not None}
+        if not (left := list(changed)):
+            break
+        for i, fit in zip(changed, solve(list(changed.values())), strict=True):
+            problems[i], fits[i] = changed[i], fit
+    return problems, fits
+
+
+def _dips(problem: Problem, fit: Solution, j: int, round_: int) -> ndarray | None:
+    """Flag the deep dips; at first, only if they hold most of what is under the trend."""
+    if problem.tails[j] > LARGEST_TAIL:
+        return None
+    residuals = problem.less(fit.coef).y - problem.at_readings(fit.trend[:, j])
+    residuals = np.sign(0.5 - problem.quantiles[j]) * residuals[problem.observed]
+    if len(residuals) < FEWEST_READINGS:
+        return None
+    rim = np.partition(residuals, len(residuals) // 4)[len(residuals) // 4]
+    if residuals.min() >= -_DEPTHS[round_] * rim or rim <= 0:
+        return None
+    depth = max(_DEPTHS[round_] * rim, _DEEP * noise_of(residuals))
+    dips, under = runs_reaching(residuals < rim, residuals < -depth), residuals < 0
+    if (dips & under).sum() <= (0 if round_ else under.sum() / 2):
+        return None
+    flags = np.zeros(len(problem.y), bool)
+    flags[problem.observed] = dips
+    return flags

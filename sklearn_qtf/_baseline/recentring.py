@@ -1,0 +1,113 @@
+"""Move a trend from the edge of the noise to its middle, and under fused peaks."""
+
+import numpy as np
+from numpy import ndarray
+
+from .._kernels.compile import kernel
+from .._noise import (
+    EVERY_READING,
+    SD_PER_MAD,
+    Noise,
+    measure_noise,
+    rounding_of,
+    sampling_of,
+)
+from .._noise.loops import edge, moving_mean, quantile, stretched
+from .._solver import Problem, piece, spans_of
+from .fused_peaks import under_fused_peaks
+from .profile import FEWEST_READINGS, LARGEST_TAIL, profile_of
+
+# In lengths over which the trend bends:
+_REACH = 1.4  # of the mean of the quiet readings
+_SWING = 3.0  # of the slowest ups and downs that count as a wandering background
+_MANY_SWINGS = 40  # a series this long tells them from the arches under its peaks
+_POINTS_PER_LENGTH = 4  # at which a trend is looked at
+
+
+def adjusted(
+    problem: Problem, j: int, trend: ndarray, recenter: bool, fused: bool
+) -> ndarray:
+    """Return trend j, if asked recentred, and if asked lowered under `fused` peaks."""
+    if problem.breaks is not None:
+        parts = [
+            adjusted(piece(problem, a, b), j, trend[a:b], recenter, fused)
+            for a, b in spans_of(problem)
+        ]
+        return np.concatenate(parts)
+    profile = profile_of(problem, problem.quantiles[j])
+    curve = profile.sign * (trend[profile.at] - profile.centre)
+    length = profile.length(problem.lam[j], problem.tails[j], problem.order)
+    length = float(max(min(length, len(profile) / 4), 2))
+    both_signs = problem.tails[j] > LARGEST_TAIL
+    noise = _noise_about(curve, profile.y, length, both_signs)
+    change = noise.centre if recenter else np.zeros(len(curve))
+    if recenter and len(curve) >= FEWEST_READINGS:
+        change = change + _smoothing(curve + change, noise.sd, length)
+    if fused and not both_signs:
+        residuals = profile.y - curve - noise.centre
+        change = change + under_fused_peaks(curve + change, residuals, profile.x, noise)
+    rising = slice(None, None, profile.direction)
+    if len(change) < problem.n:
+        x = problem.positions()
+        change = np.interp(x, x[profile.at[rising]], change[rising])[rising]
+    return trend + profile.sign * change[rising]
+
+
+def _noise_about(curve: ndarray, y: ndarray, length: float, both_signs: bool) -> Noise:
+    """Measure the noise, which is no less than the trend's own ups and downs.
+
+    A trend that follows a wandering background leaves humps of that size above it.
+    """
+    least = 0.0
+    if len(y) > _MANY_SWINGS * length:
+        least = SD_PER_MAD * quantile(abs(_wiggles(curve, _SWING * length)), 0.5)
+    quantum = rounding_of(y)
+    return measure_noise(
+        y - curve,
+        both_signs,
+        reach=_REACH * length,
+        least=least,
+        quantum=quantum,
+        sampling=sampling_of(y, quantum) if quantum else EVERY_READING,
+    )
+
+
+@kernel
+def _smoothing(curve: ndarray, sd: ndarray, length: float) -> ndarray:
+    """Return the change that takes out the wiggles which the noise has caused.
+
+    A low quantile rests on few readings, so its trend wiggles. A bend that is larger
+    than the noise is the baseline's own, and stays.
+    """
+    wiggles = _wiggles(curve, length)
+    count, reach = len(wiggles), 2 * _POINTS_PER_LENGTH
+    sizes = np.zeros(count)
+    for k in range(count):
+        for wiggle in wiggles[max(k - reach, 0) : k + reach + 1]:
+            sizes[k] = max(sizes[k], abs(wiggle) / sd[edge(k, count, len(sd))])
+    for k in range(count):
+        wiggles[k] *= -np.exp(-(sizes[k] ** 4))
+    return stretched(wiggles, len(curve))
+
+
+@kernel
+def _wiggles(curve: ndarray, length: float) -> ndarray:
+    """Return, for equal blocks, what a smoother that keeps cubics takes off a curve."""
+    n = len(curve)
+    count = min(max(int(_POINTS_PER_LENGTH * n / length), 4), n)
+    half = max(int(length * count / n + 0.5), 1)
+    pad = 4 * half
+    values = np.empty(count + 2 * pad)
+    for k in range(count):
+        at = (k + 0.5) * n / count - 0.5
+        low = min(int(at), n - 2)
+        values[pad + k] = curve[low] + (at - low) * (curve[low + 1] - curve[low])
+    first, last = pad, pad + count - 1
+    for k in range(1, pad + 1):  # mirrored in both axes, which continues a line
+        values[first - k] = 2 * values[first] - values[first + k]
+        values[last + k] = 2 * values[last] - values[last - k]
+    for _ in range(2):
+        smooth = moving_mean(moving_mean(values, half), half)
+        for k in range(len(values)):
+            values[k] -= smooth[k]
+    return values[pad : pad + count].copy()

@@ -1,0 +1,185 @@
+"""The level above which a reading of a flattened series is signal."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy import ndarray
+
+from .._noise import (
+    SD_PER_MAD,
+    Noise,
+    measure_noise,
+    quantum_of,
+    running_mean,
+    runs_in,
+    runs_reaching,
+    sampling_of,
+)
+from .._solver import find_wild
+
+SIGNS = {"up": (1,), "down": (-1,), "both": (1, -1)}
+_FEWEST_FOR_LOCAL = 48  # readings; fewer are judged by the level that `fit` learned
+# Small counts have a longer upper tail than normal noise. Adding this many counts to
+# their standard deviation keeps false flags as rare at any rate.
+_TAIL_OF_COUNTS = 0.3
+_DOUBT_OF_MEANS = 1.25  # their noise is less well known, and includes the baseline's
+# In a very clean record, the baseline's own error is larger than the noise. It is taken
+# to be this share of the second tallest peak (the tallest may be a solvent's),
+_BASELINE_ERROR = 2e-4
+_MOST_ERROR = 10.0  # but at most so many standard deviations, so plain peaks are kept.
+_ERROR_AT_AN_END = 0.01  # of the tallest peak, where a trend has nothing to rest on
+
+
+class Rule(NamedTuple):
+    """The checked arguments of a detector."""
+
+    name: str
+    threshold: float
+    direction: str = "up"
+
+    @property
+    def signs(self) -> tuple[int, ...]:
+        return SIGNS[self.direction]
+
+
+class Side(NamedTuple):
+    """Readings turned so that their events point up, and how they are judged."""
+
+    y: ndarray
+    flags: ndarray  # of the readings that are signal
+    raised: ndarray  # and of those over which an event goes on
+    level: ndarray  # a single reading above this is signal
+    centre: ndarray  # of the noise
+
+
+def noise_in(y: ndarray, rule: Rule) -> Noise:
+    """Measure the noise of readings without NaN, turned as the rule's first side is."""
+    tame, ordinary, quantum = _tamed(rule.signs[0] * y)
+    if len(y) < _FEWEST_FOR_LOCAL:  # too few to tell noise from signal: take none
+        tame = np.zeros(len(y))
+    sampling = sampling_of(tame, quantum)
+    return measure_noise(
+        tame,
+        rule.direction == "both",
+        least=_rounding(y, ordinary),
+        quantum=quantum if sampling.hold == 1 else 0.0,
+        sampling=sampling,
+    )
+
+
+def usual_levels(y: ndarray, rule: Rule) -> list[float]:
+    """Return, for each sign, the one level of a series or the median of local ones."""
+    if rule.name == "absolute":
+        return [sign * rule.threshold for sign in rule.signs]
+    if rule.name == "noise" and len(y) >= _FEWEST_FOR_LOCAL:
+        pairs = zip(rule.signs, judge(y, [], rule)[0], strict=True)
+        return [sign * float(np.median(side.level)) for sign, side in pairs]
+    threshold = rule.threshold
+    if rule.name == "quantile" and rule.direction == "both":
+        threshold = (1 + threshold) / 2
+    return [
+        sign * _fixed_level(sign * y, rule.name, threshold) if len(y) else np.nan
+        for sign in rule.signs
+    ]
+
+
+def judge(y: ndarray, usual: Any, rule: Rule) -> tuple[list[Side], Noise | None]:
+    """Judge readings without NaN for each sign; also return their noise, if measured."""
+    if rule.name != "noise" or len(y) < _FEWEST_FOR_LOCAL:
+        pairs = zip(rule.signs, usual, strict=True)
+        return [_at_one_level(sign * y, sign * level) for sign, level in pairs], None
+    noise = noise_in(y, rule)
+    centre = rule.signs[0] * noise.centre
+    error = _baseline_error(y - centre, noise, rule)
+    return [
+        _above_noise(sign * y, sign * centre, noise, error, rule.threshold)
+        for sign in rule.signs
+    ], noise
+
+
+def _at_one_level(y: ndarray, level: float) -> Side:
+    levels = np.full(len(y), level)
+    return Side(y, y > level, y > level, levels, levels)
+
+
+def _baseline_error(heights: ndarray, noise: Noise, rule: Rule) -> ndarray:
+    heights = abs(heights) if rule.direction == "both" else rule.signs[0] * heights
+    starts = runs_in(~noise.quiet)[:, 0]
+    second = np.sort(np.maximum.reduceat(heights, starts))[-2] if len(starts) > 1 else 0
+    return np.minimum(_BASELINE_ERROR * second, _MOST_ERROR * noise.sd)
+
+
+def _above_noise(
+    y: ndarray, centre: ndarray, noise: Noise, error: ndarray, threshold: float
+) -> Side:
+    """Flag single readings, then the means of ever more of those that are left."""
+    sd = noise.sd + _TAIL_OF_COUNTS * noise.quantum
+    margin, heights = threshold * np.maximum(sd, error), y - centre
+    flags, raised = heights > margin, heights > 0
+    standard = heights.clip(-margin, margin) / sd
+    for half, share in noise.scales:
+        means = running_mean(np.where(runs_reaching(raised, flags), 0, standard), half)
+        found = means > threshold * np.maximum(_DOUBT_OF_MEANS * share, error / sd)
+        raised |= runs_reaching(means > share, found)
+        # A mean that borders on an event holds its flank, and is no new one.
+        flags |= found & ~runs_reaching(raised, flags)
+    for way in slice(None), slice(None, None, -1):
+        _unflag_curled_end(heights[way], flags[way], raised[way])
+    return Side(y, flags, raised, centre + margin, centre)
+
+
+def _unflag_curled_end(heights: ndarray, flags: ndarray, raised: ndarray) -> None:
+    """A slight rise into the end of a series, with no top, is the baseline's error."""
+    count = raised.argmin()
+    highest = min(_ERROR_AT_AN_END * heights.max(), 2 * heights[0])
+    if count and heights[:count].max() < highest:
+        flags[:count] = False
+
+
+def _fixed_level(y: ndarray, rule: str, threshold: float) -> float:
+    """Return one level for readings without NaN, in their order."""
+    tame, ordinary, quantum = _tamed(y)
+    counted = ordinary if rule == "std" else tame
+    level, median = _estimate(counted, rule, threshold, quantum), np.median(counted)
+    rounding = _rounding(y, ordinary)
+    return float(median + rounding) if abs(level - median) < rounding else level
+
+
+def _tamed(y: ndarray) -> tuple[ndarray, ndarray, float]:
+    """Return y with wild readings brought nearer, y without them, and its quantum."""
+    quantum, wild = quantum_of(y.clip(-1e100, 1e100)), find_wild(y)
+    # Beside a long stall all noise looks wild, but it takes many values, unlike a code.
+    if wild is None or 10 * len(np.unique(y[wild.flags])) > max(len(y), 100):
+        return y, y, quantum
+    # Where a baseline meets most readings exactly, one quantum already looks wild.
+    wild = wild._replace(reach=max(wild.reach, 1e3 * quantum))
+    tame = wild.tame(y)
+    return tame, y[tame == y], quantum
+
+
+def _estimate(y: ndarray, rule: str, threshold: float, quantum: float) -> float:
+    median = np.median(y)
+    # Centring first keeps rounding from putting a constant series above its own mean.
+    centred = y - median
+    if rule == "std":
+        sd = centred.std(ddof=1) if len(y) > 1 else 0.0
+        return float(median + centred.mean() + threshold * sd)
+    if rule == "quantile":
+        level = float(np.quantile(y, threshold))
+        # Readings that tie but for the baseline's rounding are flagged all or none.
+        return float(y[y <= level + 1e-6 * quantum].max(initial=level))
+    spread = np.median(abs(centred))
+    if spread < quantum / 2:  # most readings tie: the median says nothing of the rest
+        clipped = centred.clip(-3 * quantum, 3 * quantum)
+        spread = max(spread, quantum / 4, 0.6745 * np.sqrt(np.mean(clipped**2)))
+    if rule == "noise":
+        spread = SD_PER_MAD * spread
+    return float(median + threshold * spread)
+
+
+def _rounding(y: ndarray, ordinary: ndarray) -> float:
+    """Return the size of a detrender's rounding, which on flat data is all there is."""
+    # What is left of nearly equal numbers is tiny with few digits; then all counts.
+    digits = np.ldexp(np.frexp(ordinary)[0], 20)
+    is_flat = abs(ordinary).max() < 1e-4 and (digits == digits.round()).all()
+    return float(1e-8 * np.ptp(y if is_flat else ordinary))
