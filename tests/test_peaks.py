@@ -224,14 +224,13 @@ def test_an_undershoot_does_not_pull_the_centre_down(seed):
     assert abs(flat - signal - noise(seed)).max() < 0.5
 
 
-def test_a_detector_pickled_before_directions_measures_as_it_did():
+def test_a_detector_pickled_before_directions_finds_peaks_as_now():
     y = (10 * gauss(700, 30) + noise(0))[:, None]
     state = SignalDetector(rule="noise").fit(y).__getstate__()
     del state["direction"]
     old = SignalDetector.__new__(SignalDetector)
     old.__setstate__(state | {"_rule": ("noise", 5.0)})
-    (event,) = pickle.loads(pickle.dumps(old)).events(y).itertuples()
-    assert event.area == pytest.approx(y[event.start : event.end + 1].sum())
+    assert_frame_equal(pickle.loads(pickle.dumps(old)).events(y), events(y[:, 0]))
     assert old.direction == "up"
 
 

@@ -44,10 +44,14 @@ def test_every_flag_and_choice_still_exists(release):
     assert all(set(choices) <= set(now[flag]) for flag, choices in then.items())
 
 
+# These work out the noise afresh, as the current release does; 0.1.0's shift does not.
+USE_THE_NOISE = "recentred", "recentred run", "live", "replay"
+
+
 @pytest.mark.parametrize(
     ("release", "name"), [(r, name) for r in STORED for name in STORED[r]["estimators"]]
 )
-def test_a_pickled_estimator_gives_the_same_results(release, name):
+def test_a_pickled_estimator_keeps_what_its_fit_decided(release, name):
     content, method, X, expected = STORED[release]["estimators"][name]
     model = pickle.loads(content)
     assert repr(clone(model)) == repr(model)
@@ -55,9 +59,19 @@ def test_a_pickled_estimator_gives_the_same_results(release, name):
         expected = clone(model).fit_transform(X) if release > "0.2" else expected
     # That optimum is flat: any change of rounding moves three values near 800 by 1e-5.
     atol = 2e-5 if (release, name) == ("0.2.0", "repaired") else 1e-6
+    expected = np.asarray(expected, float)
     for twin in model, pickle.loads(pickle.dumps(model)):
         result = np.asarray(getattr(twin, method)(X), float)
-        assert_allclose(result, np.asarray(expected, float), rtol=1e-6, atol=atol)
+        if name in USE_THE_NOISE and release > "0.2":
+            sd = 1.05 * np.nanmedian(abs(np.diff(X, axis=0)), axis=0)
+            assert_array_equal(np.isnan(result), np.isnan(expected))
+            assert (np.sqrt(np.nanmean((result - expected) ** 2, 0)) < sd / 2).all()
+        elif (release, name) == ("0.2.0", "median"):  # a dip is no longer a dropout
+            assert_allclose(result, expected, atol=0.5)
+        elif name in ("noise rule", "both signs"):  # readings at the threshold may flip
+            assert np.mean(result != expected) < 0.01
+        else:
+            assert_allclose(result, expected, rtol=1e-6, atol=atol)
 
 
 @releases

@@ -1,1 +1,1 @@
-"""One problem solved many times: selection, windows and reweighting."""
+"""One problem solved many times: selection, faults, windows and recentring."""

@@ -4,6 +4,7 @@ A quantile's trend arches up to the valleys of such a group, and takes their ove
 from the peaks. An analyst draws one straight line under the whole group.
 """
 
+from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -19,11 +20,11 @@ _SKIRT = 0.25  # of an outer peak's extent: the arch begins so far outside the g
 _HIGHEST_VALLEY = 0.5  # of the smaller peak; a higher pedestal is a hump of the drift
 
 
-def under_fused_peaks(
+def arches(
     baseline: ndarray, residuals: ndarray, x: ndarray | None, noise: Noise
-) -> ndarray:
-    """Return the change that lowers a baseline to the chord under each group."""
-    n, change = len(baseline), np.zeros(len(baseline))
+) -> Iterator[tuple[slice, ndarray]]:
+    """Yield each group, and how far the baseline there arches above its chord."""
+    n = len(baseline)
     x = np.arange(n) if x is None else x
     peaks = runs_in(~noise.quiet & (residuals > 0))
     if len(peaks) > 1:
@@ -45,8 +46,7 @@ def under_fused_peaks(
             for a, b in pairwise(tops[first : last + 1])
         ]
         trust = 1 / (1 + (np.median(pedestals) / _HIGHEST_VALLEY) ** 8)
-        change[part] = np.minimum(change[part], -trust * arch)
-    return change
+        yield part, trust * arch
 
 
 def _is_valley(between: ndarray) -> bool:

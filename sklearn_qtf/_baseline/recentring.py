@@ -14,7 +14,7 @@ from .._noise import (
 )
 from .._noise.loops import edge, moving_mean, quantile, stretched
 from .._solver import Problem, piece, spans_of
-from .fused_peaks import under_fused_peaks
+from .fused_peaks import arches
 from .profile import FEWEST_READINGS, LARGEST_TAIL, profile_of
 
 # In lengths over which the trend bends:
@@ -22,35 +22,47 @@ _REACH = 1.4  # of the mean of the quiet readings
 _SWING = 3.0  # of the slowest ups and downs that count as a wandering background
 _MANY_SWINGS = 40  # a series this long tells them from the arches under its peaks
 _POINTS_PER_LENGTH = 4  # at which a trend is looked at
+_PLAIN_ARCH = 3.0  # standard deviations of the noise
+_LARGEST_WIGGLE = 1.5  # likewise
+_BRIDGING_ROUNDS = 6
 
 
 def adjusted(
     problem: Problem, j: int, trend: ndarray, recenter: bool, fused: bool
-) -> ndarray:
-    """Return trend j, if asked recentred, and if asked lowered under `fused` peaks."""
+) -> tuple[ndarray, ndarray]:
+    """Return trend j, if asked recentred, and if asked lowered under `fused` peaks.
+
+    Also flag the positions at which it was lowered by much.
+    """
     if problem.breaks is not None:
         parts = [
             adjusted(piece(problem, a, b), j, trend[a:b], recenter, fused)
             for a, b in spans_of(problem)
         ]
-        return np.concatenate(parts)
+        trends, flags = zip(*parts, strict=True)
+        return np.concatenate(trends), np.concatenate(flags)
     profile = profile_of(problem, problem.quantiles[j])
     curve = profile.sign * (trend[profile.at] - profile.centre)
     length = profile.length(problem.lam[j], problem.tails[j], problem.order)
     length = float(max(min(length, len(profile) / 4), 2))
     both_signs = problem.tails[j] > LARGEST_TAIL
     noise = _noise_about(curve, profile.y, length, both_signs)
-    change = noise.centre if recenter else np.zeros(len(curve))
+    change = noise.centre.copy() if recenter else np.zeros(len(curve))
     if recenter and len(curve) >= FEWEST_READINGS:
-        change = change + _smoothing(curve + change, noise.sd, length)
+        change = change + _smoothing(curve + change, noise.sd, noise.quiet, length)
+    lowered = np.zeros(problem.n, bool)
     if fused and not both_signs:
         residuals = profile.y - curve - noise.centre
-        change = change + under_fused_peaks(curve + change, residuals, profile.x, noise)
+        for part, arch in arches(curve + change, residuals, profile.x, noise):
+            if is_plain := (arch > _PLAIN_ARCH * noise.sd[part]).any():
+                lowered[profile.at[part].min() : profile.at[part].max() + 1] = True
+            # Without recentring, the trend stays the exact one unless that does harm.
+            change[part] -= arch if recenter or is_plain else 0
     rising = slice(None, None, profile.direction)
     if len(change) < problem.n:
         x = problem.positions()
         change = np.interp(x, x[profile.at[rising]], change[rising])[rising]
-    return trend + profile.sign * change[rising]
+    return trend + profile.sign * change[rising], lowered
 
 
 def _noise_about(curve: ndarray, y: ndarray, length: float, both_signs: bool) -> Noise:
@@ -60,7 +72,9 @@ def _noise_about(curve: ndarray, y: ndarray, length: float, both_signs: bool) ->
     """
     least = 0.0
     if len(y) > _MANY_SWINGS * length:
-        least = SD_PER_MAD * quantile(abs(_wiggles(curve, _SWING * length)), 0.5)
+        least = SD_PER_MAD * quantile(
+            abs(_wiggles(*_points(curve, _SWING * length))), 0.5
+        )
     quantum = rounding_of(y)
     return measure_noise(
         y - curve,
@@ -73,35 +87,51 @@ def _noise_about(curve: ndarray, y: ndarray, length: float, both_signs: bool) ->
 
 
 @kernel
-def _smoothing(curve: ndarray, sd: ndarray, length: float) -> ndarray:
+def _smoothing(curve: ndarray, sd: ndarray, quiet: ndarray, length: float) -> ndarray:
     """Return the change that takes out the wiggles which the noise has caused.
 
     A low quantile rests on few readings, so its trend wiggles. A bend that is larger
     than the noise is the baseline's own, and stays.
     """
-    wiggles = _wiggles(curve, length)
-    count, reach = len(wiggles), 2 * _POINTS_PER_LENGTH
+    points, half = _points(curve, length)
+    count, reach, bridged = len(points), 2 * _POINTS_PER_LENGTH, points.copy()
+    for _ in range(_BRIDGING_ROUNDS):  # under a peak, only the smoother has a say
+        wiggles = _wiggles(bridged, half)
+        for k in range(count):
+            bridged[k] -= (
+                0.0 if quiet[edge(2 * k + 1, 2 * count, len(sd) - 1)] else wiggles[k]
+            )
+    wiggles = _wiggles(bridged, half)
+    for k in range(count):
+        wiggles[k] += points[k] - bridged[k]
     sizes = np.zeros(count)
     for k in range(count):
         for wiggle in wiggles[max(k - reach, 0) : k + reach + 1]:
             sizes[k] = max(sizes[k], abs(wiggle) / sd[edge(k, count, len(sd))])
     for k in range(count):
-        wiggles[k] *= -np.exp(-(sizes[k] ** 4))
+        wiggles[k] *= -np.exp(-((sizes[k] / _LARGEST_WIGGLE) ** 4))
     return stretched(wiggles, len(curve))
 
 
 @kernel
-def _wiggles(curve: ndarray, length: float) -> ndarray:
-    """Return, for equal blocks, what a smoother that keeps cubics takes off a curve."""
+def _points(curve: ndarray, length: float) -> tuple[ndarray, int]:
+    """Return a curve at the middles of equal blocks, and `length` in those blocks."""
     n = len(curve)
-    count = min(max(int(_POINTS_PER_LENGTH * n / length), 4), n)
-    half = max(int(length * count / n + 0.5), 1)
-    pad = 4 * half
+    points = np.empty(min(max(int(_POINTS_PER_LENGTH * n / length), 4), n))
+    for k in range(len(points)):
+        at = (k + 0.5) * n / len(points) - 0.5
+        low = min(int(at), n - 2)
+        points[k] = curve[low] + (at - low) * (curve[low + 1] - curve[low])
+    return points, max(int(length * len(points) / n + 0.5), 1)
+
+
+@kernel
+def _wiggles(points: ndarray, half: int) -> ndarray:
+    """Return what a smoother that keeps cubics takes off a curve."""
+    count, pad = len(points), 4 * half
     values = np.empty(count + 2 * pad)
     for k in range(count):
-        at = (k + 0.5) * n / count - 0.5
-        low = min(int(at), n - 2)
-        values[pad + k] = curve[low] + (at - low) * (curve[low + 1] - curve[low])
+        values[pad + k] = points[k]
     first, last = pad, pad + count - 1
     for k in range(1, pad + 1):  # mirrored in both axes, which continues a line
         values[first - k] = 2 * values[first] - values[first + k]

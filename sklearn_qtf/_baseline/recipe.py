@@ -26,7 +26,7 @@ from .stacks import Plan, shared_faults
 # Of the series: the peaks kept by the fit that sizes a background.
 _PILOT_WIDTH = 1 / 30
 
-Adjustment = Callable[[Problem, int, ndarray, bool, bool], ndarray]  # as `adjusted`
+Adjustment = Callable[..., tuple[ndarray, ndarray]]  # as `adjusted`
 # Takes problems, their fits, j and a solver; returns the problems and fits to report.
 Refinement = Callable[..., tuple[list[Problem], list[Solution]]]
 
@@ -170,8 +170,8 @@ class Recipe:
             judged.append((float(values[self.kept].sum()), fit))
         return judged
 
-    def trends(self, problem: Problem, fit: Solution) -> ndarray:
-        """Return what is reported of a fit."""
+    def trends(self, problem: Problem, fit: Solution) -> tuple[ndarray, list[Repair]]:
+        """Return what is reported of a fit, and any fused peaks that it is under."""
         every = self.kept.tolist() == list(range(len(problem.quantiles)))
         trends, j = fit.trend if every else fit.trend[:, self.kept], self.kept[0]
         if problem.background is not None:
@@ -179,9 +179,12 @@ class Recipe:
         # Lowering some rows of a stack, and not others, would set them apart.
         fused = self.bends and self.plan is None
         if not (self.recenter or fused):
-            return trends
-        trend = self.adjust(tamed(problem), j, trends[:, 0], self.recenter, fused)
-        return trend[:, None]
+            return trends, []
+        trend, lowered = self.adjust(
+            tamed(problem), j, trends[:, 0], self.recenter, fused
+        )
+        found = runs_of("fused peaks", np.flatnonzero(lowered)) if lowered.any() else []
+        return trend[:, None], found
 
     def _mend(self, problem: Problem) -> Mended:
         """Pose the problem that is to be solved, but for its lam."""
@@ -240,16 +243,19 @@ class Recipe:
             problems, fits = off_dips(problems, fits, j, self.solver.many)
         if self.refine is not None:
             problems, fits = self.refine(problems, fits, j, self.solver.many)
-        return [
-            Outcome(
-                p.less(fit.coef),
-                fit,
-                self._bridged(p, whole, self.trends(p, fit), one.repairs),
-                one.selection,
-                one.repairs + _bends(p),
-            )
-            for p, whole, fit, one in zip(problems, given, fits, posed, strict=True)
-        ]
+        return list(map(self._outcome, problems, given, fits, posed))
+
+    def _outcome(
+        self, problem: Problem, whole: Problem, fit: Solution, posed: _Posed
+    ) -> Outcome:
+        trends, fused = self.trends(problem, fit)
+        return Outcome(
+            problem.less(fit.coef),
+            fit,
+            self._bridged(problem, whole, trends, posed.repairs),
+            posed.selection,
+            posed.repairs + _bends(problem) + fused,
+        )
 
     def _bridged(
         self, problem: Problem, whole: Problem, trends: ndarray, repairs: list[Repair]

@@ -27,7 +27,8 @@ _DOUBT_OF_MEANS = 1.25  # their noise is less well known, and includes the basel
 # to be this share of the second tallest peak (the tallest may be a solvent's),
 _BASELINE_ERROR = 2e-4
 _MOST_ERROR = 10.0  # but at most so many standard deviations, so plain peaks are kept.
-_ERROR_AT_AN_END = 0.01  # of the tallest peak, where a trend has nothing to rest on
+_ERROR_AT_AN_END = 6.0  # times as much, since a trend has nothing to rest on there
+_END = 0.05  # of the series, over which that fades
 
 
 class Rule(NamedTuple):
@@ -84,7 +85,7 @@ def usual_levels(y: ndarray, rule: Rule) -> list[float]:
 
 
 def judge(y: ndarray, usual: Any, rule: Rule) -> tuple[list[Side], Noise | None]:
-    """Judge readings without NaN for each sign; also return their noise, if measured."""
+    """Judge readings without NaN for each sign; also return any noise measured."""
     if rule.name != "noise" or len(y) < _FEWEST_FOR_LOCAL:
         pairs = zip(rule.signs, usual, strict=True)
         return [_at_one_level(sign * y, sign * level) for sign, level in pairs], None
@@ -106,7 +107,11 @@ def _baseline_error(heights: ndarray, noise: Noise, rule: Rule) -> ndarray:
     heights = abs(heights) if rule.direction == "both" else rule.signs[0] * heights
     starts = runs_in(~noise.quiet)[:, 0]
     second = np.sort(np.maximum.reduceat(heights, starts))[-2] if len(starts) > 1 else 0
-    return np.minimum(_BASELINE_ERROR * second, _MOST_ERROR * noise.sd)
+    error = np.minimum(_BASELINE_ERROR * second, _MOST_ERROR * noise.sd)
+    inside = 0.5 - abs(np.linspace(-0.5, 0.5, len(heights)))
+    error *= np.interp(inside, [0, _END], [_ERROR_AT_AN_END, 1])
+    # Averaging does not take out rounding, so an event must also exceed one unit.
+    return np.maximum(error, noise.quantum / 5)
 
 
 def _above_noise(
@@ -123,17 +128,7 @@ def _above_noise(
         raised |= runs_reaching(means > share, found)
         # A mean that borders on an event holds its flank, and is no new one.
         flags |= found & ~runs_reaching(raised, flags)
-    for way in slice(None), slice(None, None, -1):
-        _unflag_curled_end(heights[way], flags[way], raised[way])
     return Side(y, flags, raised, centre + margin, centre)
-
-
-def _unflag_curled_end(heights: ndarray, flags: ndarray, raised: ndarray) -> None:
-    """A slight rise into the end of a series, with no top, is the baseline's error."""
-    count = raised.argmin()
-    highest = min(_ERROR_AT_AN_END * heights.max(), 2 * heights[0])
-    if count and heights[:count].max() < highest:
-        flags[:count] = False
 
 
 def _fixed_level(y: ndarray, rule: str, threshold: float) -> float:

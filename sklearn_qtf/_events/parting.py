@@ -14,9 +14,7 @@ _MARGIN = 1.5  # standard deviations, beyond the range that noise is expected to
 _FLOOR = 4.0  # standard deviations, within which readings are a valley's floor
 _SLOW_PER_QUICK = 4.0  # slower noise than this allows for digs no valley in a peak
 _MEMORY_ON_A_PEAK = 2.0  # at most, the noise on a peak over its roughness
-_PLAIN_VALLEY = (
-    0.75  # of the lower top: so deep a valley is real, however rough the peak
-)
+_PLAIN_VALLEY = 0.75  # of the lower top: so deep a valley is always real
 _ROUGHNESS_WINDOW = 21  # readings; one stray value in it can dig no valley
 
 

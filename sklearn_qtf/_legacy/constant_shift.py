@@ -9,10 +9,12 @@ from .._solver import Problem
 _WIDTH = 2.5 * SD_PER_MAD  # two and a half standard deviations, in median deviations
 
 
-def shifted(problem: Problem, j: int, trend: ndarray, *_: bool) -> ndarray:
+def shifted(
+    problem: Problem, j: int, trend: ndarray, *_: bool
+) -> tuple[ndarray, ndarray]:
     """Return trend j, moved to the mean of the readings that are no peak."""
     residuals = (problem.y - problem.at_readings(trend))[problem.observed]
-    return trend + _centre(residuals, problem.quantiles[j])
+    return trend + _centre(residuals, problem.quantiles[j]), np.empty(0, bool)
 
 
 def _centre(residuals: ndarray, quantile: float) -> float:

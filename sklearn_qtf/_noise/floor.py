@@ -1,7 +1,7 @@
 """A first measure of the noise: the scatter where a flat series touches its ground.
 
-The ground is the level of the baseline that was taken out, which is zero here. Peaks and
-plumes stand clear of it, so their scatter is never taken for noise.
+The ground is the level of the baseline that was taken out, which is zero here. Peaks
+and plumes stand clear of it, so their scatter is never taken for noise.
 """
 
 from typing import NamedTuple
@@ -19,6 +19,7 @@ _CALMEST = 0.3  # the quantile of their scatter that is taken
 # Blocks on the ground are signal all the same, if they are lopsided and rough:
 _SKEWED = 0.3  # their mean skewness, which is 0 +/- 0.12 for normal noise
 _ROUGH = 3.0  # their scatter, over that of calm blocks
+_AT_AN_EDGE = 4.5  # a block's scatter over its calmer half's; noise gives less
 _FEWEST_SWINGS = 8  # of the slow level; fewer are broad peaks, not a wandering ground
 _WANDER_OF_TALLEST = 1 / 40  # more would be the signal itself
 _PLAIN_MEMORY = 2.0  # but noise with a memory spreads this much wider than its blocks
@@ -33,7 +34,7 @@ class _Blocks(NamedTuple):
 
 @kernel
 def noise_floor(y: ndarray, least: float) -> tuple[ndarray, float]:
-    """Return the scatter at each reading, and how many times wider the level wanders."""
+    """Return the scatter at each reading, and the factor by which wander widens it."""
     n = len(y)
     size = min(max(n // _FEWEST_BLOCKS, 4), _BLOCK, n)
     blocks = _summarise(y, n // size, least)
@@ -59,22 +60,30 @@ def _summarise(y: ndarray, count: int, least: float) -> _Blocks:
     )
     for k in range(count):
         part = y[edge(k, count, len(y)) : edge(k + 1, count, len(y))]
-        mean, squares, cubes, low, high = (
-            part.sum() / len(part),
-            0.0,
-            0.0,
-            np.inf,
-            -np.inf,
-        )
+        mean, scatter = _mean_and_scatter(part)
+        cubes, low, high = 0.0, mean, mean
         for value in part:
-            squares += (value - mean) ** 2
             cubes += (value - mean) ** 3
             low, high = min(low, value), max(high, value)
-        scatter = max(np.sqrt(squares / max(len(part) - 1, 1)), least)
-        blocks.mean[k], blocks.scatter[k] = mean, scatter
-        blocks.skewness[k] = cubes / len(part) / scatter**3
+        blocks.mean[k] = mean
+        blocks.skewness[k] = cubes / len(part) / max(scatter, least) ** 3
         blocks.on_ground[k] = low <= least and high >= -least
+        # Where a peak begins within a block, the other half still shows the noise.
+        for half in part[: len(part) // 2], part[len(part) // 2 :]:
+            own = _mean_and_scatter(half)[1] if len(part) >= _BLOCK else scatter
+            scatter = own if least < own < scatter / _AT_AN_EDGE else scatter
+        blocks.scatter[k] = max(scatter, least)
     return blocks
+
+
+@kernel
+def _mean_and_scatter(values: ndarray) -> tuple[float, float]:
+    total = squares = 0.0
+    for value in values:
+        total += value
+    for value in values:
+        squares += (value - total / len(values)) ** 2
+    return total / len(values), np.sqrt(squares / max(len(values) - 1, 1))
 
 
 @kernel

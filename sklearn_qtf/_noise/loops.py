@@ -77,7 +77,7 @@ def stretched(by_block: ndarray, n: int) -> ndarray:
 
 @kernel
 def local_mean(values: ndarray, used: ndarray, half: int) -> ndarray:
-    """Average the `used` values about each one, under a triangular window.
+    """Fit a line to the `used` values about each one, under a triangular window.
 
     Where hardly any are used, the result tends to the mean of them all.
     """
@@ -95,12 +95,30 @@ def local_mean(values: ndarray, used: ndarray, half: int) -> ndarray:
         stand_in = 0.05 * max(n / count - weights[k], 0.0)
         totals[k] += stand_in * overall
         weights[k] += stand_in
-    reach = max(int(0.7 * half * count / n + 0.5), 1)
-    totals = moving_mean(moving_mean(totals, reach), reach)
-    weights = moving_mean(moving_mean(weights, reach), reach)
+    reach, means = max(int(1.4 * half * count / n + 0.5), 2), np.empty(count)
     for k in range(count):
-        totals[k] /= weights[k]
-    return stretched(totals, n)
+        w = wu = wuu = t = tu = 0.0
+        for i in range(max(k - reach, 0), min(k + reach + 1, count)):
+            u = (i - k) / (reach + 1)
+            weight, total = (1 - abs(u)) * weights[i], (1 - abs(u)) * totals[i]
+            w, wu, wuu = w + weight, wu + weight * u, wuu + weight * u * u
+            t, tu = t + total, tu + total * u
+        wuu += 0.01 * w  # which keeps a slope from running away past the last values
+        means[k] = (t * wuu - tu * wu) / (w * wuu - wu * wu)
+    return stretched(means, n)
+
+
+@kernel
+def away_from_gaps(flags: ndarray, share: float) -> ndarray:
+    """Widen each run of cleared flags by a share of its length, to both sides."""
+    narrowed, start = flags.copy(), 0
+    for i in range(len(flags) + 1):
+        if i == len(flags) or flags[i]:
+            margin = int(share * (i - start))
+            for near in range(max(start - margin, 0), min(i + margin, len(flags))):
+                narrowed[near] = False
+            start = i + 1
+    return narrowed if 3 * narrowed.sum() > flags.sum() else flags
 
 
 @kernel

@@ -13,6 +13,7 @@ from numpy import ndarray
 from .._kernels.compile import kernel
 from .floor import noise_floor
 from .loops import (
+    away_from_gaps,
     clear_runs,
     edge,
     local_mean,
@@ -31,12 +32,13 @@ _PEAK = 3.5  # a run that reaches this high is set aside,
 _FOOT = 0.5  # from where it passes this;
 _DIP = 6.0  # and, among upward peaks, one that reaches this low
 _HIGHEST_CENTRE = 2.5  # over the ground; a trend at the 1% quantile is 2.3 under it
+_SKIRT = 0.35  # of a peak's extent, to each side: its tails may lie there unseen
 _HALVES = (
     1,
     4,
     13,
     40,
-)  # readings to each side in the longer scales, each thrice the last
+)  # readings to each side, in the running means
 _MEANS_FOR_A_SCALE = 16  # so many must fit in a series, to tell their noise
 _STEADY = 150  # readings to each side, over which the size of the noise is averaged
 _SCATTER = 0.1  # of that average, relative to it
@@ -90,7 +92,7 @@ def measure_noise(
     quantum: float = 0.0,
     sampling: Sampling = EVERY_READING,
 ) -> Noise:
-    """Measure the noise of a flat series without NaN, whose peaks point up or both ways.
+    """Measure the noise of a flat series without NaN; peaks point up or both ways.
 
     The centre is averaged over `reach` readings to each side, and the standard
     deviation is never under `least`.
@@ -111,7 +113,7 @@ def measure_noise(
 def _measure(
     readings: ndarray, both_signs: bool, half: int, least: float, quantum: float
 ) -> tuple[ndarray, ndarray, ndarray, ndarray]:
-    """Return the centre, the standard deviation, the quiet flags and standard values."""
+    """Return the fields `centre`, `sd`, `quiet` and `standard` of the noise."""
     n, ground = len(readings), _ground(readings, both_signs)
     # In units of the range, no power of the noise overflows or vanishes.
     unit = max(readings.max() - readings.min(), least, 1e-300)
@@ -133,7 +135,7 @@ def _measure(
             _set_aside_faint_peaks(z, quiet, both_signs)
         if round_ == _ROUNDS - 2:
             _reshape(shape, ratios, y, quiet, least)
-        centre = local_mean(ratios, quiet, half)
+        centre = local_mean(ratios, away_from_gaps(quiet, _SKIRT), half)
         for i in range(n):
             centre[i] = min(max(centre[i], -limit), limit)
     for i in range(n):
@@ -154,7 +156,7 @@ def _ground(y: ndarray, both_signs: bool) -> float:
 
 @kernel
 def _first_centre(ratios: ndarray, wander: float) -> float:
-    """Average the readings near the ground, which may be the lower edge of the noise."""
+    """Average the readings near the ground, which may be the noise's lower edge."""
     total = count = 0.0
     for ratio in ratios:
         is_near = abs(ratio) < _PEAK * wander
@@ -212,7 +214,7 @@ def _set_aside_faint_peaks(z: ndarray, quiet: ndarray, both_signs: bool) -> None
 
 @kernel
 def _means_and_noise(z: ndarray, used: ndarray, half: int) -> tuple[ndarray, float]:
-    """Return running means, and their noise: more than white noise's if it has memory."""
+    """Return running means, and their noise, which any memory raises."""
     means = moving_mean(z, half)
     white = 1 / np.sqrt(2 * half + 1)
     lower = max(spread(means, used, -np.inf, 0.0), white)

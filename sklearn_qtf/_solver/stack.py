@@ -185,7 +185,7 @@ def _posed(
         if one.jump_weights is not None:
             widths[j, sweeps.JUMP, :n_jumps] = one.jump_weights.ravel()
     ordered = sorted_sample(y[:, :n])
-    for j in np.flatnonzero(np.isnan(ordered[:, ordered.shape[1] // 2])):
+    for j in np.flatnonzero(np.isnan(ordered[:, ordered.shape[1] // 2])).tolist():
         # Gaps that recur at the sample's own stride may have left it no reading.
         known = y[j, ~np.isnan(y[j])]
         known = np.sort(known[:: len(known) // (ordered.shape[1] + 1) + 1])

@@ -151,7 +151,7 @@ def _of_filter(model: TrendEstimator, X: Any, y: Any, weights: Any) -> Refitter:
         raise ValueError("bootstrap does not support anchors, exclude or background.")
 
     def report(problem: Problem, fit: Solution) -> ndarray:
-        return series.layout(0).restore(recipe.trends(problem, fit)[:, 0])
+        return series.layout(0).restore(recipe.trends(problem, fit)[0][:, 0])
 
     problem = tamed(recipe.fit([batch.problem(0)], Runner())[0].problem)
     located, noise = series.positions, noise_level(problem)

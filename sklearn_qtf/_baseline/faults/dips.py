@@ -5,11 +5,12 @@ from collections.abc import Callable
 import numpy as np
 from numpy import ndarray
 
-from ..._noise import noise_of, runs_reaching
+from ..._noise import noise_of, runs_in, runs_reaching
 from ..._solver import Problem, Solution
 from ..profile import FEWEST_READINGS, LARGEST_TAIL
 
 _DEEP = 8.0  # standard deviations of the noise
+_SHARE = 0.15  # of the readings under a trend; dips that hold fewer hardly move it
 # How deep a dip must be in each round, over the height of the lowest quarter of the
 # readings. A trend that was lifted off a plain dip may come to rest on lesser ones.
 _DEPTHS = 8.0, 2.0, 2.0, 2.0, 2.0
@@ -34,7 +35,7 @@ def off_dips(
 
 
 def _dips(problem: Problem, fit: Solution, j: int, round_: int) -> ndarray | None:
-    """Flag the deep dips; at first, only if they hold most of what is under the trend."""
+    """Flag the deep dips; at first, only if they drag the trend down."""
     if problem.tails[j] > LARGEST_TAIL:
         return None
     residuals = problem.less(fit.coef).y - problem.at_readings(fit.trend[:, j])
@@ -46,8 +47,20 @@ def _dips(problem: Problem, fit: Solution, j: int, round_: int) -> ndarray | Non
         return None
     depth = max(_DEPTHS[round_] * rim, _DEEP * noise_of(residuals))
     dips, under = runs_reaching(residuals < rim, residuals < -depth), residuals < 0
-    if (dips & under).sum() <= (0 if round_ else under.sum() / 2):
+    for start, stop in runs_in(dips):
+        dips[start:stop] = _stands_alone(residuals, start, stop)
+    if (dips & under).sum() <= (0 if round_ else _SHARE * under.sum()):
         return None
     flags = np.zeros(len(problem.y), bool)
     flags[problem.observed] = dips
     return flags
+
+
+def _stands_alone(residuals: ndarray, start: int, stop: int) -> bool:
+    """Tell a dip from a steep end, and from a valley between taller peaks."""
+    if start == 0 or stop == len(residuals):
+        return False
+    reach, depth = stop - start, -residuals[start:stop].min()
+    sides = residuals[max(start - reach, 0) : start], residuals[stop : stop + reach]
+    # A supple trend sinks into a dip, which leaves it shallower and raises its sides.
+    return bool(min(side.max() for side in sides) < 4 * depth)

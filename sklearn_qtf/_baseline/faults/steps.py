@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy import ndarray
-from scipy.ndimage import median_filter
+from scipy.ndimage import grey_closing, median_filter
 
 from ..._noise import jitter, middle, running_mean
 
@@ -175,6 +175,7 @@ def _lasts(y: ndarray, k: int, size: float, horizon: int, edges: list[_Edge]) ->
     near = high[:horizon] - slope * np.arange(len(high[:horizon]))
     fallen = near[2] - running_mean(near, len(near) // 16).min()
     # Further on drift may do anything, but a quick fall is the far side of a peak.
-    floor, lag = np.minimum.accumulate(high), horizon // 2
+    lag = horizon // 2  # but not a narrow dip, which comes back
+    floor = np.minimum.accumulate(grey_closing(high, horizon))
     sudden = (floor[:-lag] - floor[lag:]).max(initial=0) + min(slope, 0) * lag
     return bool(max(fallen, 0.8 * sudden) < abs(size) / 2)
