@@ -141,6 +141,43 @@ def test_a_steep_line_leaves_no_lag():
     assert abs(output - 1.6).max() < 5
 
 
+@pytest.mark.parametrize(
+    ("height", "length", "decay", "recenter"),
+    [
+        (100, 600, 1, False),
+        (1e4, 600, 1, False),
+        (1000, 300, 1, True),
+        (100, 600, 30, False),
+        (-100, 600, 1, True),
+    ],
+)
+def test_the_end_of_a_leak_is_no_plume_and_hides_none(height, length, decay, recenter):
+    t, sign = np.arange(-length - 600, 700), np.sign(height)
+    leak = height * (t >= -length) * np.exp(-t.clip(0) / decay)
+    y = leak + t / 500 + np.random.default_rng(length).normal(size=len(t))
+    y[t == 650] += 20 * sign
+    model = OnlineDetrender(0.5 - 0.45 * sign, lam=1e4, recenter=recenter)
+    flat = sign * model.fit_transform(y[:, None])[:, 0]
+    alarms = t[(flat > np.median(flat[:600]) + 5) & (t > 0) & (abs(leak) < 1)]
+    assert alarms.tolist() == [650]
+
+
+def test_a_plume_on_a_steep_fall_keeps_its_height():
+    t = np.arange(3000)
+    y = 20 * np.exp(-0.5 * ((t - 2999) / 10) ** 2) - t
+    y += np.random.default_rng(0).normal(size=3000)
+    assert OnlineDetrender(lam=1e4).fit_transform(y[:, None])[-1, 0] > 18
+
+
+def test_a_few_rows_far_from_the_history_are_sent_to_update():
+    model = OnlineDetrender(lam=1e4).fit(SENSORS[:1500])
+    for rows in SENSORS[2500:2501], SENSORS[2500:2530], SENSORS[300:301]:
+        with pytest.warns(UserWarning, match="Pass live rows to update"):
+            model.transform(rows)
+    for rows in SENSORS[1500:1501], SENSORS[1490:1495], SENSORS[2500:2700]:
+        assert len(model.transform(rows)) == len(rows)  # a warning would be an error
+
+
 def test_a_random_walk_cannot_be_forecast():
     walk = np.random.default_rng(0).normal(size=3001).cumsum()
     X, target = pd.DataFrame({"a": walk[:-1]}), np.diff(walk)

@@ -6,9 +6,11 @@ depends on an earlier one, so the result is the same however the readings arrive
 
 from dataclasses import dataclass, replace
 from math import ceil
+from typing import NamedTuple
 
 import numpy as np
 from numpy import ndarray
+from scipy.ndimage import median_filter, minimum_filter1d
 
 from .._noise import measure_noise, middle
 from .._solver import Problem, Solution, Solver, expect, tame_values
@@ -22,6 +24,17 @@ READING = np.dtype(
 _WINDOW, _STRIDE, _GAP, _RECENT = 12, 1 / 6, 3, 1.3
 _LONGEST_LENGTH = 1500
 _AT_ONCE = 64  # fits
+_FLOOR = 3  # lengths that the floor remembers: longer than any plume the trend keeps
+_SMOOTH = 9  # readings in the floor's median: it then lies about 1 sd under the noise
+
+
+class Snapshot(NamedTuple):
+    """What is kept of a fit. `centre` and `fall` count towards the plumes."""
+
+    x: ndarray
+    baseline: ndarray
+    centre: float  # of the noise, from the trend
+    fall: float  # the slope at which the whole window fell, or zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +58,10 @@ class Tracker:
     @property
     def stride(self) -> int:
         return ceil(_STRIDE * self.reach)
+
+    @property
+    def sign(self) -> int:
+        return 1 if self.quantile <= 0.5 else -1
 
     def extended(self, readings: ndarray, new: ndarray) -> ndarray:
         """Append readings, counting each one's place in its run."""
@@ -87,8 +104,10 @@ class Tracker:
                 trend = problem.at_readings(fit.trend[:, 0])
                 memory[row] = self._snapshot(windows[row]["x"], problem.y, trend)
                 failed = failed if fit.converged else fit
-            for row, part in zip(windows, parts[k:], strict=False):
-                values[part] = np.interp(x[part], *memory[row])
+            for row, e, part in zip(windows, distinct[k:], parts[k:], strict=False):
+                start, at = self._start(readings, e), targets[part]
+                past = readings[start : at[-1] + 1]
+                values[part] = self._read_off(memory[row], past, at - start, x[part])
             for row in list(memory)[:-1]:
                 del memory[row]
         return values, failed
@@ -122,22 +141,19 @@ class Tracker:
             return replace(problem, order=order).with_lam(1e30)
         return problem
 
-    def _snapshot(
-        self, x: ndarray, y: ndarray, trend: ndarray
-    ) -> tuple[ndarray, ndarray]:
+    def _snapshot(self, x: ndarray, y: ndarray, trend: ndarray) -> Snapshot:
         """Return the baseline as points, out to where the next fit must take over.
 
         A trend swings at its free end, and would follow a plume that has just begun. So
         the end gives way to the tangent from a length before it, which is drawn
         towards the recent quantile by no more than the noise.
         """
-        sign = np.sign(0.5 - self.quantile) or 1
         anchor = max(len(x) - 1 - self.reach, 0)
         before = max(anchor - self.stride, 0)
         pair = [before, anchor] if anchor > before else [0, -1]
         span = np.ptp(x[pair])
         slope = np.diff(trend[pair])[0] / span if span else 0.0
-        residuals = sign * (y - trend)
+        residuals = self.sign * (y - trend)
         found = measure_noise(residuals, abs(self.quantile - 0.5) < 0.25)
         centre, noise = middle(found.centre), middle(found.sd)
         recent = np.sort(y[-round(_RECENT * self.reach) :])
@@ -145,6 +161,36 @@ class Tracker:
         tangent = trend[anchor] + slope * (x - x[anchor])
         tangent += np.clip(0.6 * (level - tangent[-1]), -noise, noise)
         share = np.clip(1 - (len(x) - 1 - np.arange(len(x))) / self.reach, 0, 1)
-        points = trend + share * (tangent - trend) + sign * centre * self.recenter
+        points = trend + share * (tangent - trend)
         ahead = self.stride * _GAP * self.reach * self.step
-        return np.r_[x, x[-1] + ahead], np.r_[points, points[-1] + slope * ahead]
+        points = np.r_[points, points[-1] + slope * ahead]
+        rises, spans = (np.diff(one[:: self.reach]) for one in (self.sign * trend, x))
+        slopes = rises[spans > 0] / spans[spans > 0]
+        fall = min(max(slopes, default=0.0), 0.0)
+        # Only a trend that has lost the readings has their centre under it.
+        centre = centre if self.quantile == 0.5 else max(centre, 0.0)
+        return Snapshot(np.r_[x, x[-1] + ahead], points, centre, fall)
+
+    def _read_off(
+        self, fit: Snapshot, past: ndarray, targets: ndarray, x: ndarray
+    ) -> ndarray:
+        """Return the baseline at x, no lower than the readings have lately been.
+
+        A trend that has come down a step dives on, and what it leaves looks like a
+        plume. But a true plume rises from somewhere.
+        """
+        baseline = self.sign * np.interp(x, fit.x, fit.baseline)
+        if self.quantile != 0.5:  # a median has no under side
+            y = self.sign * past["y"] - fit.fall * (past["x"] - fit.x[0])
+            floor = np.minimum(self._lowest(y) - fit.centre, y)[targets]
+            baseline = np.maximum(baseline, floor + fit.fall * (x - fit.x[0]))
+        return self.sign * (baseline + fit.centre * self.recenter)
+
+    def _lowest(self, y: ndarray) -> ndarray:
+        """Return the lowest level of the last few lengths, up to each reading."""
+        few, many = min(_SMOOTH, self.stride | 1), _FLOOR * self.reach
+        level = median_filter(np.r_[[y[0]] * few, y], few, origin=few // 2)
+        lowest = minimum_filter1d(level, many, mode="nearest", origin=(many - 1) // 2)
+        # The median lags, so a level that is still falling is carried on.
+        with np.errstate(over="ignore"):
+            return lowest[few:] + np.minimum(lowest[few:] - lowest[:-few], 0)

@@ -21,6 +21,7 @@ from .._series.input.roles import Metadata, interpret, passed_by
 from .._series.input.series_set import SeriesSet
 from .._series.input.tables import axis_labels, has_labels
 from .._series.live.stream import Stream, without_open_plumes
+from .._series.messages import warn
 from .._series.scalars import check_flag, check_number
 from .._solver import bending_length
 from .base import RecordedTransformer, in_container, labels_out, record_of, runner_of
@@ -160,7 +161,8 @@ class OnlineDetrender(RecordedTransformer):
 
         Rows that follow the history given to `fit` continue from it. Rows without
         positions, or whose row numbers start again, follow it too, unless X is that
-        history itself, or begins like it.
+        history itself, or begins like it. Nothing is remembered between calls, so live
+        rows belong in `update`; a few rows far from the history get a warning.
 
         Parameters
         ----------
@@ -175,11 +177,18 @@ class OnlineDetrender(RecordedTransformer):
             X without its baseline, in the order given.
         """
         series, trackers = self._read(X, positions, weights), _trackers(self._record)
-        stream = self._history
-        if series.is_count and self._is_history(series.values):
+        stream, is_history = self._history, self._is_history(series.values)
+        if series.is_count and is_history:
             stream = Stream.empty(len(series), stream.origin)
         x = stream.locate(series, trackers[0].step)
         stream = stream.before(x[0]).fed(series, x, trackers)
+        if not is_history and stream.lacks_a_past(trackers):
+            warn(
+                f"These {len(x)} rows do not follow on from the history, and are too "
+                "few for a baseline of their own: a plume would pass for it. transform "
+                "and predict forget each call. Pass live rows to update, which "
+                "remembers them, or replay a longer stretch."
+            )
         _, rows, baselines = stream.released(len(x), trackers, series, runner_of(self))
         output = np.empty(series.values.shape)
         output[:, series.rows(0)] = rows.values[: len(series)] - baselines

@@ -100,6 +100,15 @@ class Stream:
             last=x[-1],
         )
 
+    def lacks_a_past(self, trackers: list[Tracker]) -> bool:
+        """Tell whether the waiting rows start afresh, and end within a length."""
+        first = self.count - len(self.waiting)
+        return any(
+            len(self.waiting) < min(tracker.reach, first)
+            and not one["run"][one["row"] >= first][:1].all()
+            for tracker, one in zip(trackers, self.readings, strict=True)
+        )
+
     def n_final(self, tracker: Tracker) -> int:
         """Count the waiting rows whose lookahead has come."""
         if tracker.by_rows:
