@@ -1,4 +1,4 @@
-"""``--plot``, a figure of the first few fits, and ``--report``, a page of many.
+"""``--plot``, a figure of a few fits, and ``--report``, a page of many.
 
 The page needs no other file. Its pictures are SVG, so that hundreds take a moment and
 need no plotting library.
@@ -12,12 +12,25 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray
 
+from ..plotting._geometry import (
+    Marks,
+    at,
+    cut_width,
+    events_of,
+    extremes,
+    marks_of,
+    near_baseline,
+    outline,
+)
 from .fitted import Fitted
 from .messages import Log
 
 _MOST_PLOTTED = 6
 _MOST_PICTURES = 60  # of one file
-_WIDTH, _HEIGHT = 400, 150
+_WIDTH, _HEIGHT = 800, 240  # of the panel with the baseline
+_LOWER = 140  # the height of the panel under it, which shows the peaks whole
+_BETWEEN = 16  # keeps the marks of the two panels apart
+_OVERRUN = 40  # panel heights: a peak that is capped there looks no different
 _PAGE = """<!doctype html>
 <html lang="en"><meta charset="utf-8"><title>Baselines</title>
 <meta name="viewport" content="width=device-width">
@@ -26,30 +39,37 @@ _PAGE = """<!doctype html>
 <style>
 body { font: 14px system-ui, sans-serif; margin: 1em; overflow-wrap: anywhere }
 main, .fits { display: grid; gap: 10px;
-  grid-template-columns: repeat(auto-fill, minmax(min(320px, 100%%), 1fr)) }
+  grid-template-columns: repeat(auto-fit, minmax(min(440px, 100%%), 1fr)) }
 section { border: 1px solid #ccc; padding: 8px; min-width: 0 }
 section:has(figure + figure) { grid-column: 1 / -1 }
-h2 { font-size: 1em; margin: 0 0 4px } p { margin: 4px 0 } figure { margin: 0 }
+h2 { font-size: 1em; margin: 0 0 4px } p { margin: 4px 0 }
+figure { margin: 0; max-width: 1100px }
 .error { color: #b00020 } .warning { color: #8a5a00 }
 details, figcaption, .ends { color: #555; font-size: 12px }
 figcaption, .ends { display: flex; justify-content: space-between; gap: 1em }
 svg { display: block; width: 100%%; background: #fafafa }
+svg * { vector-effect: non-scaling-stroke }
 path { fill: none; stroke: #666; stroke-width: 0.7; stroke-linejoin: round }
-path + path { stroke: #e8590c; stroke-width: 1.6 }
+.baseline { stroke: #e8590c; stroke-width: 1.6 } .cuts { stroke: #000; }
+.apices { stroke: #d62728; stroke-width: 4; stroke-linecap: round }
+polygon { fill: #1f77b4; opacity: 0.45 } polygon:nth-of-type(even) { fill: #2ca02c }
+.lower { fill: #fafafa; stroke: #ccc; opacity: 1 }
 polyline { fill: none; stroke: currentColor; stroke-dasharray: 4 2 }
 .stiffer { color: #1c7ed6 } .suppler { color: #c2255c }
 rect { opacity: 0.2 } .anchor { fill: #2f9e44 } .excluded { fill: #666 }
 </style>
 <h1>Baselines</h1>
 <p>%s Readings are grey, and baselines orange. Each dashed line is what the flag in
-its colour would give. Anchors are shaded green, and excluded stretches grey.</p>
+its colour would give. Anchors are shaded green, and excluded stretches grey.
+The upper panel cuts tall peaks off; the lower shows them whole, less the baseline.
+With --events, areas are blue and green in turn, apices red, and cuts black.</p>
 <main>%s</main>
 </html>
 """
 
 
 def new_figure(path: Path) -> Any:
-    from .. import plotting  # noqa: F401  says what to install, if anything
+    from ..plotting import BaselineDisplay  # noqa: F401  says what to install
 
     # isort: split
     from matplotlib.figure import Figure
@@ -65,15 +85,13 @@ def new_figure(path: Path) -> Any:
 def draw(figure: Any, fitted: Fitted, events: Any, log: Log) -> None:
     from ..plotting import BaselineDisplay
 
-    places, frame, groups = fitted.places(), fitted.frame, fitted.model.groups_
-    if len(places) > _MOST_PLOTTED:
-        log.note(
-            f"Plotting {_MOST_PLOTTED} of {len(places)} series; --report shows more."
-        )
-        places = places[:_MOST_PLOTTED]
+    frame, groups = fitted.frame, fitted.model.groups_
+    places, note = _chosen(fitted, _MOST_PLOTTED)
+    if note:
+        log.note(f"Plotting {note}; --report shows more.")
+    names = _names(fitted)
     if fitted.in_rows:
-        frame = frame.set_axis(fitted.row_names())
-    names = frame.index if fitted.in_rows else frame.columns[fitted.signals]
+        frame = frame.set_axis(names)
     figure.set_size_inches(11, 4.5 * len(places))
     panels = figure.subplots(2 * len(places), sharex=groups is None).reshape(-1, 2)
     for (group, series), pair in zip(places, panels, strict=True):
@@ -87,6 +105,26 @@ def draw(figure: Any, fitted: Fitted, events: Any, log: Log) -> None:
             ax=pair,
             **fitted.metadata,
         )
+
+
+def _chosen(fitted: Fitted, most: int) -> tuple[list[tuple[int, int]], str]:
+    """Pick the series to show, and say how if some are left out."""
+    every = fitted.places()
+    if len(every) <= most:
+        return every, ""
+    table, groups = fitted.frame.iloc[:, fitted.signals], fitted.model.groups_
+    table = table.T if fitted.in_rows else table
+    numbers = np.zeros(len(table))
+    if groups is not None:
+        numbers = groups.get_indexer(fitted.metadata["groups"])
+    # A map may be padded with spectra of zeros, which show nothing.
+    varies = (table.groupby(numbers).nunique() > 1).to_numpy()
+    places = [place for place in every if varies[place]] or every
+    picks = np.linspace(0, len(places) - 1, min(len(places), most))
+    note = f"{len(picks)} of {len(every):,} series, evenly spread"
+    if len(places) < len(every):
+        note += f" over the {len(places):,} that are not constant"
+    return [places[round(k)] for k in picks], note
 
 
 class Section(NamedTuple):
@@ -125,61 +163,104 @@ def section(name: str, log: Log, drawn: str) -> Section:
     return Section({kind for kind, _ in said}, html)
 
 
-def pictures(fitted: Fitted) -> str:
-    places = fitted.places()
-    chosen = np.linspace(0, len(places) - 1, min(len(places), _MOST_PICTURES))
-    curves = fitted.curves([places[round(k)] for k in chosen])
-    note = f"<p>{len(chosen)} of {len(places):,} series, evenly spread.</p>"
-    figures = "".join(_figure(*one) for one in curves)
-    return note * (len(chosen) < len(places)) + f'<div class="fits">{figures}</div>'
+def pictures(fitted: Fitted, events: pd.DataFrame | None = None) -> str:
+    places, note = _chosen(fitted, _MOST_PICTURES)
+    names, groups = _names(fitted), fitted.model.groups_
+    figures = "".join(
+        _figure(
+            *one, events_of(events, names[k], None if groups is None else groups[g])
+        )
+        for (g, k), one in zip(places, fitted.curves(places), strict=True)
+    )
+    return (note and f"<p>{note}.</p>") + f'<div class="fits">{figures}</div>'
 
 
-def _figure(name: str, curve: pd.DataFrame, stretches: pd.DataFrame) -> str:
+def _names(fitted: Fitted) -> Any:
+    """Name the series as the table of events does."""
+    return (
+        fitted.row_names() if fitted.in_rows else fitted.frame.columns[fitted.signals]
+    )
+
+
+def _figure(
+    name: str, curve: pd.DataFrame, stretches: pd.DataFrame, events: Any
+) -> str:
     curve = curve[np.isfinite(curve["y"])]
-    index, y = curve.index, curve["y"].to_numpy()
+    index, lines = curve.index, curve.to_numpy().T
+    y, residuals = lines[0], lines[0] / 2 - lines[1] / 2  # halves cannot overflow
     x = _scaled(index.asi8 if index.dtype.kind in "mM" else index.to_numpy(), _WIDTH)
-    heights, flags = _HEIGHT - _scaled(curve.to_numpy(), _HEIGHT).T, ""
-    paths = "".join(f'<path d="M{_outline(x, one)}"/>' for one in heights[:2])
-    for kind, label, one in zip(
-        ("stiffer", "suppler"), curve.columns[2:], heights[2:], strict=False
-    ):
-        paths += f'<polyline class="{kind}" points="{_outline(x, one)}"/>'
-        flags += f'<span class="{kind}">--{label.replace("=", " ")}</span>'
+    marks = None if events is None else marks_of(events, index, residuals)
+    limits = near_baseline(y, [lines[1]])
+    upper = _HEIGHT - _scaled(lines, _HEIGHT, limits)
+    bottom, rule = _HEIGHT + _BETWEEN + _LOWER, _HEIGHT + _BETWEEN / 2
+    lower = bottom - _scaled(np.array([residuals, np.zeros(len(y))]), _LOWER)
+    drawn, flags = "", ""
     for kind, *ends in stretches.itertuples(index=False):
         left, right = x.take(index.searchsorted(ends), mode="clip")
         size = f'width="{right - left:.1f}" height="{_HEIGHT}"'
-        paths += f'<rect class="{kind}" x="{left:.1f}" {size}/>'
-    box = f"-2 -2 {_WIDTH + 4} {_HEIGHT + 4}"
+        drawn += f'<rect class="{kind}" x="{left:.1f}" {size}/>'
+    for kind, label, one in zip(
+        ("stiffer", "suppler"), curve.columns[2:], upper[2:], strict=False
+    ):
+        drawn += f'<polyline class="{kind}" points="{_outline(x, one)}"/>'
+        flags += f'<span class="{kind}">--{label.replace("=", " ")}</span>'
+    drawn += _panel(x, upper[0], upper[1], marks)
+    # The lower panel's background covers whatever runs out of the upper one.
+    drawn += f'<rect class="lower" x="-9" y="{rule}" width="110%" height="100%"/>'
+    drawn += _panel(x, lower[0], lower[1], marks)
+    about = "" if events is None else f"{len(events):,} event(s); "
+    about += f"{_shown(y.min())} to {_shown(y.max())}"
+    if limits:
+        about += f", shown from {limits[0]:.6g} to {limits[1]:.6g}"
+    box = f"-6 -6 {_WIDTH + 12} {bottom + 12}"
     return (
-        f"<figure><figcaption><b>{escape(name)}</b>"
-        f"<span>{_shown(y.min())} to {_shown(y.max())}</span></figcaption>"
-        f'<svg viewBox="{box}" role="img" aria-label="{escape(name)}">{paths}</svg>'
+        f"<figure><figcaption><b>{escape(name)}</b><span>{about}</span></figcaption>"
+        f'<svg viewBox="{box}" role="img" aria-label="{escape(name)}">{drawn}</svg>'
         f'<div class="ends"><span>{_shown(index[0])}</span>{flags}'
         f"<span>{_shown(index[-1])}</span></div></figure>"
     )
+
+
+def _panel(x: ndarray, y: ndarray, floor: ndarray, marks: Marks | None) -> str:
+    lines = f'<path d="M{_outline(x, y)}"/>'
+    lines += f'<path class="baseline" d="M{_outline(x, floor)}"/>'
+    if marks is None:
+        return lines
+    kept = extremes(y, _WIDTH)
+    areas = "".join(
+        f'<polygon points="{_points("{},{} ", *outline(one, kept, x, y, floor).T)}"/>'
+        for one in marks.limits
+    )
+    # A cut passes the baseline a little, or a deep valley would leave no line.
+    cuts = _points("M{},{}V{}v5", *(at(one, marks.cuts) for one in (x, y, floor)))
+    apices = _points("M{},{}h0", x[marks.apices], y[marks.apices])
+    return (
+        f'<g>{areas}</g><path class="cuts" style="stroke-width: {cut_width(marks):.1f}"'
+        f' d="{cuts}"/>{lines}<path class="apices" d="{apices}"/>'
+    )
+
+
+def _points(form: str, *columns: ndarray) -> str:
+    rows = np.column_stack(columns).round(1)
+    return "".join(form.format(*row) for row in rows[np.isfinite(rows).all(1)].tolist())
 
 
 def _shown(value: Any) -> str:
     return f"{value:.6g}" if isinstance(value, float) else escape(str(value))
 
 
-def _scaled(values: ndarray, size: int) -> ndarray:
+def _scaled(values: ndarray, size: int, limits: Any = None) -> ndarray:
     values = np.where(np.isfinite(values), values / 2, np.nan)  # halves cannot overflow
     low, high = np.nanmin(values), np.nanmax(values)
+    if limits:
+        low, high = limits[0] / 2, limits[1] / 2
+        reach = _OVERRUN * float(high - low)
+        values = values.clip(float(low) - reach, float(high) + reach)
     return size * ((values - low) / (high - low) if high > low else 0 * values + 0.5)
 
 
 def _outline(x: ndarray, y: ndarray) -> str:
-    """Join the highest and lowest point of each column of pixels."""
-    x, y = x[~np.isnan(y)].round(), y[~np.isnan(y)]
-    if not len(y):
-        return ""
-    starts = np.flatnonzero(np.diff(x, prepend=-1))
-    ends = (
-        extreme.reduceat(y, starts).tolist() for extreme in (np.minimum, np.maximum)
-    )
-    points = (
-        f"{at:.0f},{low:.1f}" + f" {at:.0f},{high:.1f}" * (high - low > 0.5)
-        for at, low, high in zip(x[starts].tolist(), *ends, strict=True)
-    )
-    return " ".join(points)
+    kept = extremes(y, _WIDTH // 2)
+    moves = np.diff(y[kept].round(1)) != 0
+    kept = kept[np.r_[True, moves] | np.r_[moves, True]]  # a level run needs only ends
+    return _points("{},{} ", x[kept], y[kept])

@@ -7,27 +7,42 @@ import numpy as np
 import pandas as pd
 from matplotlib import dates
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from numpy import ndarray
 
 from .._series.input.roles import Metadata
+from ._geometry import (
+    Marks,
+    at,
+    cut_width,
+    events_of,
+    extremes,
+    marks_of,
+    near_baseline,
+    outline,
+)
 from ._series_view import inspect_series, panels
 
-_BUCKETS = 4000  # more than a screen has pixels across
 _SPAN_COLOURS = {
     "step": "C4",
     "dropout": "C5",
     "dead end": "C7",
     "flat top": "C8",
     "bend": "C9",
+    "fused peaks": "indigo",
     "anchor": "C2",
     "excluded": "0.5",
 }
+_STRIP = 0.03  # of a panel's height: marks fused peaks without hiding their areas
+_AREA_COLOURS = ["C0", "C2"]  # in turn, so that neighbours differ
 
 
 class BaselineDisplay:
     """A series with its baselines, knots and band, above the detrended signal.
 
-    Make one with :meth:`from_estimator`.
+    Make one with :meth:`from_estimator`. If tall peaks would flatten the baseline, the
+    first panel cuts them off and the second shows them whole.
+    ``display.axes_[0].autoscale()`` undoes that.
 
     Parameters
     ----------
@@ -42,7 +57,9 @@ class BaselineDisplay:
     knots : array-like of bool, of shape (n,), optional
         The readings at which the first baseline has a knot.
     events : DataFrame, optional
-        From :meth:`~sklearn_qtf.SignalDetector.events`; shaded in the last panel.
+        From :meth:`~sklearn_qtf.SignalDetector.events`. Each area is shaded from
+        ``area_start`` to ``area_end``, or else from ``start`` to ``end``. Dots mark
+        the apices, and vertical lines the cuts between fused peaks.
     band : pair of array-like of shape (n,), optional
         From :meth:`~sklearn_qtf.uncertainty.BootstrapEnsemble.band`.
     repairs : DataFrame, optional
@@ -135,10 +152,7 @@ class BaselineDisplay:
         metadata = Metadata(positions, weights, groups)
         view = inspect_series(estimator, X, series, group, metadata, alternatives)
         group = view.pop("group")
-        if events is not None:
-            events = events[events["series"] == view["name"]]
-            if group is not None:
-                events = events[[one == group for one in events["group"]]]
+        events = events_of(events, view["name"], group)
         if group is not None:
             view["name"] = f"{view['name']} ({group})"
         return cls(**view, events=events, band=band).plot(ax)
@@ -151,13 +165,27 @@ class BaselineDisplay:
         index = pd.Index(self.positions)
         order = index.argsort(kind="stable")
         x = _drawable(index)[order]
-        self._draw_fit(self.axes_[0], x, order)
-        if self.detrended is not None and len(self.axes_) > 1:
-            detrended = _floats(self.detrended)[order]
-            _draw_line(self.axes_[1], x, detrended, color="C0", lw=0.6)
-            self.axes_[1].set_ylabel("detrended")
+        top, y = self.axes_[0], _floats(self.data)[order]
+        baselines = [_floats(values)[order] for values in self.baselines.values()]
+        self._draw_fit(top, x, order)
+        floor = baselines[0] if baselines else np.zeros(len(y))
+        marks = None
         if self.events is not None and len(self.events):
-            _shade(self.axes_[-1], self.events, color="C3", lw=0.5, label="events")
+            marks = marks_of(self.events, index[order], y - floor)
+            _draw_events(top, marks, x, y, floor)
+        if self.detrended is not None and len(self.axes_) > 1:
+            _draw_detrended(self.axes_[1], marks, x, _floats(self.detrended)[order])
+            _zoom(top, near_baseline(y, baselines))
+        legend = top.legend(
+            loc="lower right",
+            bbox_to_anchor=(1, 1),
+            ncols=9,
+            frameon=False,
+            fontsize="small",
+            columnspacing=1,
+        )
+        for text in legend.get_texts():
+            text.set_parse_math(False)
         self._label_positions(self.axes_[-1], index)
         return self
 
@@ -177,16 +205,15 @@ class BaselineDisplay:
             _draw_line(ax, x, _floats(values)[order], **style)
         if self.band is not None:
             low, high = (_floats(edge)[order] for edge in self.band)
-            kept = np.union1d(_extremes(low), _extremes(high))
+            kept = np.union1d(extremes(low), extremes(high))
             style = {"color": "C1", "alpha": 0.3, "lw": 0, "zorder": 2}
             ax.fill_between(x[kept], low[kept], high[kept], label="band", **style)
-        if self.knots is not None and (at := np.asarray(self.knots)[order]).any():
-            ax.plot(x[at], baselines[0][at], "k.", ms=3, label="knots")
+        if self.knots is not None and (knots := np.asarray(self.knots)[order]).any():
+            ax.plot(x[knots], baselines[0][knots], "k.", ms=3, label="knots")
         for table in self.repairs, self.stretches:
             for kind, spans in () if table is None else table.groupby("kind"):
-                _shade(ax, spans, color=_SPAN_COLOURS[kind], lw=1, label=kind)
+                _shade(ax, spans, kind)
         ax.set_ylabel("" if self.name is None else str(self.name), parse_math=False)
-        ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=8, frameon=False)
 
     def _label_positions(self, ax: Axes, index: pd.Index) -> None:
         label = "" if index.name is None else str(index.name)
@@ -201,11 +228,51 @@ class BaselineDisplay:
         ax.set_xlabel(label, parse_math=False)
 
 
-def _shade(ax: Axes, spans: pd.DataFrame, **style: Any) -> None:
+def _draw_detrended(ax: Axes, marks: Marks | None, x: ndarray, y: ndarray) -> None:
+    _draw_line(ax, x, y, color="0.3", lw=0.6)
+    ax.set_ylabel("detrended")
+    if marks is not None:
+        # The heights of a ratio may have been measured from 1.
+        tops, heights = y[marks.apices], abs(marks.heights)
+        misses = [np.nansum(abs(abs(tops - level) - heights)) for level in (0, 1)]
+        _draw_events(ax, marks, x, y, np.full(len(y), np.argmin(misses)))
+
+
+def _draw_events(
+    ax: Axes, marks: Marks, x: ndarray, y: ndarray, floor: ndarray
+) -> None:
+    x, kept = _floats(ax.convert_xunits(x)), extremes(y)
+    areas = [outline(limits, kept, x, y, floor) for limits in marks.limits]
+    style: dict[str, Any] = {"facecolors": _AREA_COLOURS, "alpha": 0.45, "lw": 0}
+    ax.add_collection(PolyCollection(areas, label="areas", **style))
+    if len(marks.cuts):
+        places, lows, highs = (at(values, marks.cuts) for values in (x, floor, y))
+        width = cut_width(marks)
+        ax.vlines(places, lows, highs, color="k", lw=width, zorder=1.5, label="cuts")
+        # A valley that reaches the baseline leaves a line of no length.
+        ax.plot(places, lows, "k|", ms=7, mew=width, zorder=1.5)
+    if len(marks.apices):
+        ax.plot(x[marks.apices], y[marks.apices], "C3o", ms=2.5, label="apices")
+
+
+def _zoom(ax: Axes, limits: tuple[float, float] | None) -> None:
+    if limits is not None:
+        margin = ax.margins()[1] * (limits[1] - limits[0])  # type: ignore[index]
+        ax.set_ylim(limits[0] - margin, limits[1] + margin)
+        ax.set_ylabel(f"{ax.get_ylabel()}\n(near the baseline)".strip())
+
+
+def _shade(ax: Axes, spans: pd.DataFrame, kind: str) -> None:
     start, end = (_drawable(pd.Index(spans[edge])) for edge in ("start", "end"))
-    bars = list(zip(start, end - start, strict=True))
+    height, alpha = (_STRIP, 0.8) if kind == "fused peaks" else (1, 0.25)
     ax.broken_barh(
-        bars, (0, 1), transform=ax.get_xaxis_transform(), alpha=0.25, **style
+        list(zip(start, end - start, strict=True)),
+        (0, height),
+        transform=ax.get_xaxis_transform(),
+        color=_SPAN_COLOURS[kind],
+        alpha=alpha,
+        lw=1,
+        label=kind,
     )
 
 
@@ -221,15 +288,5 @@ def _drawable(index: pd.Index) -> ndarray:
 
 
 def _draw_line(ax: Axes, x: ndarray, y: ndarray, **style: Any) -> None:
-    kept = _extremes(y)
+    kept = extremes(y)
     ax.plot(x[kept], y[kept], **style)
-
-
-def _extremes(y: ndarray) -> ndarray:
-    """Index the lowest and highest value of each short run, so that spikes survive."""
-    size = len(y) // _BUCKETS + 1
-    runs = np.pad(y, (0, -len(y) % size), "edge").reshape(-1, size)
-    low = np.nan_to_num(runs, nan=np.inf).argmin(axis=1)
-    high = np.nan_to_num(runs, nan=-np.inf).argmax(axis=1)
-    starts = np.arange(len(runs)) * size
-    return np.unique(np.r_[0, starts + low, starts + high, len(y) - 1])
