@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from ._estimators.curve import TrendCurve
     from ._estimators.detector import SignalDetector
     from ._estimators.detrender import BaselineDetrender
+    from ._estimators.integrator import PeakIntegrator
     from ._estimators.online import OnlineDetrender
     from ._estimators.quantile_filter import (
         QuantileTrendFilter,
@@ -15,13 +16,15 @@ if TYPE_CHECKING:
     )
     from ._estimators.regressor import TrendFilterRegressor
     from ._estimators.sirqr import SirQRDetrender
+    from ._event_tables import find_events, merge_events
     from ._one_series import TrendResult, quantile_trend_filter
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "BaselineDetrender",
     "OnlineDetrender",
+    "PeakIntegrator",
     "QuantileTrendFilter",
     "SignalDetector",
     "SirQRDetrender",
@@ -30,6 +33,8 @@ __all__ = [
     "TrendResult",
     "WindowedQuantileTrendFilter",
     "detrend",
+    "find_events",
+    "merge_events",
     "quantile_trend_filter",
 ]
 
@@ -37,6 +42,7 @@ __all__ = [
 _HOMES = {
     "BaselineDetrender": "_estimators.detrender",
     "OnlineDetrender": "_estimators.online",
+    "PeakIntegrator": "_estimators.integrator",
     "QuantileTrendFilter": "_estimators.quantile_filter",
     "SignalDetector": "_estimators.detector",
     "SirQRDetrender": "_estimators.sirqr",
@@ -45,6 +51,8 @@ _HOMES = {
     "TrendResult": "_one_series",
     "WindowedQuantileTrendFilter": "_estimators.quantile_filter",
     "detrend": "_detrend",
+    "find_events": "_event_tables",
+    "merge_events": "_event_tables",
     "quantile_trend_filter": "_one_series",
 }
 

@@ -55,17 +55,22 @@ def detrend(
             "detrend takes the readings first, and all else by keyword. For readings y "
             "at positions x, write detrend(y, positions=x)."
         )
-    if "return_baseline" in options:
-        raise TypeError(
-            "detrend has no return_baseline. The baseline is data - detrend(data), or "
-            "BaselineDetrender().fit(X).baseline(X)."
-        )
-    given = Metadata(*(options.pop(name, None) for name in Metadata._fields))
-    model = BaselineDetrender(**options).set_output(transform="default")
-    X, along, metadata, restore = unwrap(data, axis, dim, given)
+    model, given = detrender_for(options)
+    X, along, metadata, restore, _ = unwrap(data, axis, dim, given)
     if not is_lazy(X):
         return restore(fit_transform_as(model, X, along, metadata))
     from .dask._graph import lazily
 
     model.set_params(axis=along, background=metadata.background)
     return restore(lazily(model, X, Metadata(**metadata.of_fit())))
+
+
+def detrender_for(options: dict[str, Any]) -> tuple[BaselineDetrender, Metadata]:
+    """Split a call's options into the estimator and the arguments of its `fit`."""
+    if "return_baseline" in options:
+        raise TypeError(
+            "detrend has no return_baseline. The baseline is data - detrend(data), or "
+            "BaselineDetrender().fit(X).baseline(X)."
+        )
+    given = Metadata(*(options.pop(name, None) for name in Metadata._fields))
+    return BaselineDetrender(**options).set_output(transform="default"), given

@@ -27,7 +27,12 @@ EVENT_COLUMNS = ["series", "start", "end", "peak_position", "height", "area", "w
 
 def events_above_one(readings, **keywords):
     X = readings if hasattr(readings, "columns") else np.array(readings, float)[:, None]
-    return SignalDetector(1, rule="absolute").fit(X).events(X, **keywords)
+    events = SignalDetector(1, rule="absolute").fit(X).events(X, **keywords)
+    # Under a fixed level, the area is summed from the start to the end.
+    assert events["area_start"].equals(events["start"])
+    assert events["area_end"].equals(events["end"])
+    assert list(events)[-3:] == ["area_start", "area_end", "snr"]
+    return events.iloc[:, :-3]
 
 
 @pytest.mark.parametrize("rule", [*LEARNED_RULES, "absolute"])

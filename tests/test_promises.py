@@ -68,6 +68,9 @@ def test_a_pickled_estimator_keeps_what_its_fit_decided(release, name):
             assert (np.sqrt(np.nanmean((result - expected) ** 2, 0)) < sd / 2).all()
         elif (release, name) == ("0.2.0", "median"):  # a dip is no longer a dropout
             assert_allclose(result, expected, atol=0.5)
+        elif name == "median":  # 0.3.0 missed the step in the last column
+            assert_allclose(result[:, :2], expected[:, :2], rtol=1e-6, atol=atol)
+            assert abs(np.median(result[380:460, 2])) < 0.5
         elif name in ("noise rule", "both signs"):  # readings at the threshold may flip
             assert np.mean(result != expected) < 0.01
         else:

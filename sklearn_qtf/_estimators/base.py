@@ -1,6 +1,7 @@
 """What every transformer of series shares: its record, its output and its tags."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import wraps
 from typing import Any
 
@@ -20,6 +21,7 @@ from .._series.fitted.fit import Learned, learn, pose
 from .._series.fitted.record import Record, with_plain_record
 from .._series.fitted.settings import Settings, check_runner
 from .._series.input.roles import Metadata, Reading, interpret
+from .._series.input.series_set import SeriesSet
 from .._series.input.tables import axis_labels
 from .features import check_table
 
@@ -327,6 +329,15 @@ def fit_transform_as(estimator: Any, X: Any, axis: Any, metadata: Metadata) -> A
     if metadata.background is not None:
         estimator.background = metadata.background
     return estimator.fit_transform(X, **metadata.of_fit())
+
+
+def flattened(estimator: Any, X: Any, axis: Any, metadata: Metadata) -> SeriesSet:
+    """As `fit_transform_as`, but return the series with their positions and groups."""
+    estimator.set_params(axis=axis, background=metadata.background)
+    learned, trends = estimator._fit(X, metadata)
+    values = (learned.trends() if trends is None else trends.copy())[..., 0]
+    learned.batch.output(values[..., None])
+    return replace(learned.batch.series, values=values)
 
 
 def _check_length(X: Any, reading: Reading, settings: Settings) -> None:

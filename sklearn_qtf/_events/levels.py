@@ -1,6 +1,6 @@
 """The level above which a reading of a flattened series is signal."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy import ndarray
@@ -9,6 +9,7 @@ from .._noise import (
     SD_PER_MAD,
     Noise,
     measure_noise,
+    middle,
     quantum_of,
     running_mean,
     runs_in,
@@ -53,11 +54,20 @@ class Side(NamedTuple):
     centre: ndarray  # of the noise
 
 
-def noise_in(y: ndarray, rule: Rule) -> Noise:
+class Fitted(NamedTuple):
+    """What `fit` learns of one series, for readings that are too few to tell."""
+
+    levels: ndarray  # for each sign
+    centre: float  # of the noise
+    sd: float
+
+
+def noise_in(y: ndarray, rule: Rule, usual_sd: float = np.nan) -> Noise:
     """Measure the noise of readings without NaN, turned as the rule's first side is."""
+    if len(y) < _FEWEST_FOR_LOCAL:  # too few to tell noise from signal
+        zeros = np.zeros(len(y))
+        return Noise(zeros, zeros + usual_sd, zeros > 0, 0.0, 1, zeros)
     tame, ordinary, quantum = _tamed(rule.signs[0] * y)
-    if len(y) < _FEWEST_FOR_LOCAL:  # too few to tell noise from signal: take none
-        tame = np.zeros(len(y))
     sampling = sampling_of(tame, quantum)
     return measure_noise(
         tame,
@@ -68,39 +78,51 @@ def noise_in(y: ndarray, rule: Rule) -> Noise:
     )
 
 
-def usual_levels(y: ndarray, rule: Rule) -> list[float]:
-    """Return, for each sign, the one level of a series or the median of local ones."""
+def fit_levels(y: ndarray, rule: Rule) -> Fitted:
+    """Learn the one level of a series without NaN, or the median of its local ones."""
+    centre, sd, signs = np.nan, np.nan, np.array(rule.signs)
+    if len(y) >= _FEWEST_FOR_LOCAL:
+        noise = noise_in(y, rule)
+        centre, sd = signs[0] * middle(noise.centre), middle(noise.sd)
     if rule.name == "absolute":
-        return [sign * rule.threshold for sign in rule.signs]
-    if rule.name == "noise" and len(y) >= _FEWEST_FOR_LOCAL:
-        pairs = zip(rule.signs, judge(y, [], rule)[0], strict=True)
-        return [sign * float(np.median(side.level)) for sign, side in pairs]
-    threshold = rule.threshold
-    if rule.name == "quantile" and rule.direction == "both":
-        threshold = (1 + threshold) / 2
-    return [
-        sign * _fixed_level(sign * y, rule.name, threshold) if len(y) else np.nan
-        for sign in rule.signs
-    ]
+        levels = [rule.threshold] * len(signs)
+    elif is_local(y, rule):
+        levels = [middle(side.level) for side in judge(y, signs, rule, noise)]
+    else:
+        share = (1 + rule.threshold) / 2 if len(signs) > 1 else rule.threshold
+        threshold = share if rule.name == "quantile" else rule.threshold
+        levels = [
+            _fixed_level(sign * y, rule.name, threshold) if len(y) else np.nan
+            for sign in signs
+        ]
+    return Fitted(signs * np.array(levels, float), centre, sd)
 
 
-def judge(y: ndarray, usual: Any, rule: Rule) -> tuple[list[Side], Noise | None]:
-    """Judge readings without NaN for each sign; also return any noise measured."""
-    if rule.name != "noise" or len(y) < _FEWEST_FOR_LOCAL:
-        pairs = zip(rule.signs, usual, strict=True)
-        return [_at_one_level(sign * y, sign * level) for sign, level in pairs], None
-    noise = noise_in(y, rule)
+def is_local(y: ndarray, rule: Rule) -> bool:
+    """Tell whether readings without NaN set their own levels."""
+    return rule.name == "noise" and len(y) >= _FEWEST_FOR_LOCAL
+
+
+def judge(
+    y: ndarray, levels: ndarray, rule: Rule, noise: Noise | None = None
+) -> list[Side]:
+    """Judge readings without NaN for each sign, by their noise or by fitted levels."""
+    if not is_local(y, rule):
+        pairs = zip(rule.signs, levels, strict=True)
+        return [
+            at_fixed_levels(sign * y, sign * one, sign * one) for sign, one in pairs
+        ]
+    noise = noise or noise_in(y, rule)
     centre = rule.signs[0] * noise.centre
     error = _baseline_error(y - centre, noise, rule)
     return [
         _above_noise(sign * y, sign * centre, noise, error, rule.threshold)
         for sign in rule.signs
-    ], noise
+    ]
 
 
-def _at_one_level(y: ndarray, level: float) -> Side:
-    levels = np.full(len(y), level)
-    return Side(y, y > level, y > level, levels, levels)
+def at_fixed_levels(y: ndarray, level: float, centre: float) -> Side:
+    return Side(y, y > level, y > centre, *np.outer([level, centre], np.ones(len(y))))
 
 
 def _baseline_error(heights: ndarray, noise: Noise, rule: Rule) -> ndarray:

@@ -34,8 +34,8 @@ def valleys(y: ndarray, level: ndarray, events: ndarray, noise: Noise) -> ndarra
     `events` has a start and a stop in each row. Valleys are sought among single
     readings, and then in ever longer running means of the parts.
     """
-    sd = noise.sd * min(_SLOW_PER_QUICK * noise.quick_share, 1)
-    sd = np.maximum(sd, np.minimum(noise.sd, noise.quantum / 2))
+    sd = np.nan_to_num(noise.sd) * min(_SLOW_PER_QUICK * noise.quick_share, 1)
+    sd = np.maximum(sd, np.fmin(noise.sd, noise.quantum / 2))
     on_peak = np.maximum(sd, _roughness(y, sd, noise.quiet))
     # Small counts scatter by their square root, which may be most of their size.
     counting = _FLOOR * np.sqrt(noise.quantum) * np.sqrt(y.clip(0))

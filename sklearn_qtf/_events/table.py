@@ -9,12 +9,13 @@ from scipy.ndimage import median_filter
 
 from .._noise import Noise
 from .._solver import tame_values
-from .levels import Rule, Side, judge, noise_in
+from .levels import Fitted, Rule, Side, fit_levels, is_local, judge, noise_in
 from .parting import valleys
 from .widths import full_widths
 
-_GAP_IN_STEPS = 10  # a longer step ends an event, unless the caller says otherwise
+GAP_IN_STEPS = 10  # a longer step ends an event, unless the caller says otherwise
 _STEPS_NEARBY = 5  # their median is the usual step where sampling has slowed
+Columns = dict[str, ndarray]
 
 
 class Timeline(NamedTuple):
@@ -35,32 +36,71 @@ def timeline_of(x: ndarray, max_gap: float | None) -> Timeline:
     usual = np.full(len(steps), np.median(steps))
     if steps.max() > 2 * usual[0] and len(steps) >= _STEPS_NEARBY:
         usual = np.maximum(usual, median_filter(steps, _STEPS_NEARBY, mode="mirror"))
-    joined = steps <= (max_gap or _GAP_IN_STEPS * usual)
+    joined = steps <= (max_gap or GAP_IN_STEPS * usual)
     # A reading beside a gap says nothing about what happened inside it.
     sides = np.r_[usual[0], np.where(joined, steps, usual), usual[-1]]
     return Timeline(firsts, x, (sides[:-1] + sides[1:]) / 2, joined)
 
 
+class Request(NamedTuple):
+    """Which events are wanted, in the units of the readings and of the positions."""
+
+    max_gap: float | None = None
+    split: bool = False
+    min_height: float = 0.0
+    min_width: float = 0.0
+
+
 def measure_events(
-    y: ndarray, timeline: Timeline, usual: ndarray, rule: Rule, split: bool
-) -> dict[str, ndarray]:
+    y: ndarray, timeline: Timeline, fitted: Fitted | None, rule: Rule, request: Request
+) -> Columns:
     """Return the columns of the table of events, with positions by their number."""
     if np.isnan(y).all():  # an empty table, with the columns' types
-        y, usual = np.zeros(len(y)), np.full(len(usual), np.nan)
+        y, fitted = np.zeros(len(y)), fit_levels(y[:0], rule._replace(name="mad"))
     known = ~np.isnan(y)
-    sides, noise = judge(y[known], usual, rule)
+    if fitted is None and not is_local(y[known], rule):
+        fitted = fit_levels(y[known], rule)
+    noise = noise_in(y[known], rule, fitted.sd if fitted else np.nan)
+    sides = judge(y[known], fitted.levels if fitted else np.empty(0), rule, noise)
     # Each position is judged as its first reading is, or the last known one before.
     at = (known.cumsum() - 1).clip(0)[timeline.firsts]
-    noise = noise or noise_in(y[known], rule)
     noise = replace(noise, sd=noise.sd[at], quiet=noise.quiet[at])
-    found = []
-    for sign, side in zip(rule.signs, sides, strict=True):
-        trace = _Trace.of(side, known, at, timeline)
-        cuts = trace.valleys(noise) if split else np.empty(0, int)
-        found.append(_measure(trace, cuts, sign, timeline, noise))
+    found = [
+        _wanted(_Trace.of(side, known, at, timeline), sign, timeline, noise, request)
+        for sign, side in zip(rule.signs, sides, strict=True)
+    ]
     columns = {name: np.concatenate([one[name] for one in found]) for name in found[0]}
     order = np.argsort(columns["start"], kind="stable")
     return {name: column[order] for name, column in columns.items()}
+
+
+def measure_one(side: Side, sign: int, timeline: Timeline, sd: float) -> Columns:
+    """Measure the events in a short stretch without NaN or repeated positions."""
+    n = len(side.y)
+    trace = _Trace.of(side, np.ones(n, bool), timeline.firsts, timeline)
+    return _measure(trace, np.empty(0, int), sign, timeline, np.full(n, sd))
+
+
+def _wanted(
+    trace: "_Trace", sign: int, timeline: Timeline, noise: Noise, request: Request
+) -> Columns:
+    """Join each part that is too small to a neighbour, and drop what still is."""
+    cuts = trace.valleys(noise) if request.split else np.empty(0, int)
+    while True:
+        found = _measure(trace, cuts, sign, timeline, noise.sd)
+        starts, stops = found["start"], found["end"] + 1
+        extents = timeline.x[stops - 1] - timeline.x[starts]
+        widths = np.where(np.isnan(found["width"]), extents, found["width"])
+        small = (abs(found["height"]) < request.min_height) | (
+            widths < request.min_width
+        )
+        # It joins the neighbour from which the higher valley parts it.
+        sides = np.column_stack([starts, stops])[small]
+        is_cut = np.isin(sides, cuts)
+        if not is_cut.any():
+            return {name: column[~small] for name, column in found.items()}
+        floors = np.where(is_cut, trace.mean.take(sides, mode="clip"), -np.inf)
+        cuts = np.setdiff1d(cuts, sides[np.arange(len(sides)), floors.argmax(axis=1)])
 
 
 @dataclass(frozen=True)
@@ -103,8 +143,8 @@ class _Trace:
 
 
 def _measure(
-    trace: _Trace, cuts: ndarray, sign: int, timeline: Timeline, noise: Noise
-) -> dict[str, ndarray]:
+    trace: _Trace, cuts: ndarray, sign: int, timeline: Timeline, sd: ndarray
+) -> Columns:
     """Return the columns of the events' table, with positions by their number."""
     starts, stops = trace.bounds(cuts)
     members = np.flatnonzero(trace.inside)
@@ -121,7 +161,12 @@ def _measure(
         "peak_position": tops,
         "height": sign * trace.highest[tops],
         "area": sign * np.add.reduceat(areas, np.column_stack(feet).ravel())[::2],
-        "width": full_widths(trace.mean, timeline.x, tops, starts, joined, noise.sd),
+        "width": full_widths(
+            trace.mean, timeline.x, tops, starts, joined, np.nan_to_num(sd)
+        ),
+        "area_start": feet[0],
+        "area_end": feet[1] - 1,
+        "snr": trace.highest[tops] / sd[tops],
     }
 
 

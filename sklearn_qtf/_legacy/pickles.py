@@ -48,7 +48,10 @@ def upgrade_detector(state: dict[str, Any]) -> dict[str, Any]:
         # Release 0.3.0 added a fourth item, which chose 0.2.0's way to find the noise.
         state = {"groups_": None, "_ids": None, "_roles": {}} | state
         state["_rule"] = rule[:3]
-    return {"direction": "up"} | state
+        # Up to 0.3.0, a fit kept neither the noise nor the step.
+        unknown = np.full((len(state["threshold_"]), 2), np.nan)
+        state = {"_noise": unknown, "_step": np.nan, "_axis": 0, "_alarm": None} | state
+    return {"direction": "up", "axis": 0} | state
 
 
 def upgrade_stream(state: dict[str, Any]) -> dict[str, Any]:

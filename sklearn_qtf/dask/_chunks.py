@@ -51,7 +51,7 @@ def solved_whole(
     if keys:
         others, given = rows.drop(columns=keys), given._replace(groups=rows[keys])
     given = given._replace(background=settings_of(estimator).background)
-    X, along, metadata, restore = unwrap(others, axis, None, given)
+    X, along, metadata, restore, _ = unwrap(others, axis, None, given)
     container = "pandas" if isinstance(X, pd.DataFrame) else "default"
     model = clone(estimator).set_output(transform=container)
     result = restore(fit_transform_as(model, X, along, metadata))

@@ -29,6 +29,19 @@ def choose_axis(axis: Any, X: Any, signals: ndarray, given: Any, timed: bool) ->
     shape = n_rows, n_columns = X.shape[0], len(signals)
     if n_rows != n_columns and np.shape(given.positions) in [(n_rows,), (n_columns,)]:
         return shape.index(len(given.positions))
+    axis, doubtful = guess_axis(X, signals, timed)
+    if doubtful:
+        warn(
+            f"X has {n_rows} rows and {n_columns} columns, and each "
+            f"{('column', 'row')[axis]} is taken as a series. Pass axis={axis} to "
+            f"confirm, or else axis={1 - axis}."
+        )
+    return axis
+
+
+def guess_axis(X: Any, signals: ndarray, timed: bool) -> tuple[int, bool]:
+    """Return the axis that labels and readings suggest, and if it is doubtful."""
+    n_rows, n_columns = X.shape[0], len(signals)
     index, columns = axis_labels(X, 0), axis_labels(X, 1)
     columns = None if columns is None else columns[signals]
     is_long = isinstance(index, pd.MultiIndex)
@@ -37,13 +50,13 @@ def choose_axis(axis: Any, X: Any, signals: ndarray, given: Any, timed: bool) ->
     along, down = _roughness(X, signals)
     is_wide, is_labelled = n_columns > MOST_SENSORS, _is_an_axis(columns)
     if is_data_array(X) and is_time_index(columns):
-        return 1
+        return 1, False
     # Sensors, too, may be numbered 101, 102, ...
     may_be_ids = is_labelled and along > 0.8 and _is_consecutive(columns)
     if is_labelled and not (
         may_be_ids or is_time_index(index) or down < min(along, 0.7)
     ):
-        return 1
+        return 1, False
     is_smooth = along < max(0.25, 1.5 / max(n_columns // 4, 1))
     axis = int(is_wide and not is_time_index(index) and (is_smooth or not timed))
     # Down so few rows the trend is the data, and nothing would be left of it.
@@ -51,13 +64,7 @@ def choose_axis(axis: Any, X: Any, signals: ndarray, given: Any, timed: bool) ->
     if axis == 0 and not is_long:
         doubtful |= is_smooth and (is_wide or down > 0.7)
         doubtful |= is_labelled and n_columns > n_rows > 0
-    if doubtful:
-        warn(
-            f"X has {n_rows} rows and {n_columns} columns, and each "
-            f"{('column', 'row')[axis]} is taken as a series. Pass axis={axis} to "
-            f"confirm, or else axis={1 - axis}."
-        )
-    return axis
+    return axis, doubtful
 
 
 def _is_an_axis(columns: pd.Index | None) -> bool:

@@ -1,6 +1,6 @@
 """Any container as a table, and a result put back into the same kind."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ class Unwrapped(NamedTuple):
     axis: int | str
     metadata: Metadata
     restore: Callable[[Any], Any]
+    names: pd.Index | None = None  # of the series, if X has lost them
 
 
 def unwrap(data: Any, axis: int | None, dim: Any, given: Metadata) -> Unwrapped:
@@ -35,6 +36,7 @@ def unwrap(data: Any, axis: int | None, dim: Any, given: Metadata) -> Unwrapped:
         _check_axis(axis or 0, 1)
         label = f"{data.name} readings" if data.name else "readings"
         table = _of_frame(data.to_frame(label), 0, given)
+        table = table._replace(names=pd.Index([data.name or 0], tupleize_cols=False))
         return _then(table, lambda flat: flat[label].rename(data.name))
     if is_frame(data):
         return _of_frame(data, "auto" if axis is None else _check_axis(axis, 2), given)
@@ -109,7 +111,14 @@ def _of_array(data: Any, axis: int | None, given: Metadata) -> Unwrapped:
         flat = np.moveaxis(flat.reshape(cube.shape), -1, axis)
         return flat.rechunk(data.chunks) if is_lazy(flat) else flat
 
-    return Unwrapped(cube.reshape(rows), 1, given, restore)
+    names = None if is_lazy(cube) else _product(map(range, cube.shape[:-1]))
+    return Unwrapped(cube.reshape(rows), 1, given, restore, names)
+
+
+def _product(levels: Iterable[Any]) -> pd.Index:
+    """Name each series of a cube by its place along the other dimensions."""
+    levels = list(levels)
+    return pd.MultiIndex.from_product(levels) if levels[1:] else pd.Index(levels[0])
 
 
 def _of_data_array(
@@ -146,7 +155,9 @@ def _of_data_array(
             .assign_coords(array.coords)
         )
 
-    return _then(table, restore)
+    others = [array[one].values for one in work.dims if one != work.dims[axis]]
+    names = _product(others or [[array.name or 0]])
+    return _then(table, restore)._replace(names=names)
 
 
 def _coordinates(array: Any, value: Any) -> Any:
