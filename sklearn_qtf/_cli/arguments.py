@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 from .. import __version__
 
 
-def _number_or_text(text: str) -> Any:
+def number_or_text(text: str) -> Any:
     for kind in int, float:
         try:
             return kind(text)
@@ -28,7 +28,7 @@ def _line(text: str) -> Any:
 
 _SWITCH = {"type": _boolean, "nargs": "?", "const": True, "metavar": "true|false"}
 _STRETCH = {
-    "type": _number_or_text,
+    "type": number_or_text,
     "nargs": 2,
     "action": "append",
     "metavar": ("LOW", "HIGH"),
@@ -52,7 +52,7 @@ READER: dict[str, dict[str, Any]] = {
     "header_line": {"type": _line, "metavar": "N", "help": "counted from 1, or 'none'"},
     "skiprows": {"type": int, "metavar": "N", "help": "lines to ignore at the start"},
     "skipfooter": {"type": int, "metavar": "N", "help": "lines to ignore at the end"},
-    "table": {"type": _number_or_text, "help": "from 0, a sheet's name, or 'all'"},
+    "table": {"type": number_or_text, "help": "from 0, a sheet's name, or 'all'"},
     "comment": {"metavar": "TEXT", "help": "what starts a comment line (default: #)"},
     "na_values": {"nargs": "+", "metavar": "VALUE", "help": "codes that mean missing"},
     "dayfirst": {**_SWITCH, "help": "whether 6/7/2023 is in July"},
@@ -68,18 +68,18 @@ READER: dict[str, dict[str, Any]] = {
 }
 DETRENDER: dict[str, dict[str, Any]] = {
     "quantile": {"type": float, "help": "low for peaks, high for dips (default: 0.05)"},
-    "lam": {"type": _number_or_text, "help": "larger is smoother (default: auto)"},
+    "lam": {"type": number_or_text, "help": "larger is smoother (default: auto)"},
     "stiffness": {
         "type": float,
         "help": "times the automatic lam: 10 is stiffer, 0.1 suppler (default: 1)",
     },
     "order": {
-        "type": _number_or_text,
+        "type": number_or_text,
         "choices": ["auto", 0, 1, 2, 3],
         "help": "degree of the pieces (default: auto)",
     },
     "peak_width": {
-        "type": _number_or_text,
+        "type": number_or_text,
         "metavar": "WIDTH",
         "help": "of the broadest peak at half height, in units of x or like 5min",
     },
@@ -94,7 +94,7 @@ DETRENDER: dict[str, dict[str, Any]] = {
         "help": "fit around steps, dropouts and corners (default: if lam is chosen)",
     },
     "breaks": {
-        "type": _number_or_text,
+        "type": number_or_text,
         "nargs": "+",
         "metavar": "POSITION",
         "help": "positions or times at which the baseline starts afresh",
@@ -107,11 +107,11 @@ DETRENDER: dict[str, dict[str, Any]] = {
         "help": "a blank or a covariate that lies under the signal (repeatable)",
     },
     "window_size": {
-        "type": _number_or_text,
+        "type": number_or_text,
         "metavar": "SIZE",
         "help": "solve in windows: a count, a duration like 2h, or 'auto'",
     },
-    "overlap": {"type": _number_or_text, "help": "of the windows (default: auto)"},
+    "overlap": {"type": number_or_text, "help": "of the windows (default: auto)"},
     "solver": {
         "choices": ["auto", "interior-point", "osqp", "osqp-only"],
         "help": "default: auto",
@@ -165,6 +165,28 @@ def make_parser() -> argparse.ArgumentParser:
         type=float,
         help="default: 5 for noise, 6 for mad, 3 for std, 0.95 for quantile",
     )
+    add("--min-height", type=float, metavar="HEIGHT", help="drop lower events")
+    add(
+        "--min-width",
+        type=number_or_text,
+        metavar="WIDTH",
+        help="drop narrower events: at half height, in units of x or like 30s",
+    )
+    add(
+        "--merge",
+        type=number_or_text,
+        metavar="GAP",
+        help="join a file's events that lie within GAP, such as 0 or 5min",
+    )
+    add("--areas", type=Path, metavar="AREAS.csv", help="each series' area by window")
+    add(
+        "--window",
+        nargs=3,
+        action="append",
+        metavar=("NAME", "LOW", "HIGH"),
+        help="a column of --areas (repeatable)",
+    )
+    add("--together", action="store_true", help="fit a batch's files as one stack")
     for title, options in ("the fit", DETRENDER), ("reading the file", READER):
         group = detrend.add_argument_group(title, argument_default=argparse.SUPPRESS)
         for name, settings in options.items():

@@ -4,8 +4,8 @@ import os
 import sys
 from argparse import Namespace
 from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from functools import partial
 from io import BytesIO
 from pathlib import Path
@@ -13,9 +13,10 @@ from pathlib import Path
 import pandas as pd
 from tqdm import tqdm
 
+from .. import merge_events
 from ..io._formats.recognition import read_bytes
 from ..io._request import MAX_BYTES
-from .fitted import background_files, fit_file
+from .fitted import Fitted, background_files, fit_file, fit_together
 from .messages import EXPECTED, Log
 from .output import (
     behind,
@@ -24,7 +25,7 @@ from .output import (
     check_targets,
     identity,
     write_all,
-    write_events,
+    write_findings,
     write_table,
 )
 from .pictures import (
@@ -43,27 +44,32 @@ def run_detrend(args: Namespace, log: Log) -> int:
     _check_flags(args)
     if _is_batch(args):
         return _run_batch(args, log)
+    if args.together:
+        raise ValueError("--together needs several files, and a folder for -o.")
     source, output = args.files[0], None if args.output == "-" else Path(args.output)
-    targets = [path for path in (output, args.events, args.plot, args.report) if path]
+    wanted = output, args.events, args.areas, args.plot, args.report
+    targets = [path for path in wanted if path]
     check_targets([Path(source), *background_files(args)], targets)
     check_table_name(output)
     figure = new_figure(args.plot) if args.plot else None
     piped = _piped(source, args, targets)
-    fitted, events = fit_file(source, args, log, alone=True, piped=piped), None
+    fitted = fit_file(source, args, log, alone=True, piped=piped)
     table = fitted.table(args.with_baseline)
     writers: dict[Path, Callable] = (
         {output: partial(write_table, table)} if output else {}
     )
-    if args.events:
-        events = fitted.events(args)
-        writers[args.events] = partial(write_events, events)
-        log.note(f"Found {len(events):,} events.")
+    events, findings = _measure(fitted, args, log)
+    writers |= {path: partial(write_findings, one) for path, one in findings.items()}
+    if events is not None:
+        merged = f", merged into {len(findings[args.events]):,}"
+        log.note(f"Found {len(events):,} events{merged * (args.merge is not None)}.")
+    _note_recentring(args, log)
     if figure is not None:
-        draw(figure, fitted, events, log)
+        draw(figure, fitted.measured, events, log)
         writers[args.plot] = figure.savefig
     if args.report:
         writers[args.report] = partial(
-            write_report, [section(source, log, pictures(fitted))]
+            write_report, [section(source, log, pictures(fitted.measured, events))]
         )
     write_all(writers)
     if output is None:
@@ -71,6 +77,32 @@ def run_detrend(args: Namespace, log: Log) -> int:
     if targets:
         log.note(f"Wrote {', '.join(map(str, targets))}.")
     return 0
+
+
+def _measure(
+    fitted: Fitted, args: Namespace, log: Log
+) -> tuple[pd.DataFrame | None, dict[Path, pd.DataFrame]]:
+    """Return the events before any merging, and the tables to write, by their path."""
+    events, findings = None, {}
+    if args.events:
+        events = findings[args.events] = fitted.measured.events(args)
+    if args.merge is not None:
+        findings[args.events] = merge_events(events, gap=args.merge)
+    if args.areas:
+        areas = findings[args.areas] = fitted.measured.areas(args)
+        for name, *_ in args.window:
+            if count := areas[name].isna().sum():
+                lack = f"lacks readings in {count:,} series, whose area is left empty"
+                log.add("warning", f"Window {name!r} {lack}.")
+    return events, findings
+
+
+def _note_recentring(args: Namespace, log: Log) -> None:
+    if (args.events or args.areas) and "recenter" not in args:
+        log.note(
+            "Heights and areas are measured from the centre of the noise. Add "
+            "--recenter to have the same in -o."
+        )
 
 
 def _piped(source: str, args: Namespace, targets: list[Path]) -> BytesIO | None:
@@ -94,10 +126,20 @@ def _is_batch(args: Namespace) -> bool:
 
 def _check_flags(args: Namespace) -> None:
     check_table_name(args.events)
-    if args.threshold is not None and not args.events:
-        raise ValueError("--threshold needs --events.")
-    if (args.split or args.direction) and not args.events:
-        raise ValueError(f"--{'split' if args.split else 'direction'} needs --events.")
+    check_table_name(args.areas)
+    for name in "threshold", "split", "direction", "min_height", "min_width", "merge":
+        value, flag = getattr(args, name), "--" + name.replace("_", "-")
+        if value is not None and value is not False and not args.events:
+            raise ValueError(f"{flag} needs --events.")
+        if name != "threshold" and str(value).startswith("-"):
+            raise ValueError(f"{flag} must not be negative; got {value}.")
+    if bool(args.areas) != bool(args.window):
+        raise ValueError("--areas and --window NAME LOW HIGH need each other.")
+    taken = ["file", "group", "series"]
+    for name, *_ in args.window or ():
+        if name in taken or not name:
+            raise ValueError(f"--window needs a name of its own; got {name!r}.")
+        taken.append(name)
     if args.threshold is None and args.rule == "absolute":
         raise ValueError(f"--rule {args.rule} needs --threshold.")
     if "overlap" in args and "window_size" not in args:
@@ -108,21 +150,22 @@ def _check_flags(args: Namespace) -> None:
 class _Result:
     log: Log
     table: pd.DataFrame | None = None
-    events: pd.DataFrame | None = None
+    findings: dict[Path, pd.DataFrame] = field(default_factory=dict)
     pictures: str = ""
 
 
 def _run_batch(args: Namespace, log: Log) -> int:
     """Several files into a folder. One that fails does not stop the rest."""
-    folder, extras = Path(args.output), [p for p in (args.events, args.report) if p]
+    folder = Path(args.output)
+    extras = [path for path in (args.events, args.areas, args.report) if path]
     sources = _sources(args, log)
     targets = [folder / name for name in _output_names(sources)]
     _prepare(args, folder, sources, [*targets, *extras])
     sections: list[Section] = []
-    events, n_failed = {}, 0
-    results = in_order(partial(_work, args), sources, getattr(args, "n_jobs", -1))
+    findings: dict[Path, dict[str, pd.DataFrame]] = {}
+    n_failed, quiet = 0, not sys.stderr.isatty()
     results = tqdm(
-        results, "Files", len(sources), leave=False, disable=not sys.stderr.isatty()
+        _results(args, sources, log), "Files", len(sources), leave=False, disable=quiet
     )
     for source, target, result in zip(sources, targets, results, strict=True):
         written = _write(result, target)
@@ -131,9 +174,10 @@ def _run_batch(args: Namespace, log: Log) -> int:
         if args.report:
             sections.append(section(str(source), result.log, result.pictures))
         n_failed += not written
-        if written and result.events is not None:
-            events[str(source)] = result.events
-    _write_extras(args, events, sections)
+        for path, table in result.findings.items() if written else ():
+            findings.setdefault(path, {})[str(source)] = table
+    _write_extras(args, findings, sections)
+    _note_recentring(args, log)
     log.note(
         f"Wrote {len(sources) - n_failed:,} of {len(sources):,} files to {folder}."
     )
@@ -202,14 +246,29 @@ def _prepare(
     folder.mkdir(exist_ok=True)
 
 
+def _results(args: Namespace, sources: list[Path], log: Log) -> Iterator[_Result]:
+    if not args.together:
+        return in_order(partial(_work, args), sources, getattr(args, "n_jobs", -1))
+    logs = [Log() for _ in sources]
+    fits = fit_together(sources, args, log, logs)
+    return (_result(args, own, one) for one, own in zip(fits, logs, strict=True))
+
+
 def _work(args: Namespace, source: Path, alone: bool) -> _Result:
-    log = Log()
+    return _result(args, Log(), source, alone)
+
+
+def _result(
+    args: Namespace, log: Log, file: Path | Fitted, alone: bool = True
+) -> _Result:
     log.take_warnings()
     try:
-        fitted = fit_file(str(source), args, log, alone)
-        events = fitted.events(args) if args.events else None
-        drawn = pictures(fitted) if args.report else ""
-        return _Result(log, fitted.table(args.with_baseline), events, drawn)
+        fitted = (
+            fit_file(str(file), args, log, alone) if isinstance(file, Path) else file
+        )
+        events, findings = _measure(fitted, args, log)
+        drawn = pictures(fitted.measured, events) if args.report else ""
+        return _Result(log, fitted.table(args.with_baseline), findings, drawn)
     except Exception as error:  # even a fault of ours is to cost only this file
         log.add("error", error if isinstance(error, EXPECTED) else repr(error))
         return _Result(log)
@@ -227,11 +286,11 @@ def _write(result: _Result, target: Path) -> bool:
     return True
 
 
-def _write_extras(args: Namespace, events: dict, sections: list[Section]) -> None:
+def _write_extras(args: Namespace, findings: dict, sections: list[Section]) -> None:
     writers: dict[Path, Callable] = {}
-    if events:
-        table = pd.concat(events, names=["file"]).reset_index("file")
-        writers[args.events] = partial(write_events, table)
+    for path, tables in findings.items():
+        table = pd.concat(tables, names=["file"]).reset_index("file")
+        writers[path] = partial(write_findings, table)
     if args.report:
         writers[args.report] = partial(write_report, sections)
     write_all(writers)

@@ -1,24 +1,26 @@
-"""One file, read and detrended."""
+"""Files, read, detrended and measured."""
 
 import os
 import sys
 from argparse import Namespace
+from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 import pandas as pd
+from sklearn.base import clone
 
-from .. import BaselineDetrender, SignalDetector
+from .. import BaselineDetrender, PeakIntegrator, SignalDetector
 from .._estimators.base import batch_for, record_of
 from .._series.fitted.alternatives import alternatives_to
 from .._series.fitted.reports import stretches_table
 from .._series.input.roles import Metadata, signals_of
 from ..io import read_series
 from ..io._sheet.columns import distinct_names
-from .arguments import DETRENDER, READER
+from .arguments import DETRENDER, READER, number_or_text
 from .messages import Log, describe_file, describe_fit, label_of
 
 
@@ -28,6 +30,13 @@ class Fitted:
     model: Any
     metadata: dict[str, Any]  # the positions and groups, for any call of the model
     detrended: pd.DataFrame
+    recentred: "Fitted | None" = None  # a second fit, if the tables need one
+    is_turned: bool = False  # the file's columns have become rows of a stack
+
+    @property
+    def measured(self) -> "Fitted":
+        """The fit from which events and areas are measured."""
+        return self.recentred or self
 
     @property
     def in_rows(self) -> bool:
@@ -44,14 +53,15 @@ class Fitted:
 
     def table(self, with_baseline: bool) -> pd.DataFrame:
         """Return the output, in which no name occurs twice."""
-        table = self.detrended
-        if self.in_rows:
+        table = self.detrended.T if self.is_turned else self.detrended
+        if self.in_rows and not self.is_turned:
             table = table.rename(columns=lambda x: repr(float(x)).removesuffix(".0"))
         if with_baseline:
-            trend = (
+            trend = np.asarray(
                 self.model.baseline(self.frame) if self.in_rows else self.model.trend_
             )
-            baselines = pd.DataFrame(np.asarray(trend), table.index, table.columns)
+            trend = trend.T if self.is_turned else trend
+            baselines = pd.DataFrame(trend, table.index, table.columns)
             baselines = baselines.iloc[:, slice(None) if self.in_rows else self.signals]
             table = pd.concat([table, baselines.add_suffix("_baseline")], axis=1)
         levels = [name or "" for name in table.index.names]
@@ -59,20 +69,53 @@ class Fitted:
             distinct_names([*levels, *table.columns])[len(levels) :], axis=1
         )
 
-    def events(self, args: Namespace) -> pd.DataFrame:
+    def _heights(self, args: Namespace) -> pd.DataFrame:
         """Measure heights from the baseline, and downwards under a high quantile."""
         heights = self.detrended.iloc[:, self.signals] - (self.model.mode == "divide")
         if self.model.quantile > 0.5 and args.direction is None:
             heights = -heights
         if self.in_rows:
             heights = heights.T.set_axis(self.row_names(), axis=1)
-        heights = heights.dropna(axis=1, how="all").reset_index(drop=True)
+        return heights.reset_index(drop=True)
+
+    def events(self, args: Namespace) -> pd.DataFrame:
+        heights = self._heights(args).dropna(axis=1, how="all")
         rule = args.rule or ("noise" if args.threshold is None else "mad")
         two_sided = self.model.quantile == 0.5 and (args.threshold or 0) >= 0
         direction = args.direction or ("both" if two_sided else "up")
         detector = SignalDetector(args.threshold, rule=rule, direction=direction)
         detector.fit(heights, groups=self.metadata.get("groups"))
-        return detector.events(heights, split=args.split, **self.metadata)
+        limits = {"min_height": args.min_height, "min_width": args.min_width}
+        return detector.events(heights, split=args.split, **limits, **self.metadata)
+
+    def areas(self, args: Namespace) -> pd.DataFrame:
+        """Return a row for each series, and a column for each window."""
+        windows = {name: [*map(number_or_text, ends)] for name, *ends in args.window}
+        heights, groups = self._heights(args), self.model.groups_
+        numbers = np.zeros(len(heights)) if groups is None else self._group_numbers()
+        parts = []
+        for k, part in heights.groupby(numbers):
+            ids = {} if groups is None else {"group": label_of(groups[k])}
+            positions = self.metadata["positions"][part.index]
+            try:
+                areas = PeakIntegrator(windows).fit_transform(
+                    part.to_numpy().T, positions=positions
+                )
+            except ValueError as error:
+                raise ValueError(": ".join([*ids.values(), str(error)])) from error
+            columns = dict(zip(windows, areas.T, strict=True))
+            parts.append(pd.DataFrame(ids | {"series": part.columns} | columns))
+        return pd.concat(parts, ignore_index=True)
+
+    def part(self, rows: slice, frame: pd.DataFrame, is_turned: bool) -> "Fitted":
+        """Return the share of one file, `frame`, in the fit of a stack."""
+        return replace(
+            self,
+            frame=frame,
+            detrended=self.detrended.iloc[rows].set_axis(frame.index),
+            recentred=self.recentred and self.recentred.part(rows, frame, is_turned),
+            is_turned=is_turned,
+        )
 
     def places(self) -> list[tuple[int, int]]:
         """List the series that have readings, by group and by column or row."""
@@ -108,26 +151,86 @@ def fit_file(
     source: str, args: Namespace, log: Log, alone: bool, piped: BinaryIO | None = None
 ) -> Fitted:
     """`alone` says that the file may have all the cores, and a progress bar."""
-    layout = {None: "auto", 0: "columns", 1: "rows"}[args.axis]
-    reading, settings = _given(args, READER), _given(args, DETRENDER)
-    blanks = background_files(args)
-    covariates = [
-        name for name in settings.get("background", ()) if Path(name) not in blanks
+    return _fit(*_read(source, args, log, piped), args, log, alone)
+
+
+def fit_together(
+    sources: list[Path], args: Namespace, log: Log, logs: list[Log]
+) -> list[Fitted]:
+    """Fit the series of all files as one stack. A bad file would change it for all."""
+    frames, turned = [], []
+    for source, own in zip(sources, logs, strict=True):
+        own.take_warnings()
+        try:
+            frame, in_rows = _read(str(source), args, own)
+        except ValueError as error:
+            raise ValueError(f"{source}: {error}") from error
+        if frame.index.nlevels > 1 and not in_rows:
+            raise ValueError(f"--together takes no long tables, and {source} is one.")
+        frames.append(frame if in_rows else frame.T)
+        turned.append(not in_rows)
+    log.take_warnings()
+    _check_shared_positions(sources, [frame.columns for frame in frames])
+    names = [
+        f"{source}: {label_of(name)}"
+        for source, frame in zip(sources, frames, strict=True)
+        for name in frame.index
     ]
+    stack = pd.DataFrame(np.vstack(frames), names, frames[0].columns)
+    whole = _fit(stack, True, args, log, alone=True)
+    stops = np.cumsum([len(frame) for frame in frames])
+    return [
+        whole.part(slice(stop - len(frame), stop), frame, is_turned)
+        for stop, frame, is_turned in zip(stops, frames, turned, strict=True)
+    ]
+
+
+def _check_shared_positions(sources: list[Path], positions: list[pd.Index]) -> None:
+    """Name the first file that differs from most."""
+    keys = [hash(tuple(one)) for one in positions]
+    k = keys.index(Counter(keys).most_common(1)[0][0])
+    usual = positions[k]
+    for source, own in zip(sources, positions, strict=True):
+        pairs = zip(own, usual, strict=False)
+        if len(own) != len(usual):
+            found = f"{len(own):,} positions where {sources[k]} has {len(usual):,}"
+        elif pair := next(((a, b) for a, b in pairs if a != b), None):
+            found = f"the position {pair[0]} where {sources[k]} has {pair[1]}"
+        else:
+            continue
+        raise ValueError(
+            f"--together needs files that share their positions, but {source} has "
+            f"{found}. Without it, each file is fitted on its own."
+        )
+
+
+def _read(
+    source: str, args: Namespace, log: Log, piped: BinaryIO | None = None
+) -> tuple[pd.DataFrame, bool]:
+    """Return the readings, and whether the series lie in rows."""
+    layout = {None: "auto", 0: "columns", 1: "rows"}[args.axis]
+    reading, covariates = _given(args, READER), _covariates(args)
     if covariates and "columns" in args:
         reading["columns"] = list(dict.fromkeys([*args.columns, *covariates]))
     frame = read_series(piped or source, layout=layout, **reading)
     describe_file("standard input" if source == "-" else source, frame, log)
-    in_rows, index = frame.attrs.get("layout") == "rows", frame.index
+    in_rows = frame.attrs.get("layout") == "rows"
     frame.attrs = {}  # pandas would copy them at every step
+    return frame, in_rows
+
+
+def _fit(
+    frame: pd.DataFrame, in_rows: bool, args: Namespace, log: Log, alone: bool
+) -> Fitted:
+    settings, index = _given(args, DETRENDER), frame.index
+    blanks, covariates = background_files(args), _covariates(args)
     # Passed outright, the positions count even where they repeat or double back.
     metadata = {"positions": frame.columns if in_rows else index.get_level_values(-1)}
     if index.nlevels > 1 and not in_rows:
         metadata["groups"] = index.droplevel(-1)
-    if blanks and covariates:
-        raise ValueError(
-            f"--background takes files or columns, and {covariates[0]} is no file."
-        )
+    if covariates and (blanks or args.together):
+        takes = "only files with --together" if args.together else "files or columns"
+        raise ValueError(f"--background takes {takes}, and {covariates[0]} is no file.")
     if blanks:
         settings["background"] = [
             one for path in blanks for one in _records(path, args)
@@ -135,10 +238,20 @@ def fit_file(
     settings["n_jobs"] = settings.get("n_jobs", -1) if alone else 1
     verbose = alone and sys.stderr.isatty()
     model = BaselineDetrender(axis=int(in_rows), verbose=verbose, **settings)
-    detrended = model.set_output(transform="pandas").fit_transform(frame, **metadata)
-    fitted = Fitted(frame, model, metadata, detrended)
+    model.set_output(transform="pandas")
+    fitted = Fitted(frame, model, metadata, model.fit_transform(frame, **metadata))
     describe_fit(model, frame.columns[fitted.signals], log)
-    return fitted
+    if model.recenter or not (args.events or args.areas):
+        return fitted
+    # Above a baseline at the bottom of the noise, every height and area is too large.
+    model = clone(model).set_params(recenter=True)
+    recentred = Fitted(frame, model, metadata, model.fit_transform(frame, **metadata))
+    return replace(fitted, recentred=recentred)
+
+
+def _covariates(args: Namespace) -> list[str]:
+    blanks = background_files(args)
+    return [one for one in getattr(args, "background", ()) if Path(one) not in blanks]
 
 
 def background_files(args: Namespace) -> list[Path]:

@@ -21,6 +21,8 @@ from .arguments import DETRENDER, READER
 EXPECTED = ValueError, TypeError, OSError, ImportError, MemoryError
 _FLAGS = {
     "anchors=[(low, high), ...]": "--anchor LOW HIGH",
+    "min_height": "--min-height",
+    "min_width": "--min-width",
     "layout='rows'": "--axis=1",
     "layout='columns'": "--axis=0",
     "groups= with each row's id (the same for all, to confirm), or use a MultiIndex": (

@@ -121,10 +121,17 @@ def write_all(writers: dict[Path, Callable[[Path], object]]) -> None:
             draft.unlink(missing_ok=True)
 
 
-def write_events(events: pd.DataFrame, path: Path) -> None:
-    if "group" in events:
-        events = events.assign(group=events["group"].map(label_of, na_action="ignore"))
-    write_table(events.reset_index(drop=True), path)
+def write_findings(table: pd.DataFrame, path: Path) -> None:
+    """Write events or areas, with the ids of several levels or series as one text."""
+    if "group" in table:
+        table = table.assign(group=table["group"].map(label_of, na_action="ignore"))
+    if "n_series" in table and "series" in table:
+        table = table.assign(series=table["series"].map(_listed))
+    write_table(table.reset_index(drop=True), path)
+
+
+def _listed(series: object) -> object:
+    return "; ".join(map(label_of, series)) if isinstance(series, tuple) else series
 
 
 def write_table(table: pd.DataFrame, path: Path | None) -> None:
