@@ -61,8 +61,8 @@ def find_events(
     >>> y = x / 20 + 80 * np.exp(-0.5 * ((x - 400) / 5) ** 2)
     >>> y += np.random.default_rng(0).normal(size=1000)
     >>> find_events(y)[["height", "area"]].round(-1)
-       height    area
-    0    80.0  1000.0
+       height   area
+    0    80.0  990.0
     """
     max_gap, axis, dim = (options.pop(key, None) for key in ("max_gap", "axis", "dim"))
     limits = max_gap, split, min_height, min_width

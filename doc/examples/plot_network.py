@@ -1,14 +1,15 @@
 """
-A network in long form
-======================
+A network, from readings to episodes
+====================================
 
-Three sites report into one table, at their own rates and for different spans.
+Three sites report into one table, at their own rates and for different spans. An
+episode is one plume, with the sites that saw it.
 """
 
 import pandas as pd
 from matplotlib import pyplot
 
-from sklearn_qtf import BaselineDetrender, SignalDetector
+from sklearn_qtf import BaselineDetrender, find_events, merge_events
 from sklearn_qtf.datasets import make_sensor_network
 from sklearn_qtf.plotting import BaselineDisplay
 
@@ -17,11 +18,11 @@ sites = {"gate": wide["a"], "tank": wide["b"][::5] + 40, "road": wide["c"][2400:
 table = pd.concat(sites, names=["site", "time"]).to_frame("voc")
 table = table.sort_index(level="time")
 
-detrender = BaselineDetrender().set_output(transform="pandas")
-flat = detrender.fit_transform(table)
-events = SignalDetector(rule="noise").fit(flat).events(flat)
-print(events.groupby("group")["height"].agg(["count", "max"]))
+events = find_events(table)
+episodes = merge_events(events, gap="30s")
+print(episodes[["start", "end", "height", "series"]])
 
+detrender = BaselineDetrender(recenter=True).fit(table)
 _, axes = pyplot.subplots(3, sharex=True, figsize=(9, 7), layout="constrained")
 for site, ax in zip(sites, axes, strict=True):
     BaselineDisplay.from_estimator(detrender, table, group=site, events=events, ax=ax)

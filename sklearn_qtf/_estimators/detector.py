@@ -52,8 +52,8 @@ class SignalDetector(BaseEstimator):
         - "quantile": the `threshold` quantile of the series. This flags a fixed share
           of the training readings, whether or not they hold any signal.
         - "noise": `threshold` standard deviations of the noise above its centre, both
-          measured around each reading of the data at hand. It is the one to use
-          for finding events: see :doc:`/noise`.
+          measured around each reading of the data at hand. It is the one to use for
+          finding events: see :doc:`/noise`.
         - "mad": the median plus `threshold` median absolute deviations. The deviation
           is not rescaled: for Gaussian noise, 4.45 of them are 3 standard deviations.
         - "std": the mean plus `threshold` sample standard deviations. Peaks inflate
