@@ -209,9 +209,8 @@ def _figure(
     drawn += f'<rect class="lower" x="-9" y="{rule}" width="110%" height="100%"/>'
     drawn += _panel(x, lower[0], lower[1], marks)
     about = "" if events is None else f"{len(events):,} event(s); "
-    about += f"{_shown(y.min())} to {_shown(y.max())}"
-    if limits:
-        about += f", shown from {limits[0]:.6g} to {limits[1]:.6g}"
+    low, high = limits or (y.min(), y.max())
+    about += f"{_shown(low)} to {_shown(high)}" + " (zoomed)" * bool(limits)
     box = f"-6 -6 {_WIDTH + 12} {bottom + 12}"
     return (
         f"<figure><figcaption><b>{escape(name)}</b><span>{about}</span></figcaption>"

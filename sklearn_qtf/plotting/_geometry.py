@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray
 
-from .._events.table import timeline_of
 from .._series.input.positions import as_times
 
 _BUCKETS = 4000  # more than a screen has pixels across
 _QUIET_SHARE = 0.2  # of the readings: even a crowded run has as many near its baseline
 _ROOM = 25  # times their distance from it: room for the noise and the smallest peaks
 _LEAST_ZOOM = 2  # a smaller gain is not worth cutting the peaks off
+_GAP = 10  # median steps: events further apart were parted by a gap, not by a cut
 _FEW_CUTS = 60  # as many full lines as a panel has room for
 _THINNEST = 0.3  # of a full line, and still visible
 
@@ -46,9 +46,10 @@ def marks_of(events: pd.DataFrame, positions: pd.Index, residuals: ndarray) -> M
     first, last = readings(f"{prefix}start", f"{prefix}end")
     events, limits = events[first <= last], np.c_[first, last][first <= last] * 1.0
     starts, ends = readings("start", "end")
-    timeline = timeline_of(x, None)
     is_cut = starts[1:] == ends[:-1] + 1
-    is_cut &= np.isin(starts[1:], timeline.firsts[1:][timeline.joined])
+    if is_cut.any():
+        steps = np.diff(x)
+        is_cut[is_cut] = steps[ends[:-1][is_cut]] <= _GAP * np.median(steps[steps > 0])
     cuts = limits[1:, 0][is_cut] = limits[:-1, 1][is_cut] = starts[1:][is_cut] - 0.5
     if "peak_position" not in events:
         return Marks(limits, np.empty(0, int), cuts, np.empty(0))
