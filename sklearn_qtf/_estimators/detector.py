@@ -38,8 +38,8 @@ from .online import _refuse_shuffled_numbers as refuse_shuffled_numbers
 class SignalDetector(BaseEstimator):
     """Flag the readings of detrended series that go beyond a threshold.
 
-    Each column, or row, is a series with its own threshold. Missing readings do not count
-    towards the threshold and are never signal.
+    Each column, or row, is a series with its own threshold. Missing readings do not
+    count towards the threshold and are never signal.
 
     Parameters
     ----------
