@@ -106,7 +106,7 @@ class Tracker:
                 failed = failed if fit.converged else fit
             for row, e, part in zip(windows, distinct[k:], parts[k:], strict=False):
                 start, at = self._start(readings, e), targets[part]
-                past = readings[start : at[-1] + 1]
+                past = readings[start : max(at[-1], e) + 1]
                 values[part] = self._read_off(memory[row], past, at - start, x[part])
             for row in list(memory)[:-1]:
                 del memory[row]
@@ -182,7 +182,10 @@ class Tracker:
         baseline = self.sign * np.interp(x, fit.x, fit.baseline)
         if self.quantile != 0.5:  # a median has no under side
             y = self.sign * past["y"] - fit.fall * (past["x"] - fit.x[0])
-            floor = np.minimum(self._lowest(y) - fit.centre, y)[targets]
+            floor, seen = self._lowest(y) - fit.centre, len(fit.x) - 1
+            # A fit that has seen lower readings ahead is right to go down to them.
+            floor[:seen] = np.minimum.accumulate(floor[:seen][::-1])[::-1]
+            floor = np.minimum(floor, y)[targets]
             baseline = np.maximum(baseline, floor + fit.fall * (x - fit.x[0]))
         return self.sign * (baseline + fit.centre * self.recenter)
 
