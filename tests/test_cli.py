@@ -139,7 +139,7 @@ def test_steps_are_reported_and_breaks_can_be_given(folder, capsys):
     stepped = SENSORS + 4 * (np.arange(900) >= 450)[:, None]
     stepped.to_csv("in.csv")
     assert run("in.csv -o found.csv --columns a") == 0
-    assert "a: 1 step(s), the first at 2024-06-01 12:07:29" in capsys.readouterr().out
+    assert "a: 1 step at 2024-06-01 12:07:29" in capsys.readouterr().out
     flags = "--columns a --robust false --breaks 2024-06-01T12:07:30"
     assert run(f"in.csv -o given.csv {flags}") == 0
     assert "step" not in capsys.readouterr().out

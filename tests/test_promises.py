@@ -45,7 +45,8 @@ def test_every_flag_and_choice_still_exists(release):
 
 
 # These work out the noise afresh, as the current release does; 0.1.0's shift does not.
-USE_THE_NOISE = "recentred", "recentred run", "live", "replay"
+# A dip of the noise once pinned a bridge in "anchored", by a hair.
+USE_THE_NOISE = "recentred", "recentred run", "live", "replay", "anchored"
 
 
 @pytest.mark.parametrize(

@@ -234,3 +234,23 @@ def test_defaults_come_near_the_published_errors():
         errors.append([low - peaks.baseline, middle - beta.quantiles[:, 0]])
     rmse = np.sqrt(np.mean(np.square(errors), axis=2)).mean(axis=0)
     assert (rmse < 1.25 * np.array([0.0924, 0.0192])).all()
+
+
+def test_a_fit_is_repeated_from_its_lam_and_order():
+    first = BaselineDetrender().fit(X)
+    again = BaselineDetrender(lam=first.lam_, order=first.order_, robust=True).fit(X)
+    np.testing.assert_allclose(again.trend_, first.trend_, atol=1e-6)
+    with pytest.raises(ValueError, match=r"same for all the series; got \[1, 2\]"):
+        BaselineDetrender(order=np.array([1, 2])).fit(np.c_[Y, Y])
+
+
+@pytest.mark.filterwarnings("error")
+def test_folds_that_cut_a_series_are_warned_of():
+    def tune(data, axis, cv):
+        model, grid = QuantileTrendFilter(axis=axis), {"lam": [10]}
+        return GridSearchCV(model, grid, scoring=ebic_scorer, cv=cv).fit(data)
+
+    with pytest.warns(UserWarning, match="FullSeriesSplit"):
+        tune(X, 0, None)
+    tune(Y.reshape(4, -1), 1, 2)
+    assert np.isfinite(tune(X, 0, FullSeriesSplit()).score(X[:300]))

@@ -1,6 +1,7 @@
 """Anchors, exclusions and backgrounds, from the solver to the command line."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import dask.array as da
 import dask.dataframe as dd
@@ -18,6 +19,7 @@ from sklearn.base import clone
 
 from sklearn_qtf import BaselineDetrender, detrend
 from sklearn_qtf._cli import main
+from sklearn_qtf._cli.messages import describe_fit
 from sklearn_qtf._solver import Solver
 from sklearn_qtf.plotting import BaselineDisplay
 from sklearn_qtf.uncertainty import bootstrap
@@ -172,6 +174,41 @@ def test_a_bridge_does_not_rise_above_the_readings():
     assert flat.min() > -1.8 and flat[160] > 28
 
 
+@pytest.mark.parametrize("options", [{}, {"robust": False}, {"lam": 1000}])
+@pytest.mark.parametrize("depth", [10, 20000])
+def test_a_narrow_dip_does_not_pull_a_bridge_down(options, depth):
+    y = CURVE + PEAKS - depth * bell(220, 7) + 0.3 * noise()
+    flat = detrend(y, anchors=[(0, 100), (380, 499)], **options)
+    assert abs(y - flat - CURVE).max() < 1
+
+
+def test_a_bridge_follows_a_trough_but_not_the_dip_in_it():
+    trough = -20 * bell(250, 200)
+    y = trough - 500 * bell(150, 6) + 0.3 * noise()
+    baseline = y - detrend(y, anchors=[(0, 8), (491, 499)], robust=False)
+    assert (baseline - trough).max() < 2 and baseline.min() > -23
+
+
+@pytest.mark.parametrize("anchors", [[(0, 20), (479, 499)], [(200, 230)]])
+@pytest.mark.parametrize("slope", [0.3, -5])
+def test_a_line_does_not_change_what_anchors_leave(slope, anchors):
+    y = 5e-4 * (X - 250) ** 2 + PEAKS + noise()
+    tilted = detrend(y + slope * X, anchors=anchors)
+    assert_allclose(tilted, detrend(y, anchors=anchors), atol=1e-3)
+
+
+def test_long_anchors_are_searched_in_runs_and_fitted_as_well(monkeypatch):
+    x, sizes, solve = np.arange(30000), [], Solver.__call__
+    drift = 30 * np.sin(x / 3000) + 50 * (x >= 9001)
+    monkeypatch.setattr(
+        Solver, "__call__", lambda s, p: sizes.append(p.n) or solve(s, p)
+    )
+    y, anchors = drift + noise(0, len(x)), [(0, 14000), (15000, 29999)]
+    flat = detrend(y, anchors=anchors, breaks=[9001])
+    assert (y - flat - drift).std() < 0.08
+    assert sum(size for size in sizes if size > 3000) == len(x)  # one whole fit
+
+
 def test_excluded_readings_have_no_say_and_stay_in_the_output():
     y, stretch = CURVE + bell(60, 8) * 20 + noise(), (X >= 150) & (X <= 350)
     flat = detrend(y + BAND * stretch, exclude=(350, 150), recenter=True)
@@ -305,3 +342,14 @@ def test_the_command_line_takes_them_all(tmp_path, monkeypatch):
     page = (tmp_path / "r.html").read_text()
     assert page.count('<rect class="anchor"') == 2 and "--stiffness 0." in page
     assert main(["detrend", "run.csv", "-o", "blank.csv", "--background", "blank.csv"])
+
+
+def test_the_command_line_lists_repairs_in_plain_words():
+    repairs = {"kind": ["fused peaks", "step", "step"], "start": [105.874431, 2e5, 3e5]}
+    model = BaselineDetrender(lam=9).fit(RUN[:, None])
+    model.repairs_, said = pd.DataFrame(repairs).assign(series="uv"), []
+    describe_fit(model, pd.Index(["uv"]), SimpleNamespace(note=said.append))
+    assert said[1:] == [
+        "  uv: 1 group of fused peaks at 105.87",
+        "  uv: 2 steps, the first at 200000",
+    ]

@@ -12,7 +12,7 @@ import numpy as np
 from numpy import ndarray
 from scipy.ndimage import median_filter
 
-from .._noise import SD_PER_MAD, middle, noise_of
+from .._noise import SD_PER_MAD, middle, noise_of, runs_in, runs_reaching
 from .._solver import Problem, spans_of
 from .profile import LARGEST_TAIL
 
@@ -21,6 +21,13 @@ _REACHES, _REACHES_AT_AN_END = (0.4, 0.2), (1.2, 0.5, 0.2)
 _SAFE_GAIN = 5.0  # how far any bridge may move, for a wiggle of 1 in its flanks
 _SHORTEST_GAP, _HIGHEST_DEGREE = 4, 4  # a cubic sags under a steep decay
 _SMOOTHING, _CLEARANCE, _MOST_PINS = 7, 1.8, 50  # readings; their standard deviations
+_TIE = 1e-3  # of the noise: a running median repeats, and rounding must not choose
+_ENOUGH_RUNS = 2000  # to choose lam on; anchors hold no finer detail
+_WIDEST_DIP = 1 / 25  # of the series, at half depth; a wider one is a trough
+_GROUND = 6 * _WIDEST_DIP  # a running median this long passes over such a dip
+_GROUND_SAMPLE = 500  # readings enough for that median, whatever the length
+_DEEP = 5.0  # times the unrest around it; a valley among peaks has about 1.5
+_LEAST_DIP = 2.5  # standard deviations, which smoothed noise does not reach
 
 
 def bridged(problem: Problem, trend: ndarray, gaps: ndarray) -> ndarray:
@@ -35,28 +42,62 @@ def bridged(problem: Problem, trend: ndarray, gaps: ndarray) -> ndarray:
 def between_anchors(problem: Problem, whole: Problem, trend: ndarray) -> ndarray:
     """Bridge the anchors of `problem`, without rising above the readings of `whole`.
 
-    Where a bridge would, the deepest dip under it becomes an anchor too.
+    Where a bridge would, the bottom of the trough under it becomes an anchor too.
     """
     x, trend, held = problem.positions(), trend.copy(), problem.supported * 1.0
     residuals = (problem.y - problem.at_readings(trend))[problem.observed]
     y, at = whole.y[whole.observed], whole.nodes()[whole.observed]
     noise = max(noise_of(y), SD_PER_MAD * middle(abs(residuals)))
-    level = median_filter(y, _SMOOTHING, mode="mirror")
-    side = 0.0 if whole.tails[0] > LARGEST_TAIL else np.sign(0.5 - whole.quantiles[0])
-    for part in starmap(slice, spans_of(problem)):
+    parts = list(starmap(slice, spans_of(problem)))
+    # Past the last anchor a doubtful bridge runs level: let that mean along their tilt.
+    tilt = np.concatenate([_tilt(x[part], trend[part], held[part]) for part in parts])
+    y, trend = y - tilt[at], trend - tilt
+    for part in parts:
+        _bridge_gaps(x[part], trend[part], held[part], held[part] == 0, noise)
+    if whole.tails[0] > LARGEST_TAIL:
+        return trend + tilt
+    side = np.sign(0.5 - whole.quantiles[0])
+    # Smoothed about the bridges, since a running median leaves the noise on a slope.
+    height = median_filter(side * (y - trend[at]), _SMOOTHING, mode="mirror")
+    free = (held[at] == 0) & ~_narrow_dips(height, noise)
+    at, trend = at[free], side * trend
+    level = trend[at] + height[free]
+    # The more readings, the deeper the deepest that noise alone makes.
+    clearance = noise * max(_CLEARANCE, np.sqrt(np.log(len(y)) / 2))
+    for part in parts:
         inside = (at >= part.start) & (at < part.stop)
-        for pins in range(_MOST_PINS + 1):
-            _bridge_gaps(x[part], trend[part], held[part], held[part] == 0, noise)
-            excess = side * (trend[at] - level) * (inside & (held[at] == 0))
-            if excess[k := excess.argmax()] <= _CLEARANCE * noise or pins == _MOST_PINS:
-                break
-            # The deepest dip is also the one that noise has deepened most.
-            trend[at[k]], held[at[k]] = level[k] + side * noise / 2, _SMOOTHING
-    free = held[at] == 0  # past so many pins, cut off whatever still rises above
-    trend[at[free]] -= side * (side * (trend[at] - level) - _CLEARANCE * noise)[
-        free
-    ].clip(0)
-    return trend
+        under = at[inside] - part.start, level[inside]
+        _pin_down(x[part], trend[part], held[part], *under, noise, clearance)
+    return side * trend + tilt
+
+
+def condensed(anchors: Problem) -> Problem:
+    """Average very many readings in runs, so that the same lam suits them, sooner."""
+    node, y = anchors.nodes()[anchors.observed], anchors.y[anchors.observed]
+    if (size := int(anchors.supported.sum()) // _ENOUGH_RUNS) < 2:
+        return anchors
+    steps = np.diff(node, prepend=node[0])
+    piece = np.searchsorted(
+        [] if anchors.breaks is None else anchors.breaks, node, "right"
+    )
+    is_break = np.diff(piece, prepend=piece[0]) > 0
+    is_full = np.diff((steps > 0).cumsum() // size, prepend=0) > 0
+    run = (is_full | is_break | (steps > size)).cumsum()
+    count = np.bincount(run)
+    x, y, weights = (
+        np.bincount(run, values) / count
+        for values in (
+            anchors.positions()[node],
+            y,
+            anchors.reading_weights()[anchors.observed],
+        )
+    )
+    # A mean's noise is less by the root of the count, which does the rest of its pull.
+    weights, breaks = (
+        weights * np.sqrt(count),
+        run[is_break] if is_break.any() else None,
+    )
+    return replace(anchors, y=y, x=x, node=None, weights=weights, breaks=breaks)
 
 
 def in_noise(anchors: Problem) -> Problem:
@@ -64,6 +105,54 @@ def in_noise(anchors: Problem) -> Problem:
     y = anchors.y[anchors.observed]
     noise = max(noise_of(y), noise_of(y[:: max(min(len(y) // 100, 4), 1)]))
     return replace(anchors, y=anchors.y / (noise * anchors.mean_weight))
+
+
+def _tilt(x: ndarray, trend: ndarray, held: ndarray) -> ndarray:
+    """Return a line with the slope from the first anchor to the last."""
+    if len(ends := np.flatnonzero(held)) < 2:
+        return np.zeros(len(x))
+    first, last = ends[[0, -1]]
+    return (x - x[first]) * (trend[last] - trend[first]) / (x[last] - x[first])
+
+
+def _narrow_dips(height: ndarray, noise: float) -> ndarray:
+    """Flag negative peaks, down from their feet. A valley's sides are not quiet."""
+    index, flags = np.arange(len(height)), np.zeros(len(height), bool)
+    coarse = index[:: len(index) // _GROUND_SAMPLE + 1]
+    window = int(_GROUND * len(coarse)) | 1
+
+    def usual(values: ndarray) -> ndarray:
+        medians = median_filter(values[coarse], window, mode="mirror")
+        return np.interp(index, coarse, medians)
+
+    depth = usual(height) - height
+    deep = depth > np.maximum(_DEEP * usual(abs(depth)), _LEAST_DIP * noise)
+    for start, stop in runs_in(runs_reaching(depth > noise / 2, deep)):
+        dip = depth[start:stop]
+        flags[start:stop] = np.sum(dip > dip.max() / 2) <= _WIDEST_DIP * len(depth)
+    return flags
+
+
+def _pin_down(
+    x: ndarray,
+    trend: ndarray,
+    held: ndarray,
+    at: ndarray,
+    level: ndarray,
+    noise: float,
+    clearance: float,
+) -> None:
+    """Lower the bridges until none is over `level`, at `at`, by the clearance."""
+    for _ in range(_MOST_PINS if len(at) else 0):
+        excess = (trend[at] - level) * (held[at] == 0)
+        if excess.max() <= clearance:
+            return
+        k = np.argmax(excess >= excess.max() - _TIE * noise)
+        # The lowest point is also the one that noise has lowered most.
+        trend[at[k]], held[at[k]] = level[k] + noise / 2, _SMOOTHING
+        _bridge_gaps(x, trend, held, held == 0, noise)
+    # Past so many pins, cut off whatever still rises above.
+    trend[at] -= (trend[at] - level - clearance).clip(0) * (held[at] == 0)
 
 
 def _bridge_gaps(

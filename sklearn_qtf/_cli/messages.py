@@ -153,7 +153,7 @@ def describe_fit(model: Any, columns: pd.Index, log: Log) -> None:
         )
         among = " in the rows that lam was chosen on" * (model.axis == 1)
         for kind, count in repairs["kind"].value_counts().items():
-            log.note(f"  {count:,} {kind}(s){among}")
+            log.note(f"  {_counted(count, kind)}{among}")
         return
     groups = [] if model.groups_ is None else [model.groups_]
     keys = product(*groups, columns)
@@ -164,8 +164,23 @@ def describe_fit(model: Any, columns: pd.Index, log: Log) -> None:
             log.note(f"  {name_of(key)}: lam {lam:.10g}, {knots} knots, order {order}")
     by = ["group"] * len(groups) + ["series", "kind"]
     for (*key, kind), found in repairs.groupby(by, sort=False) if len(repairs) else ():
-        first = found["start"].iloc[0]
-        log.note(f"  {name_of(key)}: {len(found)} {kind}(s), the first at {first}")
+        where = ", the first at" if len(found) > 1 else " at"
+        first = _rounded(found["start"].iloc[0])
+        log.note(f"  {name_of(key)}: {_counted(len(found), kind)}{where} {first}")
+
+
+def _counted(count: int, kind: str) -> str:
+    plural = "s" * (count != 1)
+    if kind.endswith("s"):
+        return f"{count:,} group{plural} of {kind}"
+    return f"{count:,} {kind}{plural}"
+
+
+def _rounded(position: Any) -> str:
+    """Keep five digits of a number, or else all of its whole part."""
+    if not isinstance(position, float | np.floating):
+        return str(position)
+    return format(position, ".0f" if abs(float(position)) >= 1e4 else ".5g")
 
 
 def name_of(key: Any) -> str:

@@ -175,7 +175,7 @@ class BaselineDetrender(Detrender, TrendEstimator):
             arguments,
             quantile=quantiles,
             criterion=fallback,
-            order=2 if any_order else order,
+            order=2 if any_order else _one_order(order),
         )
         is_open = bool(np.isnan(settings.lam).any())
         stiffness = check_number(
@@ -241,6 +241,18 @@ def _check_combination(
         raise ValueError(
             f"{names[0]} together with {names[1]} is not supported. Drop one."
         )
+
+
+def _one_order(order: Any) -> Any:
+    """Take a fit's `order_`, which has an entry for each series, as an order."""
+    if not np.ndim(order):
+        return order
+    if len(orders := list(dict.fromkeys(as_list(order)))) != 1:
+        raise ValueError(
+            f"order must be the same for all the series; got {orders}. To repeat a "
+            "fit, pass column i alone, with lam=lam_[i] and order=order_[i]."
+        )
+    return orders[0]
 
 
 def _all_quantiles(arguments: Mapping[str, Any]) -> list[float]:
