@@ -104,7 +104,8 @@ def merge_events(events: pd.DataFrame, *, gap: Any = 0, by: Any = None) -> pd.Da
     DataFrame
         One row for each episode: the column `by`, if any; its ``start`` and ``end``;
         the ``peak_position`` and ``height`` of its largest event; the summed ``area``;
-        and ``n_series`` and ``series``, a tuple of those that saw it, earliest first.
+        and ``n_series`` and ``series``, a tuple of those that saw it, in the order of
+        `events`.
         In a long table they are named by their group, with their column if there are
         several.
 
@@ -131,7 +132,7 @@ def merge_events(events: pd.DataFrame, *, gap: Any = 0, by: Any = None) -> pd.Da
     sizes, areas = events["height"].abs().to_numpy(), events["area"].to_numpy()
     tops = [rows[sizes[rows].argmax()] for rows in episodes]
     lasts = [rows[events["end"].array[rows].argmax()] for rows in episodes]
-    seen = [tuple(dict.fromkeys(names[k] for k in rows)) for rows in episodes]
+    seen = [tuple(dict.fromkeys(names[k] for k in np.sort(rows))) for rows in episodes]
     picked = {name: firsts for name in (*keys, "start") if name != "series"}
     picked |= {"end": lasts, "peak_position": tops, "height": tops}
     merged = {name: events[name].array[rows] for name, rows in picked.items()}

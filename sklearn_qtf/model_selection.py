@@ -4,6 +4,7 @@ The information criteria judge a fit on its own data, so pair the scorers with
 :class:`FullSeriesSplit`.
 """
 
+import inspect
 from collections.abc import Iterator
 from typing import Any
 
@@ -20,6 +21,7 @@ from ._estimators.quantile_filter import QuantileTrendFilter
 from ._series.fitted.fit import pose
 from ._series.input.roles import Metadata, interpret
 from ._series.input.tables import axis_labels, read_table
+from ._series.messages import warn
 
 __all__ = [
     "FullSeriesSplit",
@@ -150,7 +152,8 @@ def lam_grid(
         raise ValueError("X has no readings: each value is missing or has zero weight.")
     fullest = max(usable, key=lambda i: batch.problem(i).observed.sum())
     recipe = batch.recipe(fullest)
-    return recipe.search.candidates([batch.problem(fullest)], recipe.solver)[0]
+    problem, search = batch.problem(fullest), recipe.search
+    return search.candidates(problem, search.floor([problem], recipe.solver))[0]
 
 
 def _score(name: str, estimator: Any, X: Any, **metadata: Any) -> float:
@@ -167,7 +170,22 @@ def _score(name: str, estimator: Any, X: Any, **metadata: Any) -> float:
             "estimator must be a QuantileTrendFilter, WindowedQuantileTrendFilter or "
             f"BaselineDetrender, or a Pipeline that holds one; got {estimator!r}."
         )
-    return -batch_for(estimator, X, Metadata(**metadata)).criterion(name)
+    batch = batch_for(estimator, X, Metadata(**metadata))
+    if batch.series.axis == 0 and batch.series.groups is None and _is_scoring_a_fold():
+        warn(
+            "These folds cut the series into pieces, and a short piece favours too "
+            "supple a trend. Pass cv=sklearn_qtf.model_selection.FullSeriesSplit()."
+        )
+    return -batch.criterion(name)
+
+
+def _is_scoring_a_fold() -> bool:
+    """Tell if scikit-learn is scoring other rows than it fitted: no scorer is told."""
+    frame = inspect.currentframe()
+    while frame is not None and frame.f_code.co_name != "_fit_and_score":
+        frame = frame.f_back
+    names = {} if frame is None else frame.f_locals
+    return not np.array_equal(names.get("train", ()), names.get("test", ()))
 
 
 def _holds_a_trend(step: Any) -> bool:

@@ -130,7 +130,7 @@ def drifting(n=1500, seed=0):
     )
 
 
-@pytest.mark.parametrize("options", [{}, {"criterion": "ebic"}, {"peak_width": 40}])
+@pytest.mark.parametrize("options", [{}, {"criterion": "ebic"}, {"peak_width": 4}])
 def test_stiffness_multiplies_the_choice(options):
     X = drifting()[:, None]
     fits = [BaselineDetrender(stiffness=s, **options).fit(X) for s in (0.1, 1, 10)]

@@ -45,7 +45,8 @@ def arches(
             arch[a + residuals[a:b].argmin() - start] / min(residuals[[a, b]])
             for a, b in pairwise(tops[first : last + 1])
         ]
-        trust = 1 / (1 + (np.median(pedestals) / _HIGHEST_VALLEY) ** 8)
+        share = max(np.median(pedestals), arch.max() / residuals[part].max())
+        trust = 1 / (1 + (share / _HIGHEST_VALLEY) ** 8)
         yield part, trust * arch
 
 

@@ -66,7 +66,16 @@ def profile_of(problem: Problem, quantile: float) -> Profile:
         steps = np.diff(x := problem.positions()[at])
         step = float(np.minimum(steps, 5 * np.median(steps)).mean())
         x = (x - x[0]) / step
+    if quantile == 0.5:  # a series and its mirror image are then judged alike
+        sign = side_of_peaks(y)
     half = len(y) // 2
     if sign * (y[len(y) - half :].sum() - y[:half].sum()) > 0:
         y, at, x = y[::-1], at[::-1], None if x is None else x[-1] - x[::-1]
     return Profile(sign * y, at, x, centre, sign, float(total / len(at)), step)
+
+
+def side_of_peaks(y: ndarray) -> float:
+    """Return 1 if the sharpest features point up, and -1 if they point down."""
+    lag, unit = len(y) // 100 + 1, abs(y).max() or 1.0
+    tops = (2 * y[lag:-lag] - y[2 * lag :] - y[: -2 * lag]) / unit
+    return -1.0 if (tops**3).sum() < 0 else 1.0

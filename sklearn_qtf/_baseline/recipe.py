@@ -9,7 +9,7 @@ import numpy as np
 from numpy import ndarray
 
 from .._solver import Problem, Solution, Solver, tamed
-from .bridges import between_anchors, bridged, in_noise
+from .bridges import between_anchors, bridged, condensed, in_noise
 from .faults.dips import off_dips
 from .faults.repairs import Mended, Repair, mend, runs_of
 from .learned import ladder
@@ -89,6 +89,8 @@ class Chooser:
             selection = choose(found, known[0].tails, self.j, floors, may_bend)
         elif self.by_noise:
             search = replace(self.search, standardize=False)
+            if search.peak_width is None:  # its floor is measured on every reading
+                problems = list(map(condensed, problems))
             selection, fits = (
                 search(list(map(in_noise, problems)), solver, runner)[0],
                 None,
@@ -229,7 +231,9 @@ class Recipe:
             problems = list(map(selection.apply, problems))
         for i, one in surveys.items() if bends else ():
             spared, fits = self.search.peak_width or 0, None
-            problems[i] = ease(problems[i], one, chooser.j, chooser.stiffness, spared)
+            # Under `peak_width`, a small stiffness may have left lam as it was.
+            stiffness = max(chooser.stiffness, 1) if spared else chooser.stiffness
+            problems[i] = ease(problems[i], one, chooser.j, stiffness, spared)
         return [
             _Posed(problem, one.repairs, selection, fits[i] if fits else None)
             for i, (problem, one) in enumerate(zip(problems, mended, strict=True))

@@ -28,11 +28,10 @@ from .._series.input.roles import Metadata, interpret, passed_by, signals_of
 from .._series.input.series_set import SeriesSet, gather_series
 from .._series.input.tables import is_data_array
 from .._series.live.alarm import Alarm
+from .._series.live.rows import as_rows, refuse_shuffled_numbers
 from .._series.messages import warn
 from .._series.scalars import check_option
 from .features import check_table
-from .online import _as_rows as as_rows
-from .online import _refuse_shuffled_numbers as refuse_shuffled_numbers
 
 
 class SignalDetector(BaseEstimator):
@@ -286,6 +285,9 @@ class SignalDetector(BaseEstimator):
         """
         alarm = self._live()
         if np.shape(X)[:1] == (0,):
+            index = getattr(X, "index", None)  # so that the columns have their types
+            if isinstance(index, pd.Index):
+                alarm = replace(alarm, labels=pd.Series(index, []))
             return replace(alarm, pending={}).ongoing(self._fitted(), self._rule)
         series, _ = self._read(as_rows(X, self.n_features_in_), positions, None)
         if series.groups is not None:
@@ -350,7 +352,9 @@ class SignalDetector(BaseEstimator):
                 "update and flush follow one series in each column, so they need a fit "
                 "with axis=0 and without groups."
             )
-        return self._alarm or Alarm(pd.RangeIndex(len(self.threshold_)), self._step)
+        names = getattr(self, "feature_names_in_", range(self.n_features_in_))
+        names = pd.Index(names).delete(passed_by(self._roles))
+        return self._alarm or Alarm(names, self._step)
 
     def _read(
         self, X: Any, positions: Any, groups: Any

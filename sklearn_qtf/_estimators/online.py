@@ -20,6 +20,7 @@ from .._series.input.positions import as_times, to_length
 from .._series.input.roles import Metadata, interpret, passed_by
 from .._series.input.series_set import SeriesSet
 from .._series.input.tables import axis_labels, has_labels
+from .._series.live.rows import as_rows, refuse_shuffled_numbers
 from .._series.live.stream import Stream, without_open_plumes
 from .._series.messages import warn
 from .._series.scalars import check_flag, check_number
@@ -235,9 +236,9 @@ class OnlineDetrender(RecordedTransformer):
         trackers = _trackers(record_of(self))
         if np.shape(X)[:1] == (0,):
             return self._release(self._stream or self._history, 0, trackers)
-        series = self._read(X := _as_rows(X, self.n_features_in_), positions, weights)
+        series = self._read(X := as_rows(X, self.n_features_in_), positions, weights)
         if positions is None:
-            _refuse_shuffled_numbers(axis_labels(X, 0))
+            refuse_shuffled_numbers(axis_labels(X, 0))
         stream = self._stream or self._history
         x = stream.locate(series, trackers[0].step)
         _refuse_late_rows(series, x, stream.last)
@@ -320,16 +321,6 @@ class OnlineDetrender(RecordedTransformer):
         return in_container(values, pd.DataFrame(index=rows.labels), names, container)
 
 
-def _as_rows(X: Any, n_series: int) -> Any:
-    """Take one dimension for a row, such as ``frame.iloc[k]``, or for a lone series."""
-    if np.ndim(X) != 1:
-        return X
-    if not isinstance(X, pd.Series):
-        return np.reshape(X, (-1, 1) if n_series == 1 else (1, -1))
-    is_row = n_series > 1 or (len(X) == 1 and isinstance(X.index[0], str))
-    return X.to_frame().T if is_row else X.to_frame()
-
-
 def _is_numbers(index: Any) -> bool:
     return has_labels(index) and index.dtype.kind in "iuf"
 
@@ -368,19 +359,6 @@ def _refuse_long_tables(X: Any) -> None:
         raise ValueError(
             "OnlineDetrender takes no groups. Give each sensor a column, with "
             "X.unstack(), or an estimator of its own."
-        )
-
-
-def _refuse_shuffled_numbers(index: pd.Index | None) -> None:
-    """Row numbers are no positions, but they still show that a row is late."""
-    if (
-        index is not None
-        and index.dtype.kind in "iu"
-        and not index.is_monotonic_increasing
-    ):
-        raise ValueError(
-            "The index of these rows does not rise, so one is late or repeated. None "
-            "was taken. Sort them, or call reset_index if their order is right."
         )
 
 

@@ -8,12 +8,12 @@ from numpy import ndarray
 from scipy.ndimage import convolve1d
 from scipy.signal import find_peaks
 
-from .._noise import Noise, running_mean
+from .._noise import Noise, middle, running_mean
 
 _MARGIN = 1.5  # standard deviations, beyond the range that noise is expected to span
 _FLOOR = 4.0  # standard deviations, within which readings are a valley's floor
 _SLOW_PER_QUICK = 4.0  # slower noise than this allows for digs no valley in a peak
-_MEMORY_ON_A_PEAK = 2.0  # at most, the noise on a peak over its roughness
+_MOST_MEMORY = 2.0  # the noise on a peak over its roughness
 _PLAIN_VALLEY = 0.75  # of the lower top: so deep a valley is always real
 _ROUGHNESS_WINDOW = 21  # readings; one stray value in it can dig no valley
 
@@ -36,7 +36,10 @@ def valleys(y: ndarray, level: ndarray, events: ndarray, noise: Noise) -> ndarra
     """
     sd = np.nan_to_num(noise.sd) * min(_SLOW_PER_QUICK * noise.quick_share, 1)
     sd = np.maximum(sd, np.fmin(noise.sd, noise.quantum / 2))
-    on_peak = np.maximum(sd, _roughness(y, sd, noise.quiet))
+    rough = _roughness(y, 1)
+    # Noise with a memory is smoother than its size, on a peak as it is beside it.
+    ratios = (rough / (sd + 1e-300))[noise.quiet]
+    memory = np.clip(1 / (middle(ratios) + 1e-9) if len(ratios) else 1, 1, _MOST_MEMORY)
     # Small counts scatter by their square root, which may be most of their size.
     counting = _FLOOR * np.sqrt(noise.quantum) * np.sqrt(y.clip(0))
     cuts: list[int] = []
@@ -44,7 +47,10 @@ def valleys(y: ndarray, level: ndarray, events: ndarray, noise: Noise) -> ndarra
     for half, share in (0, 1), *noise.scales:
         means, parted = running_mean(y, half), []
         plain = np.maximum(_PLAIN_VALLEY * means, share * counting)
-        smooth = means, level, share * sd, share * on_peak, plain
+        on_peak = memory * share * rough
+        if half == 1:  # readings that come in equal pairs are rough, unlike their means
+            on_peak = np.minimum(on_peak, memory * _roughness(means, 3))
+        smooth = means, level, share * sd, np.maximum(share * sd, on_peak), plain
         # A mean near the end of a piece takes in its neighbour, which may be taller.
         for piece in (one for one in pieces if one.stop - one.start > 4 * half):
             inner = slice(piece.start + half, piece.stop - half)
@@ -55,20 +61,19 @@ def valleys(y: ndarray, level: ndarray, events: ndarray, noise: Noise) -> ndarra
     return np.array(cuts, int)
 
 
-def _roughness(y: ndarray, sd: ndarray, quiet: ndarray) -> ndarray:
+def _roughness(y: ndarray, lag: int) -> ndarray:
     """Measure noise that grows with the signal, as that of counts does.
 
     Sixth differences serve, since even a narrow peak barely enters them.
     """
-    if len(y) < _ROUGHNESS_WINDOW:
-        return np.zeros(len(y))
-    unit = abs(y).max() or 1.0
-    squares = np.pad(np.diff(y / unit, 6), 3, "reflect") ** 2 / 924
+    if len(y) < lag * _ROUGHNESS_WINDOW:
+        return np.zeros(len(y)) if lag == 1 else np.full(len(y), np.inf)
+    changes = y / (unit := abs(y).max() or 1.0)
+    for _ in range(6):
+        changes = changes[lag:] - changes[:-lag]
+    squares = np.pad(changes, 3 * lag, "reflect") ** 2 / 924
     window = np.full(_ROUGHNESS_WINDOW, 1 / _ROUGHNESS_WINDOW)
-    rough = unit * np.sqrt(convolve1d(squares, window))
-    # Noise with a memory is smoother than its size, on a peak as it is beside it.
-    usual = np.median(rough[quiet] / (sd[quiet] + 1e-300)) if quiet.any() else 1.0
-    return rough / np.clip(usual, 1 / _MEMORY_ON_A_PEAK, 1)
+    return unit * np.sqrt(convolve1d(squares, window))
 
 
 def _valleys(piece: _Smoothed, span: int) -> list[int]:

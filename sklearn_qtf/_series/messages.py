@@ -70,21 +70,3 @@ def warn_about(selection: Selection, subject: str) -> None:
             "choice may be off. Raise max_iter, or raise tol.",
             ConvergenceWarning,
         )
-
-
-def warn_toss_up(subject: str, width: str) -> None:
-    warn(
-        f"{subject}: two very different baselines are about equally plausible, because "
-        "a broad hump may be a peak or may be drift. Look at a plot. To keep the hump, "
-        f"pass peak_width={width}; to remove it, pass stiffness=0.1 or less."
-    )
-
-
-def warn_upside_down(subject: str, quantile: float) -> None:
-    kind, side, cure = (
-        ("dips", "under", 0.95) if quantile < 0.5 else ("peaks", "over", 0.05)
-    )
-    warn(
-        f"{subject}: the signal looks like {kind}, and a baseline {side} the readings "
-        f"does not measure those. Pass quantile={cure}."
-    )

@@ -1,13 +1,16 @@
-"""Lift a trend off the negative peaks that drag it down, such as a solvent's."""
+"""Lift a trend off the negative peaks that drag it down, such as a solvent's.
+
+A trend near the median is pulled by peaks of both signs, and is freed of both.
+"""
 
 from collections.abc import Callable
 
 import numpy as np
 from numpy import ndarray
 
-from ..._noise import noise_of, runs_in, runs_reaching
-from ..._solver import Problem, Solution
-from ..profile import FEWEST_READINGS, LARGEST_TAIL
+from ..._noise import measure_noise, noise_of, runs_in, runs_reaching
+from ..._solver import Problem, Solution, tame_values
+from ..profile import FEWEST_READINGS, LARGEST_TAIL, side_of_peaks
 
 _DEEP = 8.0  # standard deviations of the noise
 _SHARE = 0.15  # of the readings under a trend; dips that hold fewer hardly move it
@@ -35,13 +38,38 @@ def off_dips(
 
 
 def _dips(problem: Problem, fit: Solution, j: int, round_: int) -> ndarray | None:
-    """Flag the deep dips; at first, only if they drag the trend down."""
-    if problem.tails[j] > LARGEST_TAIL:
-        return None
+    """Flag the readings that are to be left out next, if there are any."""
     residuals = problem.less(fit.coef).y - problem.at_readings(fit.trend[:, j])
-    residuals = np.sign(0.5 - problem.quantiles[j]) * residuals[problem.observed]
-    if len(residuals) < FEWEST_READINGS:
+    if len(residuals := residuals[problem.observed]) < FEWEST_READINGS:
         return None
+    if problem.tails[j] > LARGEST_TAIL:
+        found = _peaks_of_both_signs(residuals) if round_ < 2 else None
+    else:
+        found = _deep_dips(np.sign(0.5 - problem.quantiles[j]) * residuals, round_)
+    if found is None or not found.any():
+        return None
+    flags = np.zeros(len(problem.y), bool)
+    flags[problem.observed] = found
+    return flags
+
+
+def _peaks_of_both_signs(residuals: ndarray) -> ndarray:
+    """Each reading of a peak pulls a median, however tall the peak is."""
+    residuals = tame_values(residuals)
+    residuals = residuals * side_of_peaks(residuals)
+    noise = measure_noise(residuals, both_signs=True)
+    return runs_reaching(~noise.quiet, abs(residuals) > _DEEP * noise.sd) & _inner(
+        noise.quiet
+    )
+
+
+def _inner(quiet: ndarray) -> ndarray:
+    """Flag what lies between quiet readings; past the last, a trend would stray."""
+    return np.maximum.accumulate(quiet) & np.maximum.accumulate(quiet[::-1])[::-1]
+
+
+def _deep_dips(residuals: ndarray, round_: int) -> ndarray | None:
+    """Flag the deep dips; at first, only if they drag the trend down."""
     rim = np.partition(residuals, len(residuals) // 4)[len(residuals) // 4]
     if residuals.min() >= -_DEPTHS[round_] * rim or rim <= 0:
         return None
@@ -49,11 +77,9 @@ def _dips(problem: Problem, fit: Solution, j: int, round_: int) -> ndarray | Non
     dips, under = runs_reaching(residuals < rim, residuals < -depth), residuals < 0
     for start, stop in runs_in(dips):
         dips[start:stop] = _stands_alone(residuals, start, stop)
-    if (dips & under).sum() <= (0 if round_ else _SHARE * under.sum()):
-        return None
-    flags = np.zeros(len(problem.y), bool)
-    flags[problem.observed] = dips
-    return flags
+    return (
+        dips if (dips & under).sum() > (0 if round_ else _SHARE * under.sum()) else None
+    )
 
 
 def _stands_alone(residuals: ndarray, start: int, stop: int) -> bool:

@@ -9,6 +9,7 @@ _CLIFF = 6.0  # standard deviations of the noise
 _DEEP = 12.0
 _SURROUNDINGS = 30
 _FEW = 3  # more dips of like depth are a signal
+_LEAST_PEAK = 0.05  # of the deepest dip; without such a peak, the dips are the signal
 _LONGEST_AT_END = 3  # a longer stretch is a level of its own
 
 
@@ -54,7 +55,9 @@ def are_dips(y: ndarray, in_pit: ndarray) -> bool:
 def undershoots(y: ndarray, noise: float) -> ndarray:
     """Flag a few narrow dips in quiet ground among peaks, as from an injection."""
     flags, height = np.zeros(len(y), bool), y - _ground(y, np.minimum)
-    if (deepest := -height.min()) < _DEEP * noise or _tallest_peak(y) < 0.7 * deepest:
+    if (deepest := -height.min()) < _DEEP * noise or _tallest_peak(y) < max(
+        _LEAST_PEAK * deepest, _DEEP * noise
+    ):
         return flags
     deep = height < -max(_DEEP * noise, deepest / 4)
     dips = runs_in(runs_reaching(height < -noise, deep))

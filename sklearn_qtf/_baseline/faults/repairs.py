@@ -14,6 +14,7 @@ from .steps import Box, find_steps, is_flat_top
 
 _LONGEST_HORIZON = 2000
 _SHORTEST_DEAD_END = 4
+_ROUNDS_OF_DIPS = 3  # a deep dip hides the lesser ones
 
 
 class Repair(NamedTuple):
@@ -55,7 +56,7 @@ def mend(
     signs = (1, -1) if problem.tails[j] > LARGEST_TAIL else (1,)
     left_out, dead, dips = _dropouts(profile, follow_dead_ends, signs)
     kept = ~(left_out | dead)
-    steps, flat_tops = _steps_and_flat_tops(profile, kept, peak_width, signs)
+    steps, flat_tops, plumes = _steps_and_flat_tops(profile, kept, peak_width, signs)
     given = [] if problem.breaks is None else problem.breaks.tolist()
     found = [s for s in steps if not any(s.first < at <= s.last for at in given)]
     breaks = [one.last for one in found]
@@ -66,7 +67,8 @@ def mend(
     for kind, flags in kinds.items():
         if flags.any():
             found += runs_of(kind, np.sort(profile.at[flags]), np.sort(profile.at))
-    if (hidden := profile.at[left_out | flat_tops]).size:
+    hidden = profile.at[left_out | flat_tops | plumes]
+    if 0 < len(hidden) < len(profile):
         problem = problem.only(~np.isin(problem.nodes(), hidden))
     if breaks:
         problem = replace(problem, breaks=np.unique([*given, *breaks]))
@@ -101,7 +103,12 @@ def _dropouts(
         return codes & ~dead, dead, False
     left_out, (_, y, x, noise) = codes & ~dead, _view(profile, ~codes)
     left_out[~codes] = in_pit = pits(y, x, noise, max(len(profile) // 10, 3))
-    left_out[~(left_out | codes)] = undershoots(y[~in_pit], noise)
+    rest = y[~in_pit]
+    for _ in range(_ROUNDS_OF_DIPS):
+        left_out[~(left_out | codes)] = found = undershoots(rest, noise)
+        if not found.any():
+            break
+        rest = rest[~found]
     return left_out, dead, are_dips(y, in_pit)
 
 
@@ -120,10 +127,13 @@ def _view(profile: Profile, kept: ndarray) -> tuple[ndarray, ndarray, ndarray, f
 
 def _steps_and_flat_tops(
     profile: Profile, kept: ndarray, peak_width: float | None, signs: tuple[int, ...]
-) -> tuple[list[Repair], ndarray]:
-    """Look among the values that are `kept`; flag the flat tops among all."""
-    (index, y, x, noise), flat_tops = _view(profile, kept), np.zeros(len(kept), bool)
-    steps, boxes = find_steps(y, x, noise, _horizon(profile, peak_width), signs)
+) -> tuple[list[Repair], ndarray, ndarray]:
+    """Look among the values that are `kept`; flag flat tops and plumes among all."""
+    index, y, x, noise = _view(profile, kept)
+    flat_tops, plumes = np.zeros((2, len(kept)), bool)
+    steps, boxes, slow = find_steps(y, x, noise, _horizon(profile, peak_width), signs)
+    for plume in slow:
+        plumes[index[plume]] = True
     sheer = [Box(one, sign) for sign in signs for one in plateaus(sign * y, x, noise)]
     sheer.sort(key=lambda box: box.where.stop - box.where.start)
     flat_tops[index] = _flat_tops(y, x, boxes + sheer)
@@ -131,7 +141,7 @@ def _steps_and_flat_tops(
     found = [
         Repair("step", *sorted(profile.at[k])) for k in sides if not flat_tops[k].any()
     ]
-    return found, flat_tops
+    return found, flat_tops, plumes
 
 
 def _flat_tops(y: ndarray, x: ndarray, boxes: list[Box]) -> ndarray:

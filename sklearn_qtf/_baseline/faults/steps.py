@@ -14,6 +14,7 @@ _SIGNIFICANT = 5.0  # standard deviations
 _MARGIN = 9.0  # of a step, over the median change nearby
 _NARROWEST_TOP = 10  # readings; with fewer, any peak has sheer sides
 _LIKE = 2.5  # the largest ratio of a rise and a fall that make one flat-topped peak
+_BACK = 0.25  # of a jump: a level that is this near the old one has come back
 _Edge = tuple[int, float]  # the first value after it, and its size
 
 
@@ -26,14 +27,14 @@ class Box(NamedTuple):
 
 def find_steps(
     y: ndarray, x: ndarray, noise: float, horizon: int, signs: tuple[int, ...]
-) -> tuple[list[int], list[Box]]:
-    """Return the first value after each step, and the boxes that have these signs.
+) -> tuple[list[int], list[Box], list[slice]]:
+    """Return the first value after each step, the boxes with these signs, and plumes.
 
-    A new level must last for `horizon` values.
+    A new level must last for `horizon` values. A plume jumps, and slowly comes back.
     """
     pair_off = _pair_off if len(signs) == 1 else _pair_off_either_way
     lone, boxes = pair_off(_edges(y, noise), max(len(y) // 3, horizon))
-    steps = []
+    steps, plumes = [], []
     for k, size in lone:
         tops = [
             Box(slice(k, len(y)) if sign * size > 0 else slice(0, k), sign)
@@ -41,11 +42,14 @@ def find_steps(
         ]
         if cut_short := [top for top in tops if 2 * len(y[top.where]) < horizon]:
             boxes += cut_short
-        elif _stands_out(y, x, k) and all(
-            _lasts(sign * y, k, sign * size, horizon, lone) for sign in signs
-        ):
+        elif not _stands_out(y, x, k):
+            continue
+        elif plume := _way_back(y, k, size, horizon, lone):
+            # The trend passes under a short one by itself.
+            plumes += [plume] if plume.stop - plume.start > horizon else []
+        elif all(_lasts(sign * y, k, sign * size, horizon, lone) for sign in signs):
             steps.append(k)
-    return steps, boxes
+    return steps, boxes, plumes
 
 
 def is_flat_top(y: ndarray, x: ndarray, top: slice) -> bool:
@@ -157,11 +161,42 @@ def _pair_off_either_way(
     return lone, boxes + outer
 
 
-def _lasts(y: ndarray, k: int, size: float, horizon: int, edges: list[_Edge]) -> bool:
-    """Tell a step from a plume that rises at once and then dies away."""
+def _sides(y: ndarray, k: int, edges: list[_Edge]) -> tuple[ndarray, ndarray]:
+    """Return the values before and after an edge, running away from it to the next."""
     start = max([0, *(other for other, _ in edges if other < k)])
     stop = min([len(y), *(other for other, _ in edges if other > k)])
-    low, high = y[start:k][::-1], y[k:stop]
+    return y[start:k][::-1], y[k:stop]
+
+
+def _way_back(
+    y: ndarray, k: int, size: float, horizon: int, edges: list[_Edge]
+) -> slice | None:
+    """Return the stretch over which a jump comes back, if the level then stays.
+
+    A drift that merely crosses the old level goes on past it.
+    """
+    before, after = _sides(y, k, edges)
+    for ground, away, jump in (before, after, size), (after, before, -size):
+        if len(near := ground[:horizon]) < max(horizon // 2, _SPAN):
+            continue  # too little is seen of that level
+        half, stride = len(near) // 2, len(away) // 200 + 1
+        drift = (middle(near[:half]) - middle(near[half:])) / half if half else 0.0
+        levels = median_filter(away, _SPAN, mode="nearest")[::stride]
+        for slope in 0.0, drift:
+            line = middle(near[:_SPAN]) + slope * stride * np.arange(len(levels))
+            left = (levels - line) / jump  # the share of the jump that is left
+            back = int((left < _BACK).argmax())
+            later = left[back : 3 * back]
+            if 0 < back <= len(later) and np.mean(abs(later) < _BACK) > 0.9:
+                home = back + int(np.r_[later < _BACK / 5, True].argmax())
+                count = min(home * stride, len(away), len(y) // 2)
+                return slice(k, k + count) if away is after else slice(k - count, k)
+    return None
+
+
+def _lasts(y: ndarray, k: int, size: float, horizon: int, edges: list[_Edge]) -> bool:
+    """Tell a step from a plume that rises at once and then dies away."""
+    low, high = _sides(y, k, edges)
     if size < 0:
         low, high = high, low
     if len(high) < _NARROWEST_TOP or len(low) < 4:

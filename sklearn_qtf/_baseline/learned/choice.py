@@ -75,6 +75,7 @@ def choose(
             "depth": column(lambda view: view.depth),
         },
         order=order,
+        floor=floors[order],
         rival_width=None
         if least[order]
         else _rival(views, pick, surveys[0].profile.step),
@@ -90,6 +91,7 @@ def _charged_for_scatter(surveys: list[Survey]) -> list[View]:
     A drift too slight to matter in one spectrum may dwarf what tells two apart.
     """
     left = np.array([one.views[0].left[:, :: one.profile.direction] for one in surveys])
+    left *= np.reshape([one.profile.sign for one in surveys], (-1, 1, 1))
     left /= abs(left).max() or 1
     usual = np.median(left, axis=0)
     gains = (left * usual).sum(axis=2) / ((usual**2).sum(axis=1) + 1e-300)

@@ -43,6 +43,7 @@ class Selection:
     evidence: dict[str, ndarray] = field(default_factory=dict)  # more columns, (tried,)
     chosen: ndarray | None = None  # the row of `tried` that won, if that is not `lam`
     order: int | None = None  # if that was chosen too
+    floor: ndarray | float = 0.0  # the least lam that `peak_width` allows
     rival_width: float | None = None  # in steps: of a hump that may be peak or drift
     upside_down: bool = False  # the signal points away from the quantile's side
 
@@ -53,10 +54,9 @@ class Selection:
         return replace(problem, lam=self.lam, order=self.order or problem.order)
 
     def times(self, stiffness: float) -> "Selection":
-        """Multiply the choice. Whoever does so has settled any toss-up."""
-        return replace(
-            self, lam=self.lam * stiffness, rival_width=None, chosen=self.lam
-        )
+        """Multiply the choice, but keep it over the floor that `peak_width` sets."""
+        lam = np.maximum(self.lam * stiffness, self.floor)
+        return replace(self, lam=lam, chosen=self.lam)
 
 
 class Trials:
@@ -101,7 +101,8 @@ class Search:
         """
         given, problems = problems, [tamed(problem) for problem in problems]
         untouched = given == problems
-        grid, allowed = self.candidates(problems, solver)
+        floor = self.floor(problems, solver)
+        grid, allowed = self.candidates(problems[0], floor)
         # Trends free to cross choose as well, at a fraction of a joint fit's cost.
         tied = problems[0].non_crossing and allowed.shape[1] > 1
         loosened = tied and self._is_default
@@ -124,7 +125,7 @@ class Search:
             kept = {key: kept[key] for key in kept if key in winners}
         columns = zip(np.where(allowed, values, np.nan).T, n_knots.T, strict=True)
         best = np.array([middle_of_valley(*pair, self._margin) for pair in columns])
-        selection = trials.selection(best, self.grid)
+        selection = replace(trials.selection(best, self.grid), floor=floor)
         return selection, kept.get(best[0]) if (best == best[0]).all() else None
 
     @property
@@ -145,12 +146,9 @@ class Search:
             near = values <= values.min(axis=0) + self._margin
         return np.flatnonzero(near.all(axis=1))
 
-    def candidates(
-        self, problems: list[Problem], solver: AnySolver
-    ) -> tuple[ndarray, ndarray]:
+    def candidates(self, problem: Problem, floor: ndarray) -> tuple[ndarray, ndarray]:
         """Return the rising grid, and which of its values each quantile may take."""
-        grid = default_grid(problems[0]) if self.grid is None else np.unique(self.grid)
-        floor = self.floor(problems, solver)
+        grid = default_grid(problem) if self.grid is None else np.unique(self.grid)
         if self.peak_width is not None:  # the floors replace the values below them all
             grid = np.union1d(grid[grid >= floor.min()], floor[floor > grid.min()])
         return grid, grid[:, None] >= floor

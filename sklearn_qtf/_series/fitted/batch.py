@@ -11,7 +11,7 @@ from numpy import ndarray
 
 from ..._baseline.parallel import Runner
 from ..._baseline.recipe import Chooser, Outcome, Recipe
-from ..._baseline.selection.search import Search, Selection
+from ..._baseline.selection.search import Search
 from ..._baseline.stacks import Plan, row_keys, sample_of
 from ..._baseline.windows.solver import WindowedSolver
 from ..._solver import Problem, Solution, expect
@@ -22,11 +22,10 @@ from ..input.stretches import spans_in, within
 from ..messages import (
     warn,
     warn_about,
-    warn_toss_up,
     warn_unconverged,
-    warn_upside_down,
 )
 from .division import remove
+from .doubts import Doubt, doubt_about, warn_of_doubts
 from .settings import Settings
 
 _Result = TypeVar("_Result")
@@ -129,15 +128,16 @@ class Batch:
         # Bars from several threads would draw over each other.
         inner = Runner(verbose=self.runner.verbose and self.runner.n_jobs in (None, 1))
         failed: dict[int, Solution] = {}
-        selections: dict[int, Selection] = {}
+        doubts: dict[int, Doubt] = {}
         for i, outcome in self._each(partial(Recipe.fit, runner=inner), indices):
             if outcome.selection is not None:
                 warn_about(outcome.selection, self.series.describe([i]))
-                selections[i] = outcome.selection
+                if doubt := self._doubt([i], [outcome]):
+                    doubts[i] = doubt
             if not outcome.fit.converged:
                 failed[i] = outcome.fit
             yield i, outcome
-        self._warn_of_doubts(selections, self.series.describe)
+        warn_of_doubts(doubts, self.series.describe, self.series.is_time)
         self._warn_if_any(failed)
 
     def solve_sample(
@@ -148,17 +148,16 @@ class Batch:
         sample, plan = [indices[place] for place in sample_of(keys)], None
         if not sample or not np.isnan(self.lam).any():
             return dict(self.solve(sample)), plan
-        problems, recipe = [self.problem(i) for i in sample], self.recipe(0)
         for order in {self.settings.order, *(1, 2) * self.settings.learned}:
             expect(order, self.series.values.size)
-        if self.settings.plans:
-            fits, plan = recipe.fit_planned(problems, self._series_runner)
-        else:
-            fits = recipe.fit_alike(problems, self._series_runner)
+        fits, plan = self._fit_together(sample)
         outcomes = dict(zip(sample, fits, strict=True))
         assert fits[0].selection is not None
         warn_about(fits[0].selection, "The sample of rows")
-        self._warn_of_doubts({0: fits[0].selection}, lambda _: "The sample of rows")
+        if doubt := self._doubt(sample, fits):
+            warn_of_doubts(
+                {0: doubt}, lambda _: "The sample of rows", self.series.is_time
+            )
         failed = {i: one.fit for i, one in outcomes.items() if not one.fit.converged}
         self._warn_if_any(failed)
         return outcomes, plan
@@ -264,22 +263,31 @@ class Batch:
         results = chain.from_iterable(runner.map(task, tasks, len(parts)))
         return zip(indices, runner.show(results, len(indices), "Series"), strict=True)
 
-    def _warn_of_doubts(
-        self, selections: dict[int, Selection], subject: Callable[[list[int]], str]
-    ) -> None:
-        """Warn once for all the series that are upside down, and once of toss-ups."""
-        quantile = self.settings.quantiles[self.settings.kept[0]]
-        turned = [i for i, one in selections.items() if one.upside_down]
-        # 0.95 is the setting for dips. Another high one may be meant as an envelope.
-        if turned and not 0.5 < quantile < 0.95:
-            warn_upside_down(subject(turned), quantile)
-        widths = {
-            i: self.series.length_of(one.rival_width, i)
-            for i, one in selections.items()
-            if one.rival_width is not None and not one.upside_down
-        }
-        if widths:
-            warn_toss_up(subject(list(widths)), next(iter(widths.values())))
+    def _fit_together(self, indices: list[int]) -> tuple[list[Outcome], Plan | None]:
+        """Choose one lam for these series, and for the rows of a stack one plan."""
+        problems, recipe = list(map(self.problem, indices)), self.recipe(indices[0])
+        if self.settings.plans and self.series.axis:
+            return recipe.fit_planned(problems, self._series_runner)
+        return recipe.fit_alike(problems, self._series_runner), None
+
+    def _doubt(self, indices: list[int], outcomes: list[Outcome]) -> Doubt | None:
+        """Check the default's choice for these series, and try any cure."""
+        settings, j = self.settings, self.settings.kept[0]
+
+        def refit(quantile: float | None = None, **changes: Any) -> list[Outcome]:
+            lam = np.full((1, len(settings.quantiles)), np.nan)
+            if quantile is not None:
+                lam, only = lam[:, :1], np.zeros(1, int)
+                changes |= {"quantiles": np.array([quantile]), "ranks": only}
+            trial = replace(settings, recenter=False, **changes)
+            return Batch(self.series, trial, lam, Runner())._fit_together(indices)[0]
+
+        if not settings.learned:
+            return None
+        # Whoever gives a width or a stiffness has said what is drift.
+        is_open = settings.peak_width is None and settings.stiffness == 1
+        step = self.series.layout(indices[0]).step
+        return doubt_about(outcomes, refit, j, step, is_open)
 
     def _warn_if_any(self, failed: dict[int, Solution]) -> None:
         if failed:

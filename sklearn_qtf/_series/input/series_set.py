@@ -108,11 +108,6 @@ class SeriesSet:
     def _row_numbers(self) -> Positions:
         return resolve_positions(None, None, self.values.shape[1])
 
-    def length_of(self, steps: float, i: int) -> str:
-        """Spell a number of series i's steps as a user would pass it."""
-        length = float(f"{steps * self.layout(i).step:.2g}")
-        return f"'{length:g}s'" if self.is_time else f"{length:g}"
-
     def usable(self) -> list[int]:
         """List the series that have readings, and warn about the others."""
         values, weights = self.values, self.weights

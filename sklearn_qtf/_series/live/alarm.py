@@ -23,7 +23,7 @@ class Alarm:
     names: pd.Index
     step: float  # NaN until two rows have come, if `fit` did not know it
     origin: Any = None  # the first time, if the positions are times
-    labels: pd.Series = field(default_factory=pd.Series)  # of the rows kept, by x
+    labels: pd.Series = field(default_factory=lambda: pd.Series([], [], int))  # by x
     pending: dict[tuple[int, int], tuple] = field(default_factory=dict)  # plain data
 
     def fed(

@@ -1,0 +1,29 @@
+"""The rows that are handed to an `update`."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+
+def as_rows(X: Any, n_series: int) -> Any:
+    """Take one dimension for a row, such as ``frame.iloc[k]``, or for a lone series."""
+    if np.ndim(X) != 1:
+        return X
+    if not isinstance(X, pd.Series):
+        return np.reshape(X, (-1, 1) if n_series == 1 else (1, -1))
+    is_row = n_series > 1 or (len(X) == 1 and isinstance(X.index[0], str))
+    return X.to_frame().T if is_row else X.to_frame()
+
+
+def refuse_shuffled_numbers(index: pd.Index | None) -> None:
+    """Row numbers are no positions, but they still show that a row is late."""
+    if (
+        index is not None
+        and index.dtype.kind in "iu"
+        and not index.is_monotonic_increasing
+    ):
+        raise ValueError(
+            "The index of these rows does not rise, so one is late or repeated. None "
+            "was taken. Sort them, or call reset_index if their order is right."
+        )
