@@ -21,9 +21,9 @@ _HIGHEST_VALLEY = 0.5  # of the smaller peak; a higher pedestal is a hump of the
 
 
 def arches(
-    baseline: ndarray, residuals: ndarray, x: ndarray | None, noise: Noise
+    baseline: ndarray, residuals: ndarray, x: ndarray | None, noise: Noise, fewest: int
 ) -> Iterator[tuple[slice, ndarray]]:
-    """Yield each group, and how far the baseline there arches above its chord."""
+    """Yield each group of `fewest` peaks or more, and the baseline over its chord."""
     n = len(baseline)
     x = np.arange(n) if x is None else x
     peaks = runs_in(~noise.quiet & (residuals > 0))
@@ -37,6 +37,8 @@ def arches(
     ]
     skirts = (_SKIRT * (peaks[:, 1] - peaks[:, 0])).astype(int)
     for first, last in runs_in(np.array(fused, bool)):
+        if last + 1 - first < fewest:
+            continue
         start = max(peaks[first, 0] - skirts[first], 0)
         stop = min(peaks[last, 1] + skirts[last], n - 1)
         part, ends = slice(start, stop + 1), [start, stop]

@@ -53,7 +53,9 @@ def adjusted(
     lowered = np.zeros(problem.n, bool)
     if fused and not both_signs:
         residuals = profile.y - curve - noise.centre
-        for part, arch in arches(curve + change, residuals, profile.x, noise):
+        # Beside a sharp bend of the drift, a trend leaves two humps of its own.
+        fewest = 2 if problem.jump_weights is None else 3
+        for part, arch in arches(curve + change, residuals, profile.x, noise, fewest):
             if is_plain := (arch > _PLAIN_ARCH * noise.sd[part]).any():
                 lowered[profile.at[part].min() : profile.at[part].max() + 1] = True
             # Without recentring, the trend stays the exact one unless that does harm.
