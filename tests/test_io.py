@@ -289,7 +289,8 @@ def test_several_tables(read):
     assert read(content, table="0")["area"].tolist() == [3, 6]
     with pytest.raises(ValueError, match="same columns"):
         read(content, table="all")
-    assert read(PLAIN * 2, table="all").index.tolist() == [0, 1, 2] * 2
+    assert read(PLAIN * 2, table="all").index.names[0] == "block"
+    assert read(PLAIN * 2, table="all", by=False).index.tolist() == [0, 1, 2] * 2
 
 
 def test_order_and_repeated_positions_are_kept(read):

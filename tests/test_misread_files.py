@@ -251,3 +251,93 @@ def test_a_stray_cell_is_left_out(cell, states_its_size):
             copy.writestr(name, xml if states_its_size else bare)
     with pytest.warns(UserWarning, match=f"far beyond the table, in {cell}"):
         assert_array_equal(read(buffer.getvalue()), Y[:30, None])
+
+
+def monthly(head):
+    months = pd.date_range("2001-01-01", periods=36, freq="MS")
+    return head + "".join(
+        f" {m.year} {m.month:4} {m.year + (m.month - 0.5) / 12:11.4f} {y:11.2f}   -1\n"
+        for m, y in zip(months, Y, strict=False)
+    )
+
+
+@pytest.mark.parametrize(
+    ("head", "name"),
+    [
+        (
+            "#            decimal       monthly  no. of\n"
+            "#             date         average  good days\n",
+            "monthly average",
+        ),
+        ("Jahr Monat Dezimal Mittel Tage\n", "Mittel"),
+    ],
+)
+def test_a_monthly_record_is_one_series(head, name):
+    frame = read(monthly(head))
+    assert frame.index.nlevels == 1 and frame.index.is_unique
+    assert frame.columns[0] == name
+    assert_array_equal(frame[name], Y[:36])
+
+
+@pytest.mark.filterwarnings("ignore:Too few cells")
+@pytest.mark.parametrize(("tag", "y"), [("A004 ", NOISE), ("A004 ", Y), ("", Y)])
+def test_wrapped_channels_after_a_counter_are_refused(tag, y):
+    rows = [[600, 610, 600], *np.c_[np.arange(0, 600, 5), y.reshape(-1, 5)]]
+    text = "".join(tag + lines([row]) for row in rows)
+    with pytest.raises(ValueError, match="wrapped over lines, 5 to each"):
+        read(text)
+    assert_allclose(read(text, layout="columns", x=False).iloc[-1, -5:], y[-5:])
+
+
+@pytest.mark.parametrize("width", [1, 3])
+@pytest.mark.parametrize(
+    "head", [(1.7e9, 32), (32, 1700000000000), ("2023-11-14 22:13:20", 32)]
+)
+def test_a_start_and_a_rate_are_no_readings(head, width):
+    y = NOISE.reshape(-1, width)
+    text = lines([[cell] * width for cell in head], ",") + lines(y, ",")
+    with pytest.raises(ValueError, match=r"start time.*skiprows=2 "):
+        read(text)
+    assert_allclose(read(text, skiprows=2, x=False), y)
+
+
+@pytest.mark.parametrize(
+    ("comment", "names"),
+    [
+        ("Labels:= Belt", ["Belt"]),
+        ("Labels:= ECG\tEDA", ["ECG", "EDA"]),
+        ("Resolution:= 12", ["column_0"]),
+        ("rate = 10", ["column_0"]),
+    ],
+)
+def test_a_setting_is_no_name(comment, names):
+    body = lines(NOISE.reshape(-1, len(names)), "\t")
+    assert [*read(f"# {comment}\n{body}")] == names
+
+
+def test_joined_runs_stay_apart():
+    body = lines(np.c_[np.arange(30) / 2, Y[:30]], ",")
+    run = f"Path,File,Sample\nC:,run.D,mix\nTIC\n{body}"
+    frame = read(run * 2, table="all")
+    assert frame.groupby(level=0).size().tolist() == [30, 30]
+
+
+SITES = "2023-01-01,A,5\n2023-01-02,A,6\n2023-01-01,B,50\n2023-01-02,B,60\n"
+
+
+@pytest.mark.parametrize("units", [",,-", "-,-,-", ",,ppb", "UTC,code,ug m-3"])
+def test_a_row_of_units_changes_nothing(units):
+    expected = read(f"Date,Site,PM\n{SITES}")
+    pd.testing.assert_frame_equal(read(f"Date,Site,PM\n{units}\n{SITES}"), expected)
+
+
+def test_a_row_without_a_position_merges_no_sites():
+    with pytest.warns(UserWarning, match="Left out 1 row"):
+        assert read(f"Date,Site,PM\n{SITES},,121\n").index.names == ["Site", "Date"]
+
+
+def test_text_that_is_already_decoded():
+    text = "t,µV\n0,1\n1,3\n"
+    assert read_series(io.StringIO(text), encoding="cp1251")["µV"].tolist() == [1, 3]
+    with pytest.raises(ValueError, match="max_bytes=5"):
+        read_series(io.StringIO(text), max_bytes=5)

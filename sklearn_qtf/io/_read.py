@@ -1,9 +1,10 @@
 """The public reader, which runs the stages in order."""
 
+import io
 import os
 import warnings
 from collections.abc import Iterable
-from typing import BinaryIO, Literal
+from typing import IO, Any, Literal
 
 import pandas as pd
 
@@ -12,7 +13,7 @@ from ._request import MAX_BYTES, Options, Report, one_or_more
 
 
 def read_series(
-    path: str | os.PathLike[str] | BinaryIO,
+    path: str | os.PathLike[str] | IO[Any],
     *,
     x: str | int | Literal[False] | None = None,
     columns: str | int | Iterable[str | int] | None = None,
@@ -38,7 +39,7 @@ def read_series(
 
     Parameters
     ----------
-    path : str, path-like or binary file
+    path : str, path-like or open file
         Delimited text, Excel, Parquet, JCAMP-DX, FITS, netCDF, MATLAB, or spectra as
         Galactic SPC, Bruker OPUS, Thermo SPA or Renishaw WDF. It may be gzipped.
     x : str, int or False, default=None
@@ -69,8 +70,9 @@ def read_series(
         The number of lines to ignore at the end of the file.
     table : int or str, default=None
         Which of several tables, sheets, variables or blocks to read: its name, or its
-        number from 0. "all" joins tables of text that have the same columns into one
-        series. By default the largest, with a warning; of an OPUS file, the result.
+        number from 0. "all" joins tables of text that have the same columns; runs
+        whose positions start again stay apart unless ``by=False``. By default the
+        largest, with a warning; of an OPUS file, the result.
     comment : str or None, default="#"
         What a comment line starts with. None if the file has no comments.
     na_values : str, float or list of these, default=()
@@ -125,6 +127,9 @@ def read_series(
     for name in "columns", "by":  # an iterator could be neither compared nor sent
         if isinstance(given[name], Iterable) and not isinstance(given[name], str):
             given[name] = tuple(given[name])
+    if hasattr(path, "read") and isinstance(path.read(0), str):  # already decoded
+        text = path.read(-1 if max_bytes is None else int(max_bytes) + 1)
+        path, given["encoding"] = io.BytesIO(text.encode(errors="replace")), None
     options, report = Options(**given), Report()
     frame = read_table(read_bytes(path, max_bytes), options, report)
     for message in report.warnings:

@@ -62,7 +62,9 @@ def _unnamed(columns: list[Column]) -> Parts:
     """Take the first columns, if the dates they make rise from each row to the next."""
     parts: Parts = {}
     for unit, column in zip(list(_PARTS)[:6], columns[:-1], strict=False):
-        if column.title or column.n_numbers < 12 or not _suits(column, unit):
+        if column.n_numbers < 12 or not _suits(column, unit):
+            break
+        if column.title and not _has_decimal_date(columns):
             break
         parts[unit], years = column, columns[0].values
         if not years[0] >= 1800 or np.mean(np.diff(years) == 0) < 0.8:
@@ -70,6 +72,12 @@ def _unnamed(columns: list[Column]) -> Parts:
         if (np.diff(_instants(parts)) > np.timedelta64(0, "s")).all():
             return parts
     return {}
+
+
+def _has_decimal_date(columns: list[Column]) -> bool:
+    """Tell whether a column bears out that the first two are a year and a month."""
+    middle = columns[0].values + (columns[1].values - 0.5) / 12
+    return any((abs(c.values - middle) < 1 / 12).all() for c in columns[2:])
 
 
 def _instants(columns: Parts) -> pd.Index:

@@ -68,7 +68,7 @@ def _read_columns(sheet: Sheet, options: Options, report: Report) -> Found:
     taken = {*position, *signals, *by}
     others = [column for column in sheet.columns if column not in taken]
     levels = [column.labels() for column in by]
-    if options.by is None and options.table != "all" and not has_clock_set_back(index):
+    if options.by is None and not has_clock_set_back(index):
         by = find_labels(others, index, report)
         # The last numbers are the readings, however like labels they look.
         by = by if signals or any(c.is_numeric and c not in by for c in others) else []

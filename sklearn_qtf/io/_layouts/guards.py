@@ -6,29 +6,80 @@ import numpy as np
 from numpy import ndarray
 
 from .._request import EXPORT, Options
-from .._sheet.cells import TEXT, kind_of
+from .._sheet.cells import DATE, TEXT, kind_of
 from .._sheet.columns import Column, Sheet
 
 _MOST_ROWS, _LONGEST_HEADER = 10_000, 12
+_EARLIEST_START = 1e9  # seconds since 1970, so the year 2001
+_START_OVER_READINGS = 1000  # far more than a first reading exceeds all the others by
 
 
 def check_is_table(sheet: Sheet, signals: list[Column], options: Options) -> None:
-    """Names over the columns, or any word from the caller, settle the matter."""
-    is_told = options.layout != "auto" or options.x is not None
-    if is_told or 2 * sum(kind_of(c.title) == TEXT for c in signals) > len(signals):
+    """Any word from the caller settles the matter."""
+    if options.layout != "auto" or options.x is not None:
         return
-    values = np.array([column.values[:_MOST_ROWS] for column in signals]).T
-    values = values[np.isfinite(values).all(axis=1)]
-    cause = ""
-    if len(sheet.columns) == 1:
-        cause = _counted(signals[0].values) or _interleaved(values[:, 0])
-    elif len(signals) >= 3 and (_is_wrapped(values) or _are_counted(sheet, signals)):
-        cause = f"one series is wrapped over lines, {len(signals)} to each. {EXPORT}"
+    cause = _under_start(sheet)
+    if not cause and 2 * sum(kind_of(c.title) == TEXT for c in signals) <= len(signals):
+        cause = _out_of_order(sheet, signals)
     if cause:
         raise ValueError(
             f"The file is no table of series: {cause} To read it as it stands, pass "
             "layout='columns'."
         )
+
+
+def _out_of_order(sheet: Sheet, signals: list[Column]) -> str:
+    """Say why columns without names are not one series each, if they are not."""
+    if len(sheet.columns) == 1:
+        values = _complete_rows(signals)[:, 0]
+        return _counted(signals[0].values) or _interleaved(values)
+    # A line may start with the number of its first reading, after a tag.
+    first, *others = [column for column in sheet.columns if column.is_numeric]
+    steps = first.steps
+    is_numbered = 2 * np.count_nonzero(steps == len(others)) > len(steps)
+    signals = others if is_numbered else signals
+    tag = sheet.columns[0]
+    if len(signals) >= 3 and (
+        (is_numbered and tag.kind == TEXT and not tag.changes)
+        or _is_wrapped(_complete_rows(signals))
+        or _are_counted(sheet, signals)
+    ):
+        return f"one series is wrapped over lines, {len(signals)} to each. {EXPORT}"
+    return ""
+
+
+def _complete_rows(columns: list[Column]) -> ndarray:
+    values = np.array([column.values[:_MOST_ROWS] for column in columns]).T
+    return values[np.isfinite(values).all(axis=1)]
+
+
+def _under_start(sheet: Sheet) -> str:
+    """Look for a start time and a sampling rate, a line each, atop every column."""
+    values = sheet.columns[0].values[:_MOST_ROWS]
+    head, rest = np.nan_to_num(values[:2]), values[2:][np.isfinite(values[2:])]
+    if len(rest) < _LONGEST_HEADER or not sheet.columns[0].is_numeric:
+        return ""
+    is_start = head > max(_EARLIEST_START, _START_OVER_READINGS * abs(rest).max())
+    above = sheet.text_above(0).rpartition("\n")[2]
+    is_dated = kind_of(above.split(",")[0]) == DATE
+    if is_start[0]:  # a rate may follow
+        n_rows = 1 + int(head[1] > 0 and (head[1] % 1 == 0 or _is_odd(head[1], rest)))
+    elif is_dated:
+        n_rows = int(head[0] > 0 and head[0] % 1 == 0 and _is_odd(head[0], rest))
+    else:
+        n_rows = 2 * int(is_start[1])
+    if not n_rows or any(c.values[:1].tolist() != [head[0]] for c in sheet.columns):
+        return ""
+    line = sheet.lines[n_rows - 1]
+    return (
+        f"down to line {line}, its numbers seem to be a start time or a sampling rate. "
+        f"Pass skiprows={line} to leave them out."
+    )
+
+
+def _is_odd(value: float, others: ndarray) -> bool:
+    spread = np.ptp(others)
+    return not others.min() - spread <= value <= others.max() + spread
 
 
 def _is_wrapped(values: ndarray) -> bool:
@@ -70,8 +121,7 @@ def _counted(values: ndarray) -> str:
     head, rest = values[:_LONGEST_HEADER], values[_LONGEST_HEADER:]
     for at, count in enumerate(head if len(rest) >= 12 else ()):
         n_above = len(values) - count
-        is_odd = not (rest.min() - np.ptp(rest) <= count <= rest.max() + np.ptp(rest))
-        if at < n_above <= _LONGEST_HEADER and count % 1 == 0 and is_odd:
+        if at < n_above <= _LONGEST_HEADER and count % 1 == 0 and _is_odd(count, rest):
             return (
                 f"its first {n_above:.0f} numbers are a header, as {count:.0f} "
                 "readings follow. Pass skiprows= to leave them out."

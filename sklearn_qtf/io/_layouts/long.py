@@ -21,19 +21,21 @@ def find_labels(columns: list[Column], index: pd.Index, report: Report) -> list[
     if isinstance(index, pd.RangeIndex):  # without positions, only a name can tell
         named = [c for c in columns if _is_named_so(c) and not c.is_numeric]
         return [column for column in named if _may_label(column, columns)][:1]
-    by = [] if index.is_unique else _making_unique(columns, index)
-    return by or _overlapping(columns, index, report)
+    placed = columns
+    if index.hasnans:  # a row that will be left out, such as a total, has no say
+        placed, index = [c.only(index.notna()) for c in columns], index.dropna()
+    by = [] if index.is_unique else _making_unique(placed, index)
+    return [columns[placed.index(c)] for c in by or _overlapping(placed, index, report)]
 
 
 def _making_unique(columns: list[Column], index: pd.Index) -> list[Column]:
     """Return the fewest labels within which positions no longer repeat."""
-    known = np.flatnonzero(index.notna())
-    keys = pd.factorize(index[known])[0]
+    keys = pd.factorize(index)[0]
     repeats = left = len(keys) - keys.max() - 1
     if repeats < len(keys) / 10:
         return []
     by: list[Column] = []
-    labels = {c: _codes(c)[known] for c in columns if _may_label(c, columns)}
+    labels = {c: _codes(c) for c in columns if _may_label(c, columns)}
     while left > repeats / 50:
         joined = {
             c: pd.factorize(keys * len(index) + codes)[0] for c, codes in labels.items()

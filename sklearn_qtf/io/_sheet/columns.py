@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Integral
 from typing import Any
@@ -113,6 +113,16 @@ class Column:
     @property
     def first_unread(self) -> str:
         return self.cells[self.unread[0]].strip()[:40] if len(self.unread) else ""
+
+    def only(self, kept: ndarray) -> "Column":
+        """Return the column with only the rows that are flagged."""
+        return replace(
+            self,
+            read_cells=lambda: self.cells[kept],
+            values=self.values[kept] if len(self.values) else self.values,
+            unread=np.cumsum(kept)[self.unread[kept[self.unread]]] - 1,
+            times=None if self.times is None else self.times[kept],
+        )
 
     def labels(self) -> pd.Index:
         """Return the cells as ids: numbers, unless that would change their spelling."""

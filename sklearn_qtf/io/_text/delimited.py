@@ -28,6 +28,7 @@ from .._sheet.cells import (
 )
 from .._sheet.columns import NONE, Column, Sheet
 from .fills import blank_declared
+from .header import names_by_place
 from .lines import Lines
 from .rows import ONE_COLUMN, WHITESPACE, Row, choose_separator, split, split_rows
 from .table import Table, blank_lines, count_kinds, find_table
@@ -56,6 +57,8 @@ def read_text(text: bytes, options: Options, report: Report) -> Sheet:
             lines.each(max(numbers[row - 1] if row else 0, stop - 500), stop)
         )
 
+    if sep == WHITESPACE and options.header_line is None:
+        _name_by_place(table, text_above(0), lines[table.typical.line - 1])
     facts = {
         "sep": "none" if sep == ONE_COLUMN else sep,
         "header_line": table.header.line if table.header else None,
@@ -64,6 +67,13 @@ def read_text(text: bytes, options: Options, report: Report) -> Sheet:
     columns = _read_columns(table, lines, sep, options, report)
     blank_declared(columns, text_above(0))
     return Sheet(columns, numbers, facts, text_above, blank_lines(table, rows))
+
+
+def _name_by_place(table: Table, preamble: str, data: str) -> None:
+    is_named = table.header and table.header.cells[0]
+    if not is_named and (names := names_by_place(preamble.split("\n"), data)):
+        kinds = "".join(TEXT if name else EMPTY for name in names)
+        table.header, table.caption = Row(table.rows[0].line - 1, names, kinds), None
 
 
 def _read_columns(

@@ -15,14 +15,15 @@ from .._sheet.cells import (
     kind_of,
     to_float,
 )
-from .rows import WHITESPACE, Row
+from .rows import WHITESPACE, Row, split
 
 _ROWS_SEARCHED = 8
+_KEY_OF_NAMES = r"(?i) *(?:column\w*|labels|fields):=?"  # in a comment that lists them
 _UNIT = re.compile(
     r"|[(\[].*[)\]]|.{0,6}[%°µμ/].{0,6}|-+|=+|units?|[kmnpuc]?(?:[smgvawl]|pa|hz|au)"
     r"|sec|min|h|deg ?[cf]?|[ck]|pp[mbt]v?|cm\^?-1|1/cm|counts?|cps|a\.u\.|m?bar|hpa"
     r"|volts?|k?ev|(?:ccd )?cts|unitless|(?:yy|hh|dd)[-ymdhs:/. ]+"
-    r"|ts|rn|smp|avg|tot|wvc|tmx|tmn",
+    r"|utc|[mnuµμ]g ?(?:m|l|kg)\^?-?\d|ntu|psu|ts|rn|smp|avg|tot|wvc|tmx|tmn",
     re.IGNORECASE,
 )
 
@@ -34,9 +35,8 @@ def find_header(above: list[Row], typical: Row, separator: str) -> Row | None:
     stack = [align(row, typical, separator) for row in nearest]
     if header := _header_in_stack(stack, typical, separator):
         return header
-    for row in filter(_lists_names, reversed(above[-_ROWS_SEARCHED:])):
-        names = row._replace(cells=row.cells[1:], kinds=row.kinds[1:])
-        if names.width == typical.width:
+    for row in reversed(above[-_ROWS_SEARCHED:]):
+        if (names := _listed_names(row, separator)).width == typical.width:
             return names
     comments = [row for row in above[-_ROWS_SEARCHED:] if _may_name(row)]
     stack = [align(row, typical, separator) for row in reversed(comments)]
@@ -44,13 +44,18 @@ def find_header(above: list[Row], typical: Row, separator: str) -> Row | None:
     return _header_in_stack(stack, typical, separator)
 
 
-def _lists_names(row: Row) -> bool:
-    return row.is_comment and bool(re.fullmatch(r"(?i) *column\w*:", row.cells[0]))
+def _listed_names(row: Row, separator: str) -> Row:
+    """Keep only the names of a comment like "# Columns: t y"."""
+    key = row.is_comment and re.match(_KEY_OF_NAMES, separator.join(row.cells))
+    text = key.string[key.end() :].removeprefix(separator) if key else ""
+    cells = split(text, separator)
+    kinds = "".join(map(kind_of, cells))
+    return row._replace(cells=cells, kinds=kinds if TEXT in kinds else "")
 
 
 def _may_name(row: Row) -> bool:
     """Tell whether a row is a comment other than a setting like "# Source: lab"."""
-    return row.is_comment and not re.search(r":( |$)", row.cells[0])
+    return row.is_comment and not re.search(r":([ =]|$)| = ", row.cells[0])
 
 
 def _header_in_stack(stack: list[Row], typical: Row, separator: str) -> Row | None:
@@ -148,6 +153,25 @@ def align(row: Row, typical: Row, separator: str) -> Row:
     return row._replace(
         cells=[cell for cell, _ in cells], kinds="".join(kind for _, kind in cells)
     )
+
+
+def names_by_place(above: list[str], data: str) -> list[str]:
+    """Name columns of fixed width by the words over them, which may take several lines.
+
+    Only lines that leave the first two columns unnamed count: their words cannot be
+    matched to the columns by number.
+    """
+    spans = np.array([cell.span() for cell in re.finditer(r"\S+", data)])
+    names = [""] * len(spans)
+    for line in reversed(above if len(spans) > 2 else []):
+        words = list(re.finditer(r"\S+", re.sub(r"^\S(?= )", " ", line)))
+        if not words or words[0].start() < spans[1, 1]:
+            break
+        for word in reversed(words):
+            ends = np.minimum(spans[:, 1], word.end())
+            at = np.argmax(ends - np.maximum(spans[:, 0], word.start()))
+            names[at] = f"{word[0]} {names[at]}".strip()
+    return names if 2 * sum(kind_of(n) == TEXT for n in names) >= len(names) else []
 
 
 def _split_otherwise(row: Row, typical: Row, separator: str) -> list[str]:

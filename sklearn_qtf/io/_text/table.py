@@ -117,11 +117,18 @@ def _all_tables(rows: list[Row], separator: str) -> list[Table]:
     for body in _without_settings(bodies):
         above = rows[end : index_of_line[body.rows[0].line]]
         body.header = find_header(above, body.typical, separator)
+        if body.header and _is_dashes(body.rows[0]):
+            del body.rows[0]
         if body.header and (at := index_of_line[body.header.line]):
             body.caption = rows[at - 1]
         end = index_of_line[body.rows[-1].line] + 1
         tables.append(body)
     return tables
+
+
+def _is_dashes(row: Row) -> bool:
+    """Tell a rule under the names, or a row of units for columns that have none."""
+    return len(row.cells) > 1 and not "".join(row.cells).strip(" -\N{EN DASH}")
 
 
 def _sections(rows: list[Row]) -> list[list[Row]]:
@@ -204,7 +211,7 @@ def _fits(kinds: str, typical: str) -> bool:
 
 
 def _is_dateline(kinds: str, typical: str) -> bool:
-    return kinds.rstrip(EMPTY) == DATE and typical[0] == NUMBER
+    return {*kinds.rstrip(EMPTY)} == {DATE} and typical[0] == NUMBER
 
 
 def _without_settings(bodies: list[Table]) -> list[Table]:
