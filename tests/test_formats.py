@@ -72,6 +72,12 @@ def test_sheets_are_chosen_aloud():
     assert len(read(buffer.getvalue(), table="short")) == 2
 
 
+def test_a_sheet_that_is_a_chart_is_passed_over():
+    book = openpyxl.load_workbook(io.BytesIO(written(TABLE.to_excel)))
+    book.create_chartsheet("chart", 0).add_chart(openpyxl.chart.BarChart())
+    assert_array_equal(read(written(book.save)), TABLE)
+
+
 def test_a_workbook_with_many_far_cells_is_refused():
     book = openpyxl.Workbook()
     for row in range(1_000_000, 1_000_050):
@@ -132,6 +138,8 @@ def test_without_the_extra_the_error_says_what_to_install(monkeypatch, module, c
         (b"\x03130" + bytes(900) + b"1 2\n3 4\n", "Agilent.*Export"),
         (b"\n\n\xfe\xfe" + bytes(99), "OPUS.*Export"),
         (b"\0M\x05\0\0\0\x80D" + bytes(300), "SPC binary of the old"),
+        (b"\x14M\x05\0\0@VD" + b"\1" * 300, "SPC binary of the old"),
+        (b"\xd0\xcf\x11\xe0" + "EncryptedPackage\0".encode("utf-16-le"), "password"),
         (b"Spectral Exte File\r\n" + bytes(99), "OMNIC series.*SPA"),
         (b"XY" + bytes(900) + b"1 2\n3 4\n", "not text.*Export"),
         (b"\x89HDF\r\n", "HDF5.*xarray"),
@@ -149,7 +157,7 @@ def test_without_the_extra_the_error_says_what_to_install(monkeypatch, module, c
         (TABLE.to_parquet()[:-20], "Parquet.*damaged"),
         (b"\xd0\xcf\x11\xe0" + bytes(600), "Excel.*Export"),
     ],
-    ids=range(16),
+    ids=range(18),
 )
 def test_other_files_are_refused_with_the_cause(content, message):
     with pytest.raises(ValueError, match=message):

@@ -78,6 +78,22 @@ def test_spc_spectra_with_positions_of_their_own():
     assert_rows(read(spc([X] * 4, Y, 0xC0)))
 
 
+def test_spc_scans_lie_at_their_times():
+    frame = read(spc([X, X[:9] + 1], [Y[0], Y[1, :9]], 0xD0, z=[1.5, 6.25]))
+    assert_column(frame.loc[6.25], X[:9] + 1, Y[1, :9])
+
+
+def test_an_opus_series_is_scaled_and_lies_at_its_times():
+    series = struct.pack("<6i", 0, 4, 24, 160, 152, 0)
+    for k, y in enumerate(Y):
+        series += (y / 2**k).astype("<f4").tobytes()
+        series += struct.pack("<104xd32xd", 2**k, 1.5 * k + 1)
+    content = bytearray(opus(X, {(3, 4): np.frombuffer(series, "<f4")}))
+    content[26] = content[38] = 16  # the type of both blocks: a series
+    assert_rows(frame := read(content))
+    assert frame.index.tolist() == [1, 2.5, 4, 5.5]
+
+
 def test_opus_gives_the_result_unless_asked():
     blocks = {(2, 1): Y[3], (3, 4): Y[0], (1, 2): Y[2], (1, 1): Y[1]}
     assert_column(read(opus(X, blocks)))
@@ -159,6 +175,47 @@ def test_matlab_in_hdf5(tmp_path):
     assert_rows(read(b"MATLAB 7.3 MAT-file" + (tmp_path / "a").read_bytes()[19:]))
 
 
+def mat73(fill):
+    with h5py.File(buffer := io.BytesIO(), "w", userblock_size=512) as file:
+
+        def put(name, data, kind="double", **marks):
+            one = file.create_dataset(name, data=data)
+            marks |= {"class": np.bytes_(kind)} if kind else {}
+            one.attrs.update({f"MATLAB_{key}": mark for key, mark in marks.items()})
+            return one.ref
+
+        fill(put, file)
+    return b"MATLAB 7.3 MAT-file" + buffer.getvalue()[19:]
+
+
+@pytest.mark.parametrize(
+    ("name", "kind", "table"), [("c", "cell", "c{2}"), ("s/y", None, "s{2}.y")]
+)
+def test_matlab_cells_and_arrays_of_structs_in_hdf5(name, kind, table):
+    def fill(put, _):
+        links = [put("#refs#/a", [[1.0]]), put("#refs#/b", Y.T)]
+        put(name, np.array([links], h5py.ref_dtype), kind)
+        put("wn", X[:, None])
+        put("names", np.array([[*b"abcd"], [*b"1234"]], "u2"), "char")
+
+    assert_rows(frame := read(mat73(fill)))
+    assert frame.attrs["table"] == table
+    assert frame.index.tolist() == ["a1", "b2", "c3", "d4"]
+
+
+def test_matlab_bookkeeping_is_no_reading():
+    def fill(put, file):
+        put(
+            "t", np.array([[0xDD000000, 2, 1, 1, 1, 1]], "u4"), "table", object_decode=3
+        )
+        put("nothing", np.array([0, 3], "u8"), empty=1)
+        put("sparse/data", Y[0], None)
+        file["sparse"].attrs["MATLAB_sparse"] = 40
+
+    with pytest.raises(ValueError, match=r"no array of real numbers.*sparse"):
+        read(mat73(fill))
+
+
 @pytest.fixture(params=["scipy", "h5netcdf"])
 def through_netcdf(request, tmp_path):
     def save_and_read(data, **options):
@@ -178,6 +235,50 @@ def test_netcdf_series_in_time(through_netcdf):
     assert_array_equal(frame, y[:, None])
     sites = xr.DataArray(Y, {"site": [*"abcd"], "time": times}, name="co")
     assert_array_equal(through_netcdf(sites)[[*"abcd"]], Y.T)
+
+
+@pytest.mark.parametrize(
+    ("kind", "fill"),
+    [("i2", -32767), ("i4", -2147483647), ("f4", 15 * 2.0**119), ("f8", 15 * 2.0**119)],
+)
+def test_netcdf_unwritten_records(through_netcdf, kind, fill):
+    stored = np.array([[4, 2, fill, 6], [8, fill, 2, 4]], kind)
+    co = xr.DataArray(stored, {"site": [*"ab"], "time": [1, 2, 3, 4]}, name="co")
+    co.attrs["scale_factor"], co.encoding["_FillValue"] = 0.5, None
+    expected = np.where(stored == fill, np.nan, stored / 2).T
+    assert_array_equal(through_netcdf(co), expected)
+    assert_array_equal(through_netcdf(co[0]), expected[:, :1])
+
+
+@pytest.mark.parametrize(
+    ("kind", "attrs", "expected"),
+    [
+        ("f4", {"valid_min": 0.0, "valid_max": 50.0}, [np.nan, 20, np.nan, 10]),
+        ("i2", {"valid_range": [0, 50], "scale_factor": 4.0}, [np.nan, 80, np.nan, 40]),
+        ("i2", {"valid_max": 50.0, "scale_factor": 4.0}, [-20, np.nan, np.nan, 40]),
+        (
+            "i1",
+            {"valid_range": np.int8([0, -6]), "_Unsigned": "true"},
+            [np.nan, 20, 99, 10],
+        ),
+    ],
+    ids=["plain", "packed", "in unpacked units", "unsigned"],
+)
+def test_netcdf_valid_ranges(through_netcdf, kind, attrs, expected):
+    co = "time", np.array([-5, 20, 99, 10], kind), attrs
+    with pytest.warns(UserWarning, match="'co' outside the valid range"):
+        frame = through_netcdf(xr.Dataset({"co": co}, {"time": [1, 2, 3, 4]}))
+    assert_array_equal(frame["co"], expected)
+
+
+@pytest.mark.parametrize("calendar", ["noleap", "360_day"])
+@pytest.mark.parametrize("name", ["t", "valid"])
+def test_netcdf_climate_calendars(through_netcdf, calendar, name):
+    days = "t", [58, 59, 60, 62], {"units": "days since 2000-1-1", "calendar": calendar}
+    for co, y in ((("t", "site"), Y), Y), (("t", Y[:, 0]), Y[:, :1]):
+        frame = through_netcdf(xr.Dataset({"co": co, name: days}))
+        assert frame.index.tolist() == days[1]
+        assert_array_equal(frame, y)
 
 
 def test_netcdf_spectra(through_netcdf):

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 from io import BytesIO
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -32,16 +33,40 @@ def read_matlab(content: bytes, options: Options, report: Report) -> Sheet:
 def read_matlab_hdf5(content: bytes, options: Options, report: Report) -> Sheet:
     import h5py
 
-    arrays = {}
-
-    def collect(path: str, item: Any) -> None:
-        is_text = item.attrs.get("MATLAB_class") == b"char"
-        if isinstance(item, h5py.Dataset) and not (is_text or path.startswith("#")):
-            arrays[path.replace("/", ".")] = np.squeeze(item[()]).T
-
     with h5py.File(BytesIO(content)) as file:
-        file.visititems(collect)
+        named = ((k, _as_version_5(file[k])) for k in file if not k.startswith("#"))
+        arrays = dict(leaf for item in named for leaf in _leaves(*item))
     return _read_arrays(arrays, options, report)
+
+
+def _as_version_5(item: Any) -> Any:
+    """Return what `loadmat` would, or an empty array for what holds no readings."""
+    marks = item.attrs
+    if marks.get("MATLAB_empty") or "MATLAB_sparse" in marks:
+        return np.empty(0)
+    if not hasattr(item, "dtype"):  # a group: a struct, or an object of the old kind
+        fields = {name: _as_version_5(one) for name, one in item.items()}
+        # An array of structs is stored as a cell without a class for each field.
+        if not fields or not all(
+            getattr(one, "dtype", None) == "O" and "MATLAB_class" not in one.attrs
+            for one in item.values()
+        ):
+            return _struct(fields)
+        rows = zip(*(cell.ravel("F") for cell in fields.values()), strict=True)
+        return np.array([_struct(dict(zip(fields, row, strict=True))) for row in rows])
+    if "MATLAB_object_decode" in marks:  # a handle of a table, a string or the like
+        return np.empty(0)
+    values = np.asarray(item[()]).T
+    if values.dtype == object:
+        return np.frompyfunc(lambda link: _as_version_5(item.file[link]), 1, 1)(values)
+    if marks.get("MATLAB_class") in (b"char", "char"):
+        text = np.atleast_2d(values).astype("<u2")
+        return np.array([row.tobytes().decode("utf-16-le", "replace") for row in text])
+    return values
+
+
+def _struct(fields: dict) -> SimpleNamespace:
+    return SimpleNamespace(**fields, _fieldnames=list(fields))
 
 
 def _leaves(name: str, value: Any) -> Iterator[tuple[str, ndarray]]:
@@ -68,7 +93,8 @@ def _read_arrays(arrays: Arrays, options: Options, report: Report) -> Sheet:
         groups[name if a.ndim > 1 else (name.rpartition(".")[0], len(a))][name] = a
     if not groups:
         raise ValueError(
-            "It holds no array of real numbers. Save a table as a plain matrix."
+            "It holds no array of real numbers. Save a table, another object or a "
+            "sparse array as a plain matrix."
         )
     tables = {", ".join(group): group for group in groups.values()}
     sizes = [sum(a.size for a in group.values()) for group in tables.values()]

@@ -2,6 +2,8 @@
 
 import re
 from collections import defaultdict
+from contextlib import suppress
+from functools import partial
 from io import BytesIO
 from typing import Any
 
@@ -9,11 +11,23 @@ import numpy as np
 import pandas as pd
 
 from ..._series.input.names import POSITION, SPECTRAL
-from .._request import Options, Report
+from .._request import Options, Report, shorten
 from .._sheet.columns import Sheet
 from .sheets import choose, sheet_of, sheet_of_series, sheet_of_spectra
 
 _FLAGS = re.compile(r"(?i)^qc_|_(?:qc|flags?|bnds|bounds)$")
+# What netCDF leaves where nothing was written. Its guide has readers assume none for
+# bytes, whose range is too small to spare a value.
+_DEFAULT_FILLS = {
+    "i2": -(2**15) + 1,
+    "i4": -(2**31) + 1,
+    "i8": -(2**63) + 2,
+    "u2": 2**16 - 1,
+    "u4": 2**32 - 1,
+    "u8": 2**64 - 2,
+    "f4": 9.969209968386869e36,
+    "f8": 9.969209968386869e36,
+}
 
 
 def read_andi(content: bytes, options: Options, _: Report) -> Sheet:
@@ -34,7 +48,8 @@ def _chromatogram(found: dict, unit: str, options: Options) -> Sheet:
             step = float(str(found["actual_sampling_interval"][()]))
             x = float(found.get("actual_delay_time", 0)) + step * np.arange(len(y))
     name = unit.strip() or "signal"
-    frame = pd.DataFrame({"time": x.astype(float), name: y.astype(float)})
+    y = np.where(_is_default_fill(y), np.nan, y.astype(float))
+    frame = pd.DataFrame({"time": x.astype(float), name: y})
     return sheet_of(frame, options)
 
 
@@ -44,9 +59,13 @@ def read_netcdf(content: bytes, options: Options, report: Report) -> Sheet:
     if "ordinate_values" in data or "total_intensity" in data:
         found = {name: one.to_numpy() for name, one in data.variables.items()}
         return _chromatogram(found, data.attrs.get("detector_unit", ""), options)
-    data, tables = data.squeeze(), defaultdict(list)
+    tables = defaultdict(list)
     for name, one in data.data_vars.items():
-        if one.ndim and one.dtype.kind in "iuf" and not _is_flag(one):
+        if (
+            one.ndim
+            and one.dtype.kind in "iuf"
+            and not (_is_flag(one) or _is_time(one))
+        ):
             tables[name if one.ndim > 1 else one.dims[0]].append(one)
     if not tables:
         raise ValueError("It holds no series outside groups. Load it with xarray.")
@@ -54,28 +73,93 @@ def read_netcdf(content: bytes, options: Options, report: Report) -> Sheet:
     name = list(tables)[choose(list(tables), sizes, options, report)]
     options.limit(sum(one.size for one in tables[name]), "cells")
     if tables[name][0].ndim > 1:
+        tables[name] = [data.assign({name: _decoded(data[name])})[name]]
         sheet = _read_stack(tables[name][0], data, options, report)
     else:
         along = [k for k, one in data.variables.items() if one.dims == (name,)]
         along.sort(key=lambda key: (key != name, key not in data.coords))
         sheet = sheet_of(pd.DataFrame({k: _values(data[k]) for k in along}), options)
         for key, column in zip(along, sheet.columns, strict=True):
-            column.is_aside = key in data.coords or _is_flag(data[key])
-        sheet.known = {"x": 0} if name in along else {}
+            one = data[key]
+            column.is_aside = key in data.coords or _is_flag(one) or _is_time(one)
+        clocks = [key for key in along if _is_undated_time(data[key])]
+        axes = [k for k, key in enumerate(along) if key == name or key in clocks]
+        sheet.known = {"x": axes[0]} if axes else {}
+    if outside := [repr(one.name) for one in tables[name] if "outside" in one.encoding]:
+        report.warn(
+            f"Readings of {shorten(outside, 12)} outside the valid range that the file "
+            "states are taken as missing."
+        )
     sheet.facts["table"] = name
     return sheet
 
 
 def _open(content: bytes) -> Any:
+    """Stacks stay packed and unread, since only one of them will be wanted."""
     import xarray
 
-    settings: dict[str, Any] = {"engine": "scipy", "decode_timedelta": False}
+    settings: dict[str, Any] = {"engine": "scipy"}
     if not content.startswith(b"CDF"):
-        settings |= {"engine": "h5netcdf", "phony_dims": "sort"}
-    try:
-        return xarray.open_dataset(BytesIO(content), **settings)
-    except ValueError:  # as for "months since 1960", which then stay numbers
-        return xarray.open_dataset(BytesIO(content), decode_times=False, **settings)
+        settings = {"engine": "h5netcdf", "phony_dims": "sort"}
+    settings |= dict.fromkeys(["mask_and_scale", "decode_times"], False)
+    data = xarray.open_dataset(BytesIO(content), **settings).squeeze()
+    small = [
+        k for k, a in data.variables.items() if a.ndim < 2 and a.dtype.kind in "iuf"
+    ]
+    return data.assign({name: _decoded(data[name]) for name in small})
+
+
+def _decoded(stored: Any) -> Any:
+    """xarray heeds neither default fills nor valid ranges, so mark those first."""
+    import xarray
+
+    values, attrs = stored.to_numpy(), dict(stored.attrs)
+    fills = [attrs[key] for key in ("_FillValue", "missing_value") if key in attrs]
+    is_bad = _is_default_fill(values) & ("_FillValue" not in attrs)
+    is_outside = _is_outside(values, attrs) & (stored.name not in stored.dims)
+    is_outside &= ~is_bad & ~np.isin(values, np.hstack([[], *fills]))
+    if (is_bad := is_bad | is_outside).any():
+        values = np.where(
+            is_bad, attrs.setdefault("_FillValue", values[is_bad][0]), values
+        )
+    alone = xarray.Dataset({"": (stored.dims, values, attrs)})
+    decode = partial(xarray.decode_cf, alone, decode_timedelta=False)
+    variable = decode(decode_times=False).variables[""]
+    # Dates that NumPy lacks, as in a climate model's calendar, stay the file's numbers.
+    with suppress(ValueError, OverflowError):
+        if _is_time(stored) and (dates := decode().variables[""]).dtype.kind == "M":
+            variable = dates.load()
+    if is_outside.any():
+        variable.encoding["outside"] = True
+    return variable
+
+
+def _is_default_fill(values: np.ndarray) -> np.ndarray:
+    return values == _DEFAULT_FILLS.get(values.dtype.str[1:], np.nan)
+
+
+def _is_outside(values: np.ndarray, attrs: dict) -> np.ndarray:
+    """A valid range is of stored numbers, unless it has the type of unpacked ones."""
+    ends = attrs.get("valid_range", ())
+    if np.size(ends) != 2:
+        ends = attrs.get("valid_min"), attrs.get("valid_max")
+    is_unsigned = str(attrs.get("_Unsigned")).lower() == "true"
+    if is_unsigned := is_unsigned and values.dtype.kind == "i":
+        values = values.astype(f"u{values.itemsize}")
+    is_outside = np.zeros(values.shape, bool)
+    for end, is_beyond in zip(
+        map(np.asarray, ends), (np.less, np.greater), strict=True
+    ):
+        if end.dtype.kind == "f" and values.dtype.kind != "f":
+            scale, offset = attrs.get("scale_factor", 1), attrs.get("add_offset", 0)
+            unpacked = values * float(scale) + float(offset)
+            is_outside |= is_beyond(unpacked, end) & (
+                abs(unpacked - end) > abs(scale) / 2
+            )
+        elif end.dtype.kind in "iuf":
+            end = end.astype(values.dtype) if is_unsigned else end
+            is_outside |= is_beyond(values, end.item())
+    return is_outside
 
 
 def _read_stack(stack: Any, data: Any, options: Options, report: Report) -> Sheet:
@@ -84,7 +168,8 @@ def _read_stack(stack: Any, data: Any, options: Options, report: Report) -> Shee
     ranks = {
         dim: (
             bool(SPECTRAL.search(f"{axis.name} {axis.attrs.get('units')}")),
-            axis.dtype.kind == "M" or bool(POSITION.match(axis.name)),
+            _is_time(axis),
+            _is_time(axis) or bool(POSITION.match(axis.name)),
         )
         for dim, axis in axes.items()
         if axis.dtype.kind in "iufM"
@@ -99,7 +184,7 @@ def _read_stack(stack: Any, data: Any, options: Options, report: Report) -> Shee
     axis = axes.pop(dim)
     y = stack.transpose(..., dim).to_numpy().reshape(-1, len(axis))
     places = pd.MultiIndex.from_product([_values(one) for one in axes.values()])
-    if axis.dtype.kind == "M" or ranks[dim] == (False, True):
+    if axis.dtype.kind == "M" or (ranks[dim][-1] and not ranks[dim][0]):
         frame = pd.DataFrame(y.T, columns=[", ".join(map(str, p)) for p in places])
         frame.insert(0, axis.name, axis.to_numpy(), allow_duplicates=True)
         return sheet_of_series(frame, options)
@@ -113,9 +198,22 @@ def _coordinate(data: Any, dim: str) -> Any:
         data[name]
         for name, one in data.variables.items()
         if one.dims == (dim,)
-        and (one.dtype.kind in "MOSU" or SPECTRAL.search(name) or POSITION.match(name))
+        and (
+            one.dtype.kind in "OSU"
+            or _is_time(one)
+            or SPECTRAL.search(name)
+            or POSITION.match(name)
+        )
     )
     return data[dim] if dim in data.coords else next(named, data[dim])
+
+
+def _is_time(variable: Any) -> bool:
+    return variable.dtype.kind == "M" or _is_undated_time(variable)
+
+
+def _is_undated_time(variable: Any) -> bool:
+    return bool(re.match(r" *\w+ since +-?\d", str(variable.attrs.get("units"))))
 
 
 def _is_flag(variable: Any) -> bool:

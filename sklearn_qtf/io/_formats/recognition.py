@@ -38,7 +38,7 @@ ADAPTERS = {
     rb"SIMPLE  = ": Format("FITS", tables.read_fits),
     rb"(?s)PK\x03\x04.*xl/workbook\.xml": (Format("Excel", read_workbook)),
     rb"(?s)PK\x03\x04.*(?:xl/workbook|opendocument\.spreadsheet)"
-    rb"|\xd0\xcf\x11\xe0.*(?i:b\0o\0o\0k\0\0)": (
+    rb"|\xd0\xcf\x11\xe0.*(?i:b\0o\0o\0k\0\0|e\0d\0P\0a\0c\0k\0a\0g\0e\0\0)": (
         Format("Excel", read_workbook, "python_calamine")
     ),
     rb"(?s)CDF[\x01\x02].{0,65536}(?:ordinate_values|total_intensity)\0": (
@@ -78,7 +78,7 @@ _REFUSED = {
     rb"\x01\xa1F\0i\0n\0n": ("a Thermo RAW binary", EXPORT),
     rb"PEPE": ("a PerkinElmer binary", EXPORT),
     rb"RAW(?:[14]\.0\d\0|[2 ][^\n]{0,3}\0)": ("a Bruker diffraction binary", EXPORT),
-    rb"(?s).M.[\0\xff].{0,12}\0\0|.L[\0-\x0e].{21}\0\0": (
+    rb"(?s).M.(?:\0|\xff.{12}[\0-\x08\x0b-\x1e\xff])|.L[\0-\x0e].{21}\0\0": (
         "a Galactic SPC binary of the old or the big-endian kind",
         "Save it in the new SPC format, or export it as CSV.",
     ),

@@ -45,9 +45,13 @@ def read_spc(content: bytes, options: Options, _: Report) -> Sheet:
     x = file.subs[0].xarray if flags.TXYXYS else file.xarray
     if flags.TXYXYS and not all(np.array_equal(s.xarray, x) for s in file.subs):
         curves = [pd.Series(sub.yarray, sub.xarray) for sub in file.subs]
-        stacked = pd.concat(dict(enumerate(curves)), names=["spectrum", names[0]])
-        sheet = sheet_of(stacked.reset_index(name=names[1]), options)
-        sheet.known = {"layout": "columns", "by": 0, "x": 1, "columns": 2}
+        ids = pd.DataFrame(labels)
+        if ids.empty or ids.duplicated().any():
+            ids = pd.DataFrame({"spectrum": range(len(curves))})
+        keys = pd.MultiIndex.from_frame(ids)
+        stacked = pd.concat(curves, keys=keys, names=[*ids, names[0]])
+        sheet, n = sheet_of(stacked.reset_index(name=names[1]), options), ids.shape[1]
+        sheet.known = {"layout": "columns", "by": range(n), "x": n, "columns": n + 1}
         return sheet
     x = np.linspace(header.ffirst, header.flast, len(ys[0])) if x is None else x
     return sheet_of_spectra(x, ys, names, options, labels)
@@ -72,7 +76,13 @@ def read_opus(content: bytes, options: Options, report: Report) -> Sheet:
     if getattr(block.params, "dpf", 1) != 1:
         raise ValueError("Its readings are stored as integers. Export it as JCAMP-DX.")
     x_name = _QUANTITIES.get(block.params.dxu, "x")
-    sheet = sheet_of_spectra(block.x, block.y, (x_name, block.label), options)
+    y, labels = block.y, None
+    if (
+        y.ndim > 1
+    ):  # a series, which the library leaves unscaled; a factor of 0 is unset
+        y = y * np.where(block.params.csf, block.params.csf, 1)[:, None]
+        labels = _varying({"Time (s)": block.params.ert})
+    sheet = sheet_of_spectra(block.x, y, (x_name, block.label), options, labels)
     sheet.facts["table"] = names[chosen]
     return sheet
 

@@ -20,6 +20,12 @@ _WORKSHEET = re.compile(r"xl/worksheets/[^/]*\.xml")
 _PLACE = rb'<(?:\w+:)?c (?:[^>]*? )?r="([A-Z]{1,3})(\d{1,7})"'
 _FILLED = re.compile(_PLACE + rb"[^>]*+(?<!/)>")
 _CELL = re.compile(_FILLED.pattern + rb".*?</(?:\w+:)?c>", re.DOTALL)
+# The stream of an encrypted XLSX or XLSB, or the FILEPASS record of an XLS.
+_LOCKED = re.compile(
+    "EncryptedPackage".encode("utf-16-le")
+    + rb"|\x09\x08\x10\0\0\x06\x05\0.{12}(?:\x86\0\0\0)?/\0",
+    re.DOTALL,
+)
 _FAR, _MOST_STRAYS = 1000, 20  # empty rows or columns, and the cells beyond them
 
 
@@ -27,6 +33,8 @@ def read_workbook(content: bytes, options: Options, report: Report) -> Sheet:
     """A worksheet may have titles and remarks too, so it is read as text would be."""
     from python_calamine import CalamineWorkbook
 
+    if _is_locked(content):
+        raise ValueError("It is protected by a password. Save a copy without one.")
     if content.startswith(b"PK"):
         content = _made_small(content, options, report)
     book = CalamineWorkbook.from_filelike(BytesIO(content))
@@ -44,7 +52,23 @@ def read_workbook(content: bytes, options: Options, report: Report) -> Sheet:
     return found
 
 
+def _is_locked(content: bytes) -> bool:
+    if not content.startswith(b"PK"):
+        return bool(_LOCKED.search(content))
+    manifest = zipfile.Path(
+        zipfile.ZipFile(BytesIO(content)), "META-INF/manifest.xml"
+    )  # of an ODS
+    return manifest.exists() and b"encryption-data" in manifest.read_bytes()
+
+
 def _rows(book: Any, name: str, options: Options) -> list[list]:
+    from python_calamine import SheetTypeEnum
+
+    if (
+        book.sheets_metadata[book.sheet_names.index(name)].typ
+        != SheetTypeEnum.WorkSheet
+    ):
+        return []  # a chart, say, which the library fails on
     sheet = book.get_sheet_by_name(name)
     options.limit_table(sheet.total_height, sheet.total_width)
     rows = sheet.to_python(skip_empty_area=False)
