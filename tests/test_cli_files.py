@@ -255,6 +255,31 @@ def test_sigterm_leaves_no_temporary_file():
     assert done.returncode == 128 + signal.SIGTERM and os.listdir() == ["in"]
 
 
+def test_a_second_ctrl_c_ends_the_program_as_it_waits_for_workers():
+    script = (
+        "import atexit, signal, sys, pandas; from sklearn_qtf._cli import main;"
+        "signal.signal(signal.SIGINT, signal.default_int_handler);"
+        "pandas.DataFrame.to_csv = lambda *_, **__: signal.raise_signal(signal.SIGINT);"
+        "atexit.register(signal.raise_signal, signal.SIGINT); sys.exit(main())"
+    )
+    command = [sys.executable, "-c", script, "detrend", "in", "-o", "out", "--lam", "9"]
+    done = subprocess.run(command, capture_output=True)
+    assert done.stderr.endswith(b"interrupted" + os.linesep.encode())
+    assert done.returncode and not os.listdir("out")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="others refuse such a name")
+@pytest.mark.parametrize("flag", ["", "--together"])
+def test_a_name_that_is_not_utf8(flag):
+    table = pd.read_csv("in/0.txt", sep="\t")
+    Path(os.fsdecode(b"in/caf\xe9.parquet")).write_bytes(table.to_parquet())
+    extras = "--events e.csv --areas a.csv --window w 500 600 --report r.html"
+    assert run(f"in -o out --lam 9 {extras} {flag}") == 0
+    assert len(os.listdir("out")) == 5
+    for name in "e.csv", "a.csv", "r.html":
+        assert r"caf\udce9.parquet" in Path(name).read_text("utf-8")
+
+
 def test_transmittance_asks_for_a_high_quantile(capsys):
     pd.Series(-SPECTRA[0], SHIFTS, name="Transmittance").to_csv("ir.csv")
     assert (

@@ -35,6 +35,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             log.add("error", error)
             return 1
         except KeyboardInterrupt as stop:
+            if argv is None:  # another would break Python's wait for workers, and hang
+                signal.signal(signal.SIGINT, signal.SIG_DFL)
             log.add("error", "interrupted")
             return 128 + (stop.args[0] if stop.args else signal.SIGINT)
 

@@ -17,7 +17,7 @@ from .. import merge_events
 from ..io._formats.recognition import read_bytes
 from ..io._request import MAX_BYTES
 from .fitted import Fitted, background_files, fit_file, fit_together
-from .messages import EXPECTED, Log
+from .messages import EXPECTED, Log, spelled
 from .output import (
     behind,
     check_piped,
@@ -172,10 +172,10 @@ def _run_batch(args: Namespace, log: Log) -> int:
         for kind, text in result.log.entries:
             log.add(kind, text, f"{source}: ")
         if args.report:
-            sections.append(section(str(source), result.log, result.pictures))
+            sections.append(section(spelled(source), result.log, result.pictures))
         n_failed += not written
         for path, table in result.findings.items() if written else ():
-            findings.setdefault(path, {})[str(source)] = table
+            findings.setdefault(path, {})[spelled(source)] = table
     _write_extras(args, findings, sections)
     _note_recentring(args, log)
     log.note(

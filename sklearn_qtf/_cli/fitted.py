@@ -21,7 +21,7 @@ from .._series.input.roles import Metadata, signals_of
 from ..io import read_series
 from ..io._sheet.columns import distinct_names
 from .arguments import DETRENDER, READER, number_or_text
-from .messages import Log, describe_file, describe_fit, label_of
+from .messages import Log, describe_file, describe_fit, label_of, spelled
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,7 +172,7 @@ def fit_together(
     log.take_warnings()
     _check_shared_positions(sources, [frame.columns for frame in frames])
     names = [
-        f"{source}: {label_of(name)}"
+        f"{spelled(source)}: {label_of(name)}"
         for source, frame in zip(sources, frames, strict=True)
         for name in frame.index
     ]

@@ -97,6 +97,11 @@ def announcing_compilation(out: TextIO | None) -> AbstractContextManager:
     return event.install_listener("numba:compile", _Announcer(out))
 
 
+def spelled(path: object) -> str:
+    """Escape the bytes of a file's name that are not UTF-8, which no table can hold."""
+    return str(path).encode(errors="backslashreplace").decode()
+
+
 def label_of(key: Any) -> str:
     return ", ".join(map(str, key)) if isinstance(key, tuple) else str(key)
 

@@ -139,7 +139,7 @@ def write_table(table: pd.DataFrame, path: Path | None) -> None:
     named = [name for name in table.index.names if name is not None]
     table = table.reset_index(named, allow_duplicates=True) if named else table
     if path and path.suffix.lower() == ".parquet":
-        table.to_parquet(path, index=False)
+        path.write_bytes(table.to_parquet(index=False))  # pyarrow wants UTF-8 names
         return
     header = [_as_text(name) for name in table.columns]
     table = table.copy(deep=False)
