@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import wraps
+from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -88,7 +89,12 @@ class RecordedTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator)
         return with_plain_record(super().__getstate__())
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        defaults = type(self)().get_params()
+        # A subclass may require arguments, so it cannot be made to ask it.
+        defaults = {
+            name: one.default
+            for name, one in signature(type(self)).parameters.items()
+            if one.default is not one.empty
+        }
         super().__setstate__(
             upgrade_transformer(state, defaults, self._check_arguments)
         )
@@ -206,7 +212,10 @@ class SeriesTransformer(RecordedTransformer):
         ndarray, or the frame asked for with `set_output`
             As from `transform`.
         """
-        learned, trends = self._fit(X, Metadata(positions, weights, groups))
+        return self._fit_transform(X, Metadata(positions, weights, groups))
+
+    def _fit_transform(self, X: Any, metadata: Metadata) -> ndarray:
+        learned, trends = self._fit(X, metadata)
         return learned.batch.output(
             learned.trends() if trends is None else trends.copy()
         )
@@ -328,7 +337,10 @@ def fit_transform_as(estimator: Any, X: Any, axis: Any, metadata: Metadata) -> A
     estimator.axis = axis
     if metadata.background is not None:
         estimator.background = metadata.background
-    return estimator.fit_transform(X, **metadata.of_fit())
+    values = estimator._fit_transform(X, metadata)
+    if (container := estimator._container()) == "default":
+        return values
+    return in_container(values, X, labels_out(estimator), container)
 
 
 def flattened(estimator: Any, X: Any, axis: Any, metadata: Metadata) -> SeriesSet:

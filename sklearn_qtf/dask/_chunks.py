@@ -10,16 +10,27 @@ from sklearn.base import clone
 
 from .._estimators.base import batch_for, fit_transform_as, settings_of
 from .._series.input.containers import unwrap, with_columns
-from .._series.input.roles import Metadata, time_columns
+from .._series.input.finest import Axes, time_columns
+from .._series.input.roles import Metadata, interpret
 
 
 def as_input(rows: Any, keys: Sequence = ()) -> Any:
-    """Leave out the ids and the times. One column of times becomes the index."""
+    """Leave out the ids and the times. Times that are the axis become the index."""
     if not isinstance(rows, pd.DataFrame):
         return rows
     times = rows.columns[time_columns(rows)].drop(keys, errors="ignore")
     X = rows.drop(columns=[*keys, *times])
-    return X.set_axis(pd.Index(rows[times[0]])) if len(times) == 1 else X
+    if times.empty:
+        return X
+    axes = Axes(
+        rows,
+        rows.columns.get_indexer(keys) if keys else (),
+        rows[keys] if keys else None,
+    )
+    axis = axes.choose()
+    if axis is None or axis.place not in axes.times or axes.is_a_label(axis):
+        return X
+    return X.set_axis(pd.Index(rows[axis.name]))
 
 
 def transformed(
@@ -64,7 +75,10 @@ def fitted_to(estimator: Any, axis: int, given: Metadata, *chunks: Any) -> Any:
     """Fit a copy to the first of the chunks that is not much emptier than the rest."""
     counts = np.array([np.count_nonzero(pd.notna(as_input(one))) for one in chunks])
     chunk = chunks[int((2 * counts >= counts.max()).argmax())]
-    return clone(estimator).set_params(axis=axis).fit(as_input(chunk), **given.of_fit())
+    X = as_input(chunk)
+    if X.shape != chunk.shape and X.index.equals(chunk.index):
+        interpret(chunk, axis, given)  # to warn of times too coarse to be used
+    return clone(estimator).set_params(axis=axis).fit(X, **given.of_fit())
 
 
 def join_rows(parts: list[Any]) -> Any:

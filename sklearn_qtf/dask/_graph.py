@@ -15,6 +15,8 @@ from numpy import ndarray
 from .._baseline.stacks import row_keys, sample_of
 from .._estimators.base import record_of, settings_of
 from .._series.input.axes import choose_axis
+from .._series.input.containers import with_columns
+from .._series.input.finest import time_columns
 from .._series.input.roles import Metadata, interpret, names_in
 from .._series.input.tables import as_floats, take
 from ._chunks import as_input, fitted_to, join_rows, solved_whole, transformed
@@ -52,6 +54,13 @@ def lazily(
         edges = pairwise(np.cumsum([0, *X.chunks[1]]))  # each has a lam of its own
         return da.hstack([lazily(estimator, X[:, a:b], given) for a, b in edges])
     chunks = _chunks(X)
+    times = [] if is_array or keys else time_columns(X._meta)
+    if times and {*names_in(given.positions)} & {*X.columns[times]}:
+        # Left to itself, a chunk would take the finest axis and not the one named.
+        inner = X.map_partitions(_indexed, times, given.positions).clear_divisions()
+        flat = _chunks(lazily(estimator, inner, given, overlap, whole_if_small))
+        results = map(partial(delayed(_unindexed), places=times), flat, chunks)
+        return _collection(estimator, X, list(results))
     # A first look in a pass of its own holds no chunk. Arrays cannot be copied so.
     looks = chunks if is_array else separate_copy(chunks)
     if is_array and X.size <= limit:
@@ -71,6 +80,14 @@ def lazily(
         parts = _between_halos(step, estimator, given, chunks, steps, overlap)
     parts = [delayed(_either)(whole, i, part) for i, part in enumerate(parts)]
     return _collection(estimator, X, parts, keys)
+
+
+def _indexed(chunk: Any, places: list[int], name: str) -> Any:
+    return chunk.set_index(name, drop=False).drop(columns=chunk.columns[places])
+
+
+def _unindexed(flat: Any, chunk: Any, places: list[int]) -> Any:
+    return with_columns(flat.set_axis(chunk.index), chunk, places)
 
 
 def _axis_of(estimator: Any, X: Any, given: Metadata) -> int:

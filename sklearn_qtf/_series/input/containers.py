@@ -8,7 +8,7 @@ import pandas as pd
 
 from .groups import split_levels
 from .positions import is_time_index
-from .roles import Metadata, aligned, interpret, names_in, signals_of
+from .roles import Metadata, Settled, aligned, interpret, names_in, signals_of
 from .tables import as_floats, is_data_array, is_frame, is_lazy, take
 
 
@@ -89,7 +89,7 @@ def _of_frame(frame: Any, axis: int | str, given: Metadata) -> Unwrapped:
             flat = pd.DataFrame(flat, frame.index, X.columns)
         return with_columns(flat, frame, reading.passed)
 
-    return Unwrapped(X, reading.axis, reading.metadata, restore)
+    return Unwrapped(X, reading.axis, Settled(*reading.metadata), restore)
 
 
 def _of_array(data: Any, axis: int | None, given: Metadata) -> Unwrapped:
@@ -181,7 +181,8 @@ def _labels(array: Any, dim: Any) -> pd.Index | None:
     if dim in array.indexes:
         return array.indexes[dim]
     along = [one for one in array.coords.values() if one.dims == (dim,)]
-    times = [one for one in along if one.dtype.kind in "mM"]
+    along = [one for one in along if one.dtype.kind in "mMO"]
+    times = [one for one in along if is_time_index(pd.Index(one.values[:1]))]
     return pd.Index(times[0].values) if len(times) == 1 else None
 
 

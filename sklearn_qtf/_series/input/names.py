@@ -28,6 +28,17 @@ AXIS = re.compile(
     r"(?:\W*$| *[(\[/]|[ _,]+(?:nm|cm-?1|k?ev|m?s|sec|min|h|deg|utc)$)",
     re.IGNORECASE,
 )
+# Further names that nobody gives a signal.
+CLOCK_LIKE = _words(
+    r"^(?:[xt]$|t\W*_?(?:m?s|sec|min|h)\W*$|time|date)|timestamp|elapsed|uptime|epoch"
+    r"|unix|millis|since|julian"
+)
+# What goes up with the rows, but does not say where they lie.
+RUNNING = re.compile(
+    r"\W*(?:step|counter|tick|sample|scan|frame|cycle|point|seq(?:uence)?|index|row"
+    r"|rec(?:ord)?|year|day|hour|minute|second)s?(?:.?(?:no|num|number|count|#))?\W*",
+    re.IGNORECASE,
+)
 HOUR = re.compile(r"hour|hr", re.IGNORECASE)
 CALENDAR = _words(r"year|month|week|day|doy|date|hour|hr|minute|second")
 COUNTER = re.compile(r"index|id|row|no\.?|#|rec(?:ord)?(?:.?(?:no|num|number))?", re.I)

@@ -1,6 +1,7 @@
 """Where along its axis each reading of a series lies."""
 
 import datetime
+import re
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -50,7 +51,7 @@ def resolve_positions(
     finite numbers do.
     """
     if positions is not None:
-        return _from_argument(_as_index(positions), n)
+        return _from_argument(as_index(positions), n)
     if labels is None:
         return Positions(np.arange(n, dtype=np.float64), False, pd.RangeIndex(n), True)
     _check_length(labels, n, "The axis labels")
@@ -105,6 +106,8 @@ def locate_marks(marks: pd.Index, located: Positions, name: str) -> NDArray[np.f
     try:
         if marks.inferred_type in ("integer", "floating", "mixed-integer"):
             raise TypeError("a number has no unit")
+        if _has_calendar(first := located.labels[0]):
+            marks = as_times(pd.Index([_in_calendar(one, first) for one in marks]))
         if isinstance(times, pd.TimedeltaIndex):
             return (pd.to_timedelta(marks) - times.min()).total_seconds().to_numpy()
         instants = [pd.Timestamp(one) for one in marks]
@@ -152,7 +155,7 @@ def _from_argument(labels: pd.Index, n: int) -> Positions:
     return Positions(numbers, False, labels)
 
 
-def _as_index(positions: Any) -> pd.Index:
+def as_index(positions: Any) -> pd.Index:
     if np.ndim(positions) != 1:
         raise ValueError(
             "positions must be one-dimensional, with one entry per reading; got shape "
@@ -189,7 +192,26 @@ def as_times(labels: pd.Index) -> pd.DatetimeIndex | pd.TimedeltaIndex | None:
         return pd.DatetimeIndex(labels)
     if content in ("date", "datetime", "datetime64"):
         return pd.to_datetime(labels, utc=True)
+    if content == "mixed" and _has_calendar(labels[0]):
+        # pandas has no year of 360 days, so count the time in the calendar itself.
+        origin = _in_calendar("1970", labels[0])
+        return pd.TimedeltaIndex(np.array([one - origin for one in labels], "m8[us]"))
     return None
+
+
+def _has_calendar(label: Any) -> bool:
+    return type(label).__module__.startswith("cftime")
+
+
+def _in_calendar(mark: Any, like: Any) -> Any:
+    """Read a date such as "2000-02-30 12:00" in the calendar of a cftime date."""
+    if _has_calendar(mark):
+        return mark
+    if not re.fullmatch(r"\d{4}(-\d\d?){0,2}([ T]\d\d?(:\d\d){0,2})?", str(mark)):
+        raise ValueError(f"{mark!r} is not written as YYYY-MM-DD hh:mm:ss")
+    parts = [int(one) for one in re.findall(r"\d+", str(mark))]
+    parts += [1] * (3 - len(parts))  # the first month, and its first day
+    return type(like)(*parts, calendar=like.calendar, has_year_zero=like.has_year_zero)
 
 
 def as_numbers(labels: pd.Index) -> NDArray[np.float64] | None:

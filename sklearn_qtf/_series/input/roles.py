@@ -1,23 +1,17 @@
 """What each part of a call is: which way the series run, and which columns are none."""
 
-import re
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy import ndarray
 
-from ..messages import warn
 from .axes import choose_axis
-from .groups import as_ids
-from .names import POSITION, SPECTRAL
-from .positions import as_numbers, is_time_index, runs_one_way
+from .finest import Axes
 from .tables import as_floats, axis_labels, is_data_array, is_frame, read_table, take
 
 # The places of the columns that pass through, by their use.
 Roles = dict[str, list[int]]
-_FEWEST_ROWS, _MOST_AXES = 8, 3  # more columns named like an axis are points along one
-_SURELY_POSITIONS = "time", "timestamp", "seconds", "wavelength", "wavenumber"
 
 
 class Metadata(NamedTuple):
@@ -30,6 +24,10 @@ class Metadata(NamedTuple):
 
     def of_fit(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self._fields[:3]}
+
+
+class Settled(Metadata):
+    """That of a table which `interpret` has read, and which holds only signals."""
 
 
 class Reading(NamedTuple):
@@ -57,16 +55,19 @@ def interpret(
     X: Any, axis: Any, given: Metadata, roles: Roles | None = None
 ) -> Reading:
     """Settle what is open about a table, copying little of it. A fit's `roles` stay."""
+    if isinstance(given, Settled) and roles is None:
+        return Reading(axis, Metadata(*given), {})
     if len(getattr(X, "shape", ())) != 2:
         X = read_table(X).values
-    is_open, found = roles is None, given._asdict()
+    axes, found = None, given._asdict()
     # A fit's roles are known by place, also in a table that has lost its names.
     found["background"] = None if "background" in (roles or ()) else given.background
     named = {role: _places(X, role, value) for role, value in found.items()}
     found = {role: _looked_up(X, value) for role, value in found.items()}
     if roles is None:
         roles = {role: places for role, places in named.items() if places}
-        roles |= _axis_columns(X, passed_by(roles), found["groups"])
+        axes = Axes(X, passed_by(roles), aligned(found["groups"], X, 0))
+        roles |= {"axes": axes.places} if axes.places else {}
     signals = signals_of(X, roles)
     if "background" in roles and axis == 1:
         raise ValueError(
@@ -77,10 +78,12 @@ def interpret(
         X,
         signals,
         Metadata(**found),
-        "axes" in roles,
+        bool(axes and axes.is_timed),
     )
-    if is_open and axis == 0 and given.positions is None:
-        roles |= _positions_among(X, roles.get("axes", []), signals)
+    if axes and axis == 0:
+        passed, place = axes.settle(aligned(found["positions"], X, 0))
+        roles |= {"axes": passed} | ({} if place is None else {"positions": [place]})
+        roles = {role: places for role, places in roles.items() if places}
     for role, value in found.items():
         if value is None and role in roles:
             value = _columns(X, roles[role])
@@ -97,14 +100,6 @@ def names_in(value: Any, n_rows: int = 0) -> list[str]:
     if is_short and {*map(type, value)} == {str}:
         return list(value) if len({*value}) == len(value) != n_rows else []
     return [value] if isinstance(value, str) else []
-
-
-def time_columns(frame: Any) -> list[int]:
-    is_time = (
-        kind.is_temporal() if hasattr(kind, "is_temporal") else kind.kind in "mM"
-        for kind in frame.dtypes
-    )
-    return [k for k, flag in enumerate(is_time) if flag]
 
 
 def aligned(value: Any, X: Any, axis: int) -> Any:
@@ -130,7 +125,7 @@ def _is_column_like(value: Any, X: Any, axis: int) -> bool:
     if axis or not isinstance(value, pd.Series | pd.DataFrame):
         return False
     own = pd.DataFrame(value)
-    return own.index.equals(axis_labels(X, 0)) and not _axis_columns(own, [], None)
+    return own.index.equals(axis_labels(X, 0)) and not Axes(own).places
 
 
 def _order(own: pd.Index, wanted: pd.Index | None) -> ndarray | slice:
@@ -172,76 +167,3 @@ def _looked_up(X: Any, value: Any) -> Any:
 
 def _columns(X: Any, places: list[int]) -> Any:
     return take(X, np.s_[:, places if places[1:] else places[0]])
-
-
-def _axis_columns(X: Any, taken: list[int], groups: Any) -> Roles:
-    """Find the columns of times, and those named like an axis that run as one."""
-    if not is_frame(X):
-        return {}
-    times = [k for k in time_columns(X) if k not in taken]
-    names = enumerate(_names_of(X))
-    named = [
-        k for k, name in names if _names_an_axis(name) and k not in (*taken, *times)
-    ]
-    if len(named) > _MOST_AXES or X.shape[0] < _FEWEST_ROWS:
-        named = []
-    spare = X.shape[1] - len(taken) - len(times) - 1  # one must be left as the signal
-    axes = times + [k for k in named if _is_axis(X, k, groups)][: max(spare, 0)]
-    return {"axes": axes} if axes else {}
-
-
-def _names_an_axis(name: Any) -> bool:
-    if not isinstance(name, str) or re.match(r"T\b", name):  # a temperature
-        return False
-    return bool(POSITION.search(name) or SPECTRAL.search(name))
-
-
-def _is_axis(X: Any, k: int, groups: Any) -> bool:
-    values, index = as_floats(take(X, np.s_[:, [k]]), "X")[:, 0], axis_labels(X, 0)
-    if groups is None and isinstance(index, pd.MultiIndex):
-        groups = index.droplevel(-1)
-    if not np.isfinite(values).all():
-        return False
-    if groups is None:
-        return runs_one_way(values)
-    codes = as_ids(aligned(groups, X, 0), len(values)).factorize()[0]
-    each = [one.to_numpy() for _, one in pd.Series(values).groupby(codes)]
-    return max(map(len, each)) >= _FEWEST_ROWS and all(map(runs_one_way, each))
-
-
-def _positions_among(X: Any, axes: list[int], signals: ndarray) -> Roles:
-    """Take the one column of times; else the index, if it is an axis; else a column."""
-    names, times = _names_of(X), time_columns(X) if axes else []
-    numbers = [k for k in axes if k not in times]
-    if len(times) == 1 and times[0] in axes:
-        return {"positions": times}
-    index: Any = axis_labels(X, 0)
-    is_placed = is_time_index(index) or (
-        numbers and getattr(index, "name", None) and as_numbers(index) is not None
-    )
-    if numbers and not is_placed:
-        return {"positions": numbers[:1]}
-    if names and X.shape[0]:
-        _warn_of_flawed_axes(X, signals.tolist())
-    return {}
-
-
-def _warn_of_flawed_axes(X: Any, signals: list[int]) -> None:
-    """A missing or misplaced value keeps a column from being taken for an axis."""
-    names = _names_of(X)
-    suspects = [k for k in signals if _names_an_axis(names[k])]
-    for k in suspects if len(suspects) <= _MOST_AXES else ():
-        name, steps = (
-            names[k],
-            np.diff(as_floats(take(X, np.s_[:, [k]]), "X")[:, 0]),
-        )
-        nearly = (
-            len(signals) > 1
-            and len(steps) >= _FEWEST_ROWS
-            and abs(np.nansum(np.sign(steps))) > 0.9 * len(steps)
-        )
-        if nearly or name.lower() in _SURELY_POSITIONS:
-            warn(
-                f"Column {name!r} is detrended like the others. If it holds the "
-                f"positions, pass positions={name!r}."
-            )

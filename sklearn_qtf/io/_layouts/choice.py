@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ..._series.input.finest import collapses
 from ..._series.input.names import GROUP
 from .._request import Options, Report, count
 from .._sheet.cells import NUMBER
@@ -96,6 +97,12 @@ def _read_columns(sheet: Sheet, options: Options, report: Report) -> Found:
         unplaced = sheet.lines[index.isna()].tolist()
         report.leave_out(unplaced, f"without a readable {index.name!r}")
         frame = frame[index.notna()]
+    if options.x is None and collapses(n := len(frame.index.unique()), len(frame)):
+        report.warn(
+            f"Column {index.name!r} has only {n:,} positions for {len(frame):,} "
+            "readings. Pass x= with a finer column, x='none' to number the rows, by= "
+            f"if there are several series, or x={index.name!r} to confirm."
+        )
     return Found(frame, signals, [*position, *by], facts)
 
 

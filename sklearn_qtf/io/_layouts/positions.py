@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
+from ..._series.input.finest import finest, is_monotonic, is_surely_an_axis
 from ..._series.input.names import (
     CALENDAR,
     COUNTER,
@@ -51,10 +52,11 @@ def choose_position(
         return [swept]
     times = [_with_clock(c, columns) for k in DATE + CLOCK for c in free if c.kind == k]
     # A date that never changes is a label, unless nothing else gives positions.
-    if changing := [t for t in times if any(column.changes for column in t)]:
-        return changing[0]
-    if joined and joined[0].changes and not date_format:
-        return joined
+    found = [t for t in times if any(column.changes for column in t)]
+    found += [joined] if joined and joined[0].changes and not date_format else []
+    if found:
+        found += [[c] for c in free if not date_format and _is_a_scale(c)]
+        return found[finest([*map(_count_distinct, found)])] if found[1:] else found[0]
     if date_format:
         return times[0] if times else free[:1]
     numeric = [column for column in columns if column.is_numeric]
@@ -62,6 +64,17 @@ def choose_position(
         _report_dates_as_numbers(axis, report)
         return [_calibrated(axis, free)]
     return times[0] if times else []
+
+
+def _is_a_scale(column: Column) -> bool:
+    """Seconds that start again each day do not say where a reading lies."""
+    is_named = column.is_numeric and is_surely_an_axis(column.title)
+    return is_named and is_monotonic(column.values[np.isfinite(column.values)])
+
+
+def _count_distinct(position: list[Column]) -> int:
+    keys = pd.DataFrame(dict(enumerate(column.keys for column in position)))
+    return len(keys.drop_duplicates())
 
 
 def _calibrated(axis: Column, columns: list[Column]) -> Column:
