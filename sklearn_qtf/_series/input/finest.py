@@ -122,11 +122,11 @@ class Axes:
         return np.split(values[np.argsort(codes, kind="stable")], ends)
 
     def _candidate(self, place: int | None, labels: pd.Index) -> list[Candidate]:
-        times = as_times(labels)
-        if times is None and (values := as_numbers(labels)) is None:
-            return []
+        values = as_numbers(labels) if (times := as_times(labels)) is None else None
         if times is not None:
             values = np.where(times.isna(), np.nan, times.asi8 - times.asi8[0])
+        if values is None:
+            return []
         count = sum(map(_count_distinct, self._by_group(values)))
         name = labels.name if place is None else self.names[place]
         return [Candidate(place, name, values, count)]
