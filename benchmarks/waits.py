@@ -5,20 +5,21 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+import warnings
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from joblib import parallel_config
+import pentapy  # noqa: F401  (without it, arpls takes 1.8 times as long)
 from llvmlite.binding import get_host_cpu_features
 from pybaselines import Baseline
 from threadpoolctl import threadpool_limits
 
 from sklearn_qtf import BaselineDetrender, quantile_trend_filter
-from sklearn_qtf.datasets import make_spectra
+from sklearn_qtf.datasets import make_sensor_network, make_spectra
 
 from . import peers
 from .cases import ONE, THREE, peaks
@@ -46,6 +47,20 @@ from sklearn_qtf.datasets import make_spectra
 X = make_spectra(1500, n_points=1000, random_state=0).spectra
 for order in 1, 2:
     detrend(X[0], order=order, lam=400), detrend(X, axis=1, order=order, lam=400)
+"""
+_SHORT_SERIES = """
+import timeit, warnings, numpy as np, sklearn_qtf as q
+from sklearn_qtf.datasets import make_peaks
+warnings.simplefilter("ignore")
+y = make_peaks(2000, random_state=0).y[:, None]
+long = np.concatenate([make_peaks(100, random_state=k).y for k in range(200)])
+def two_objects(y):
+    flat = q.detrend(y, recenter=True)
+    return q.SignalDetector(rule="noise").fit(flat).events(flat, split=True)
+events = getattr(q, "find_events", two_objects)
+print(min(timeit.repeat(lambda: events(y), number=1, repeat=60)))
+ids = np.repeat(np.arange(200), 100)
+print(min(timeit.repeat(lambda: q.detrend(long, groups=ids), number=1, repeat=4)))
 """
 _STACK = "1,000 spectra of 2,000 points"
 
@@ -93,14 +108,6 @@ def two_cores() -> Iterator[dict]:
     yield row("40 fits of three quantiles on two threads", two, "one", one)
 
 
-def _detrending(X: np.ndarray, backend: str, **options) -> Callable:
-    def call() -> None:
-        with parallel_config(backend):
-            BaselineDetrender(**options).fit_transform(X)
-
-    return call
-
-
 def stacks(n_cases: int | None = None) -> Iterator[dict]:
     X, peer = make_spectra(1000, n_points=2000, random_state=0).spectra, Baseline()
     jobs = {
@@ -108,26 +115,40 @@ def stacks(n_cases: int | None = None) -> Iterator[dict]:
         "the stack on defaults": {},
         "the stack with recenter=True": {"recenter": True},
     }
-    ways = {
-        "one": ("threading", 1),
-        "threads": ("threading", 2),
-        "processes": ("loky", 2),
-    }
     calls = {
-        (job, way): _detrending(X, backend, n_jobs=count, **options)
+        (job, count): BaselineDetrender(n_jobs=count, **options).fit_transform
         for job, options in list(jobs.items())[:n_cases]
-        for way, (backend, count) in ways.items()
-        if way != "processes" or "recenter" in options
+        for count in (1, 2)
     }
+    calls = {key: partial(call, X) for key, call in calls.items()}
     *times, arpls = best_times(
         [*calls.values(), lambda: list(map(peer.arpls, X))], 4, 0.1
     )
     seconds = dict(zip(calls, times, strict=True))
-    for (job, way), own in seconds.items():
-        if way == "one":
-            yield row(job, own, "arpls", arpls)
+    for (job, count), own in seconds.items():
+        if count == 1:
+            yield row(job, own, "arpls with pentapy", arpls)
         else:
-            yield row(f"the same on two {way}", own, "one", seconds[job, "one"])
+            yield row("the same on two threads", own, "one", seconds[job, 1])
+
+
+def short_series(older: Path | None) -> Iterator[dict]:
+    jobs = (
+        "one signal of 2,000 points, to a table of events",
+        "200 groups of 100 readings",
+    )
+    ours = _python(_HERE, "-c", _SHORT_SERIES).split()
+    theirs = _python(older, "-c", _SHORT_SERIES).split() if older else "00"
+    for job, own, other in zip(jobs, ours, theirs, strict=True):
+        yield row(job, float(own), older and _version(older), float(other))
+
+
+def sensor_days() -> Iterator[dict]:
+    days = make_sensor_network(864_000, n_sensors=1, random_state=0).readings
+    calls = [partial(BaselineDetrender().fit, one) for one in (days, days[:86_400])]
+    with warnings.catch_warnings(action="ignore"):
+        ten, one = best_times(calls, 2, 0.1)
+    yield row("ten days of a sensor, on defaults", ten, "one day", one)
 
 
 def without_avx512() -> Iterator[dict]:
@@ -211,6 +232,8 @@ def main() -> None:
             many_quantiles(),
             two_cores(),
             stacks(),
+            short_series(older),
+            sensor_days(),
             without_avx512(),
         ]
         rows = [

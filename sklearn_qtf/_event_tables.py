@@ -8,8 +8,9 @@ import pandas as pd
 
 from ._baseline.profile import LARGEST_TAIL
 from ._detrend import detrender_for
-from ._estimators.base import flattened, settings_of
+from ._estimators.base import flattened
 from ._series.detection import check_request, check_rule, event_table, length_or_zero
+from ._series.fitted.settings import check_quantile
 from ._series.input.containers import unwrap
 from ._series.input.positions import resolve_positions
 
@@ -68,8 +69,7 @@ def find_events(
     limits = max_gap, split, min_height, min_width
     check_request(True, *limits)  # before the long work
     model, given = detrender_for({"recenter": True} | options)
-    settings = settings_of(model)
-    quantile = settings.quantiles[settings.kept[0]]
+    quantile = check_quantile(model.quantile)
     direction = "up" if quantile < 0.5 else "down"
     is_central = min(quantile, 1 - quantile) > LARGEST_TAIL
     rule = check_rule("noise", threshold, "both" if is_central else direction)
@@ -77,7 +77,7 @@ def find_events(
         data.compute() if hasattr(type(data), "compute") else data, axis, dim, given
     )
     series = flattened(model, table.X, table.axis, table.metadata)
-    if settings.mode == "divide":
+    if model.mode == "divide":
         series = replace(series, values=series.values - 1)
     if table.names is not None:
         series = replace(series, names=table.names.to_flat_index())

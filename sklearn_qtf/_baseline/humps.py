@@ -51,6 +51,7 @@ def largest_hump(problem: Problem, fitted: ndarray, sign: float) -> Hump | None:
     left, right = x[low[low < top][-1]], x[low[low > top][0]]
     width = right - left
     rest = abs(x - (left + right) / 2) > _FEET * width
+    rest[[0, -1]] = True  # a filter's edge and its decay end far from where they began
     dwarfs = width < _WIDEST * np.ptp(x) and rest.sum() > 2
     # A steep start of the record has no ground before it.
     dwarfs = dwarfs and min(left - x[0], x[-1] - right) > width / 2

@@ -12,7 +12,7 @@ from .._noise import (
     rounding_of,
     sampling_of,
 )
-from .._noise.loops import edge, moving_mean, quantile, stretched
+from .._noise.loops import edge, extremes, moving_mean, quantile, stretched
 from .._solver import Problem, piece, spans_of
 from .fused_peaks import arches
 from .profile import FEWEST_READINGS, LARGEST_TAIL, profile_of
@@ -24,7 +24,6 @@ _MANY_SWINGS = 40  # a series this long tells them from the arches under its pea
 _POINTS_PER_LENGTH = 4  # at which a trend is looked at
 _PLAIN_ARCH = 3.0  # standard deviations of the noise
 _LARGEST_WIGGLE = 1.5  # likewise
-_BRIDGING_ROUNDS = 6
 
 
 def adjusted(
@@ -42,14 +41,15 @@ def adjusted(
         trends, flags = zip(*parts, strict=True)
         return np.concatenate(trends), np.concatenate(flags)
     profile = profile_of(problem, problem.quantiles[j])
-    curve = profile.sign * (trend[profile.at] - profile.centre)
+    rising, is_whole = slice(None, None, profile.direction), len(profile) == problem.n
+    curve = profile.sign * (trend[rising if is_whole else profile.at] - profile.centre)
     length = profile.length(problem.lam[j], problem.tails[j], problem.order)
     length = float(max(min(length, len(profile) / 4), 2))
     both_signs = problem.tails[j] > LARGEST_TAIL
     noise = _noise_about(curve, profile.y, length, both_signs)
     change = noise.centre.copy() if recenter else np.zeros(len(curve))
     if recenter and len(curve) >= FEWEST_READINGS:
-        change = change + _smoothing(curve + change, noise.sd, noise.quiet, length)
+        change = change + _smoothing(curve + change, noise.sd, length)
     lowered = np.zeros(problem.n, bool)
     if fused and not both_signs:
         residuals = profile.y - curve - noise.centre
@@ -60,8 +60,7 @@ def adjusted(
                 lowered[profile.at[part].min() : profile.at[part].max() + 1] = True
             # Without recentring, the trend stays the exact one unless that does harm.
             change[part] -= arch if recenter or is_plain else 0
-    rising = slice(None, None, profile.direction)
-    if len(change) < problem.n:
+    if not is_whole:
         x = problem.positions()
         change = np.interp(x, x[profile.at[rising]], change[rising])[rising]
     return trend + profile.sign * change[rising], lowered
@@ -74,9 +73,7 @@ def _noise_about(curve: ndarray, y: ndarray, length: float, both_signs: bool) ->
     """
     least = 0.0
     if len(y) > _MANY_SWINGS * length:
-        least = SD_PER_MAD * quantile(
-            abs(_wiggles(*_points(curve, _SWING * length))), 0.5
-        )
+        least = SD_PER_MAD * quantile(abs(_wiggles(curve, _SWING * length)), 0.5)
     quantum = rounding_of(y)
     return measure_noise(
         y - curve,
@@ -89,51 +86,34 @@ def _noise_about(curve: ndarray, y: ndarray, length: float, both_signs: bool) ->
 
 
 @kernel
-def _smoothing(curve: ndarray, sd: ndarray, quiet: ndarray, length: float) -> ndarray:
+def _smoothing(curve: ndarray, sd: ndarray, length: float) -> ndarray:
     """Return the change that takes out the wiggles which the noise has caused.
 
     A low quantile rests on few readings, so its trend wiggles. A bend that is larger
     than the noise is the baseline's own, and stays.
     """
-    points, half = _points(curve, length)
-    count, reach, bridged = len(points), 2 * _POINTS_PER_LENGTH, points.copy()
-    for _ in range(_BRIDGING_ROUNDS):  # under a peak, only the smoother has a say
-        wiggles = _wiggles(bridged, half)
-        for k in range(count):
-            bridged[k] -= (
-                0.0 if quiet[edge(2 * k + 1, 2 * count, len(sd) - 1)] else wiggles[k]
-            )
-    wiggles = _wiggles(bridged, half)
+    wiggles, reach = _wiggles(curve, length), 2 * _POINTS_PER_LENGTH
+    count, sizes = len(wiggles), np.empty(len(wiggles))
     for k in range(count):
-        wiggles[k] += points[k] - bridged[k]
-    sizes = np.zeros(count)
+        low, high = extremes(wiggles[max(k - reach, 0) : k + reach + 1])
+        sizes[k] = max(-low, high) / (_LARGEST_WIGGLE * sd[edge(k, count, len(sd))])
     for k in range(count):
-        for wiggle in wiggles[max(k - reach, 0) : k + reach + 1]:
-            sizes[k] = max(sizes[k], abs(wiggle) / sd[edge(k, count, len(sd))])
-    for k in range(count):
-        wiggles[k] *= -np.exp(-((sizes[k] / _LARGEST_WIGGLE) ** 4))
+        wiggles[k] *= -np.exp(-(sizes[k] ** 4))
     return stretched(wiggles, len(curve))
 
 
 @kernel
-def _points(curve: ndarray, length: float) -> tuple[ndarray, int]:
-    """Return a curve at the middles of equal blocks, and `length` in those blocks."""
+def _wiggles(curve: ndarray, length: float) -> ndarray:
+    """Return, for equal blocks, what a smoother that keeps cubics takes off a curve."""
     n = len(curve)
-    points = np.empty(min(max(int(_POINTS_PER_LENGTH * n / length), 4), n))
-    for k in range(len(points)):
-        at = (k + 0.5) * n / len(points) - 0.5
-        low = min(int(at), n - 2)
-        points[k] = curve[low] + (at - low) * (curve[low + 1] - curve[low])
-    return points, max(int(length * len(points) / n + 0.5), 1)
-
-
-@kernel
-def _wiggles(points: ndarray, half: int) -> ndarray:
-    """Return what a smoother that keeps cubics takes off a curve."""
-    count, pad = len(points), 4 * half
+    count = min(max(int(_POINTS_PER_LENGTH * n / length), 4), n)
+    half = max(int(length * count / n + 0.5), 1)
+    pad = 4 * half
     values = np.empty(count + 2 * pad)
     for k in range(count):
-        values[pad + k] = points[k]
+        at = (k + 0.5) * (n / count) - 0.5
+        low = min(int(at), n - 2)
+        values[pad + k] = curve[low] + (at - low) * (curve[low + 1] - curve[low])
     first, last = pad, pad + count - 1
     for k in range(1, pad + 1):  # mirrored in both axes, which continues a line
         values[first - k] = 2 * values[first] - values[first + k]

@@ -345,9 +345,11 @@ def fit_transform_as(estimator: Any, X: Any, axis: Any, metadata: Metadata) -> A
 
 def flattened(estimator: Any, X: Any, axis: Any, metadata: Metadata) -> SeriesSet:
     """As `fit_transform_as`, but return the series with their positions and groups."""
-    estimator.set_params(axis=axis, background=metadata.background)
-    learned, trends = estimator._fit(X, metadata)
-    values = (learned.trends() if trends is None else trends.copy())[..., 0]
+    estimator.axis, estimator.background = axis, metadata.background
+    batch, posed = estimator._pose(X, metadata)
+    batch.warn_of_idle_breaks()
+    learned = learn(batch, posed)
+    values = learned.trends()[..., 0]
     learned.batch.output(values[..., None])
     return replace(learned.batch.series, values=values)
 

@@ -77,7 +77,9 @@ def _first_after(places: ndarray, flags: ndarray) -> ndarray:
 
 def _means(y: ndarray, spans: ndarray, joined: ndarray) -> ndarray:
     """Average so many values to each side of each, or as many as are joined to it."""
-    at, means = np.flatnonzero(spans), y.copy()
+    if not len(at := np.flatnonzero(spans)):
+        return y
+    means = y.copy()
     bounds = np.r_[0, np.flatnonzero(~joined) + 1, len(y)]
     part = np.searchsorted(bounds, at, "right")
     room = np.minimum(at - bounds[part - 1], bounds[part] - 1 - at)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy import ndarray
 
 from .._kernels.compile import kernel
-from .loops import edge, moving_mean, quantile, sample, stretched
+from .loops import edge, extremes, moving_mean, quantile, sample, stretched, summing
 
 _BLOCK = 16  # readings; a short series has smaller blocks, down to 4
 _FEWEST_BLOCKS = 40
@@ -39,21 +39,21 @@ def noise_floor(y: ndarray, least: float) -> tuple[ndarray, float]:
     size = min(max(n // _FEWEST_BLOCKS, 4), _BLOCK, n)
     blocks = _summarise(y, n // size, least)
     by_block = _calm_scatter(blocks, _without_turbulence(blocks), size)
-    floor, standard = stretched(by_block, n), np.empty(n)
-    for i in range(n):
-        standard[i] = y[i] / floor[i]
+    floor = stretched(by_block, n)
+    lowest, scales = sample(y), sample(floor)
+    for i in range(len(lowest)):
+        lowest[i] /= scales[i]
     # Narrow peaks may leave no block calm. They cannot crowd the lowest readings, which
     # for normal noise span 1.2 standard deviations between these two quantiles.
-    lowest = sample(standard)
     shrink = min(1.25 * (quantile(lowest, 0.25) - quantile(lowest, 0.03)), 1.0)
     for i in range(n):
         floor[i] = max(shrink * floor[i], least)
     for k in range(len(by_block)):
         by_block[k] = max(shrink * by_block[k], least)
-    return floor, _wander(blocks, by_block, y.max())
+    return floor, _wander(blocks, by_block, extremes(y)[1])
 
 
-@kernel
+@summing
 def _summarise(y: ndarray, count: int, least: float) -> _Blocks:
     blocks = _Blocks(
         np.empty(count), np.empty(count), np.empty(count), np.empty(count, np.bool_)
@@ -61,10 +61,9 @@ def _summarise(y: ndarray, count: int, least: float) -> _Blocks:
     for k in range(count):
         part = y[edge(k, count, len(y)) : edge(k + 1, count, len(y))]
         mean, scatter = _mean_and_scatter(part)
-        cubes, low, high = 0.0, mean, mean
-        for value in part:
-            cubes += (value - mean) ** 3
-            low, high = min(low, value), max(high, value)
+        cubes, (low, high) = 0.0, extremes(part)
+        for i in range(len(part)):
+            cubes += (part[i] - mean) ** 3
         blocks.mean[k] = mean
         blocks.skewness[k] = cubes / len(part) / max(scatter, least) ** 3
         blocks.on_ground[k] = low <= least and high >= -least
@@ -76,14 +75,15 @@ def _summarise(y: ndarray, count: int, least: float) -> _Blocks:
     return blocks
 
 
-@kernel
+@summing
 def _mean_and_scatter(values: ndarray) -> tuple[float, float]:
     total = squares = 0.0
-    for value in values:
-        total += value
-    for value in values:
-        squares += (value - total / len(values)) ** 2
-    return total / len(values), np.sqrt(squares / max(len(values) - 1, 1))
+    for i in range(len(values)):
+        total += values[i]
+    mean = total / len(values)
+    for i in range(len(values)):
+        squares += (values[i] - mean) ** 2
+    return mean, np.sqrt(squares / max(len(values) - 1, 1))
 
 
 @kernel
@@ -100,7 +100,7 @@ def _chosen(values: ndarray, flags: ndarray) -> ndarray:
 def _without_turbulence(blocks: _Blocks) -> ndarray:
     """Flag the blocks on the ground, but not where a trend rides on dense plumes."""
     used = blocks.on_ground.copy()
-    if not used.any():
+    if not len(_chosen(blocks.mean, used)):
         used[:] = True
     skewness = moving_mean(_chosen(blocks.skewness, used), _NEIGHBOURS)
     rough, rank = _ROUGH * quantile(_chosen(blocks.scatter, used), 0.1), 0
@@ -116,12 +116,16 @@ def _calm_scatter(blocks: _Blocks, used: ndarray, size: int) -> ndarray:
     """Return a low quantile of the scatter of the nearest `used` blocks, for each."""
     scatter = _chosen(blocks.scatter, used)
     count, window = len(scatter), min(2 * _NEIGHBOURS + 1, len(scatter))
-    logs, near = np.empty(count), np.empty(window)
+    logs, rank = np.empty(count), int(_CALMEST * (window - 1) + 0.5)
     for k in range(count):
-        first = min(max(k - _NEIGHBOURS, 0), count - window)
-        for i in range(window):
-            near[i] = scatter[first + i]
-        logs[k] = np.log(quantile(near, _CALMEST))
+        near = scatter[min(max(k - _NEIGHBOURS, 0), count - window) :][:window]
+        found = 0.0
+        for i in range(window):  # in so few, counting is quicker than selecting
+            n_less = 0
+            for other in range(window):
+                n_less += near[other] < near[i]
+            found = near[i] if (n_less <= rank) & (near[i] > found) else found
+        logs[k] = np.log(found)
     logs = moving_mean(logs, _NEIGHBOURS // 2)
     shares = moving_mean(np.ones(count), _NEIGHBOURS // 2)
     # That quantile of the scatter of normal noise lies so far under its true size.
@@ -151,15 +155,15 @@ def _wander(blocks: _Blocks, floor: ndarray, tallest: float) -> float:
     levels = _chosen(levels, calm)
     if len(levels) < 2 * _FEWEST_SWINGS:
         return 1.0
-    ranked, swings, is_low = levels.copy(), 0, False
-    low, high = quantile(ranked, 0.25), quantile(ranked, 0.75)
+    swings, is_low = 0, False
+    low, high = quantile(levels, 0.25), quantile(levels, 0.75)
     for level in levels:
         swings += is_low and level > high
         is_low = level < low or (is_low and level <= high)
     # The upper half tells how far it swings, unless the lower half lies still: then the
     # rest are peaks on a steady ground. Both spans are in normal standard deviations.
-    upper = (quantile(ranked, 0.9) - low) / 1.96
-    lower = (quantile(ranked, 0.5) - quantile(ranked, 0.1)) / 1.28
-    most = _WANDER_OF_TALLEST * tallest / quantile(floor.copy(), 0.5)
+    upper = (quantile(levels, 0.9) - low) / 1.96
+    lower = (quantile(levels, 0.5) - quantile(levels, 0.1)) / 1.28
+    most = _WANDER_OF_TALLEST * tallest / quantile(floor, 0.5)
     wander = min(upper, 3 * lower, max(most, _PLAIN_MEMORY))
     return max(wander, 1.0) if swings >= _FEWEST_SWINGS else 1.0

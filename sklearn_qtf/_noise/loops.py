@@ -1,5 +1,8 @@
 """Compiled loops over one series, of which the model of the noise is built."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 from numpy import ndarray
 
@@ -8,22 +11,28 @@ from .._kernels.compile import kernel
 _SAMPLE = 400  # values: enough for a quantile that only starts an iteration
 
 
+def summing(function: Callable) -> Any:
+    """Compile a kernel whose sums may be split over SIMD lanes."""
+    return kernel(function, fastmath={"reassoc", "contract", "nsz"})
+
+
 @kernel
 def quantile(values: ndarray, share: float) -> float:
-    """Return the value of that rank, by Hoare's selection. It reorders `values`."""
-    low, high, rank = 0, len(values) - 1, int(share * (len(values) - 1) + 0.5)
-    while low < high:
-        pivot, i, j = values[rank], low, high
-        while i <= j:
-            while values[i] < pivot:
-                i += 1
-            while values[j] > pivot:
-                j -= 1
-            if i <= j:
-                values[i], values[j] = values[j], values[i]
-                i, j = i + 1, j - 1
-        low, high = (i if j < rank else low), (j if rank < i else high)
-    return values[rank]
+    """Return the value of that rank, by a selection that hardly branches."""
+    left, rank = values.copy(), int(share * (len(values) - 1) + 0.5)
+    while True:
+        pivot, n_less, n_more = left[rank], 0, 0
+        for i in range(len(left)):
+            n_less += left[i] < pivot
+            n_more += left[i] > pivot
+        if n_less <= rank < len(left) - n_more:
+            return pivot
+        side, count = -1.0 if rank < n_less else 1.0, np.uintp(0)
+        rank -= 0 if rank < n_less else len(left) - n_more
+        for i in range(len(left)):
+            value = left[count] = left[i]
+            count += np.uintp(side * value > side * pivot)
+        left = left[:count]
 
 
 @kernel
@@ -34,7 +43,7 @@ def sample(values: ndarray) -> ndarray:
     picked = np.empty(_SAMPLE)
     for k in range(_SAMPLE):
         # Uneven strides, so that a periodic signal is not met in one phase.
-        picked[k] = values[int((k + k * 0.618034 % 1) * len(values) / _SAMPLE)]
+        picked[k] = values[int((k + (k * 633 & 1023) / 1024) * (len(values) / _SAMPLE))]
     return picked
 
 
@@ -42,13 +51,13 @@ def sample(values: ndarray) -> ndarray:
 def moving_mean(values: ndarray, half: int) -> ndarray:
     """Average `half` values to each side, counting those past an end as zero."""
     n, total, scale = len(values), 0.0, 1 / (2 * half + 1)
-    means = np.empty(n)
-    for i in range(min(half, n)):
-        total += values[i]
+    totals, means = np.zeros(n + 2 * half + 1), np.empty(n)
+    running, ahead = totals[half + 1 :], totals[2 * half + 1 :]
     for i in range(n):
-        enters = values[i + half] if i + half < n else 0.0
-        total += enters - (values[i - half - 1] if i > half else 0.0)
-        means[i] = total * scale
+        running[i] = total = total + values[i]
+    running[n:] = total
+    for i in range(n):
+        means[i] = (ahead[i] - totals[i]) * scale
     return means
 
 
@@ -75,7 +84,7 @@ def stretched(by_block: ndarray, n: int) -> ndarray:
     return values
 
 
-@kernel
+@summing
 def local_mean(values: ndarray, used: ndarray, half: int) -> ndarray:
     """Fit a line to the `used` values about each one, under a triangular window.
 
@@ -83,14 +92,16 @@ def local_mean(values: ndarray, used: ndarray, half: int) -> ndarray:
     """
     n = len(values)
     count = n // max(half // 3, 1) + 1
-    totals, weights = np.zeros(count), np.zeros(count)
+    totals, weights = np.empty(count), np.empty(count)
+    all_totals = all_weights = 0.0
     for k in range(count):
         total = weight = 0.0
-        for i in range(edge(k, count, n), edge(k + 1, count, n)):
+        for i in range(np.uintp(edge(k, count, n)), np.uintp(edge(k + 1, count, n))):
             total += values[i] * used[i]
             weight += used[i]
         totals[k], weights[k] = total, weight
-    overall = totals.sum() / max(weights.sum(), 1.0)
+        all_totals, all_weights = all_totals + total, all_weights + weight
+    overall = all_totals / max(all_weights, 1.0)
     for k in range(count):
         stand_in = 0.05 * max(n / count - weights[k], 0.0)
         totals[k] += stand_in * overall
@@ -99,7 +110,7 @@ def local_mean(values: ndarray, used: ndarray, half: int) -> ndarray:
     for k in range(count):
         w = wu = wuu = t = tu = 0.0
         for i in range(max(k - reach, 0), min(k + reach + 1, count)):
-            u = (i - k) / (reach + 1)
+            u = (i - k) * (1 / (reach + 1))
             weight, total = (1 - abs(u)) * weights[i], (1 - abs(u)) * totals[i]
             w, wu, wuu = w + weight, wu + weight * u, wuu + weight * u * u
             t, tu = t + total, tu + total * u
@@ -111,14 +122,15 @@ def local_mean(values: ndarray, used: ndarray, half: int) -> ndarray:
 @kernel
 def away_from_gaps(flags: ndarray, share: float) -> ndarray:
     """Widen each run of cleared flags by a share of its length, to both sides."""
-    narrowed, start = flags.copy(), 0
+    narrowed, start, n_before, n_after = flags.copy(), 0, 0, 0
     for i in range(len(flags) + 1):
         if i == len(flags) or flags[i]:
-            margin = int(share * (i - start))
-            for near in range(max(start - margin, 0), min(i + margin, len(flags))):
-                narrowed[near] = False
+            if margin := int(share * (i - start)) if i > start else 0:
+                narrowed[max(start - margin, 0) : i + margin] = False
             start = i + 1
-    return narrowed if 3 * narrowed.sum() > flags.sum() else flags
+    for i in range(len(flags)):
+        n_before, n_after = n_before + flags[i], n_after + narrowed[i]
+    return narrowed if 3 * n_after > n_before else flags
 
 
 @kernel
@@ -127,8 +139,10 @@ def clear_runs(flags: ndarray, values: ndarray, foot: float, top: float) -> None
 
     Both are positive for peaks, and negative for dips.
     """
-    n, i, sign = len(values), 0, 1.0 if top > 0 else -1.0
-    while i < n:
+    n, i, sign, n_beyond = len(values), 0, 1.0 if top > 0 else -1.0, 0
+    for k in range(n):  # which is quick, and often all that there is to do
+        n_beyond += sign * values[k] > sign * top
+    while i < n and n_beyond:
         if sign * values[i] > sign * top:
             back = i - 1
             while back >= 0 and sign * values[back] > sign * foot:
@@ -140,7 +154,7 @@ def clear_runs(flags: ndarray, values: ndarray, foot: float, top: float) -> None
         i += 1
 
 
-@kernel
+@summing
 def spread(values: ndarray, used: ndarray, low: float, high: float) -> float:
     """Return the root mean square of the `used` values between two limits."""
     total = count = 0.0
@@ -149,3 +163,15 @@ def spread(values: ndarray, used: ndarray, low: float, high: float) -> float:
         total += values[i] * values[i] if counts else 0.0
         count += counts
     return np.sqrt(total / max(count, 1.0))
+
+
+def _extremes(values: ndarray) -> tuple[float, float]:
+    """Return the least and the largest of values without NaN."""
+    low = high = values[0]
+    for i in range(len(values)):
+        low = values[i] if values[i] < low else low
+        high = values[i] if values[i] > high else high
+    return low, high
+
+
+extremes = kernel(_extremes, fastmath=True)  # numba's own minimum is not vectorised

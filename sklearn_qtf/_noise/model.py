@@ -16,12 +16,14 @@ from .loops import (
     away_from_gaps,
     clear_runs,
     edge,
+    extremes,
     local_mean,
     moving_mean,
     quantile,
     sample,
     spread,
     stretched,
+    summing,
 )
 from .recording import EVERY_READING, Sampling
 from .statistics import SD_PER_MAD, middle
@@ -116,20 +118,21 @@ def _measure(
     """Return the fields `centre`, `sd`, `quiet` and `standard` of the noise."""
     n, ground = len(readings), _ground(readings, both_signs)
     # In units of the range, no power of the noise overflows or vanishes.
-    unit = max(readings.max() - readings.min(), least, 1e-300)
+    low, high = extremes(readings)
+    unit = max(high - low, least, 1e-300)
     y, ratios, z = np.empty(n), np.empty(n), np.empty(n)
     for i in range(n):
-        y[i] = (readings[i] - ground) / unit
+        y[i] = (readings[i] - ground) * (1 / unit)
     least, quantum = max(least / unit, _FINEST), quantum / unit
     shape, wander = noise_floor(y, least)
     for i in range(n):
         ratios[i] = y[i] / shape[i]
     centre = np.full(n, 0.0 if both_signs else _first_centre(ratios, wander))
-    quiet, size, limit = np.ones(n, np.bool_), wander, _HIGHEST_CENTRE * wander
+    quiet, size, limit = np.zeros(n, np.bool_), wander, _HIGHEST_CENTRE * wander
     for round_ in range(_ROUNDS):
         for i in range(n):
             z[i] = ratios[i] - centre[i]
-        size, quiet = _size(z, quiet if round_ else ~quiet, both_signs, wander)
+        size, quiet = _size(z, quiet, both_signs, wander)
         _set_aside_peaks(z, quiet, size, shape, quantum)
         if round_:
             _set_aside_faint_peaks(z, quiet, both_signs)
@@ -154,13 +157,13 @@ def _ground(y: ndarray, both_signs: bool) -> float:
     return min(max(0.0, low), median)
 
 
-@kernel
+@summing
 def _first_centre(ratios: ndarray, wander: float) -> float:
     """Average the readings near the ground, which may be the noise's lower edge."""
     total = count = 0.0
-    for ratio in ratios:
-        is_near = abs(ratio) < _PEAK * wander
-        total += ratio if is_near else 0.0
+    for i in range(len(ratios)):
+        is_near = abs(ratios[i]) < _PEAK * wander
+        total += ratios[i] if is_near else 0.0
         count += is_near
     return max(total / max(count, 1.0), 0.0)
 
@@ -193,7 +196,12 @@ def _set_aside_peaks(
     scale = 1 / size
     for i in range(len(z)):
         z[i] *= scale
-    clear_runs(quiet, z, _FOOT, _PEAK + quantum * scale / shape.min())
+    clear_runs(
+        quiet,
+        z,
+        _FOOT,
+        _PEAK + (quantum * scale / extremes(shape)[0] if quantum else 0),
+    )
     for i in range(len(z)):
         z[i] *= quiet[i]
 
@@ -223,7 +231,7 @@ def _means_and_noise(z: ndarray, used: ndarray, half: int) -> tuple[ndarray, flo
     return means, max(lower, upper)
 
 
-@kernel
+@summing
 def _reshape(
     shape: ndarray, ratios: ndarray, y: ndarray, quiet: ndarray, least: float
 ) -> None:
@@ -239,7 +247,7 @@ def _reshape(
         return
     usual = total / n_pairs
     for i in range(n):
-        squares[i] = min(squares[i] / usual, _DIP**2)
+        squares[i] = min(squares[i] * (1 / usual), _DIP**2)
     factors = local_mean(squares, pairs, max(_STEADY, n // 40))
     # Small steps may mean that the floor was too high, or only that noise has a memory.
     overall, count = min(max(usual, 0.25), 1.0), n // (_STEADY // 5) + 1
@@ -253,7 +261,7 @@ def _reshape(
         logs[k] = np.exp(logs[k] - min(max(logs[k] - slow[k], -_SCATTER), _SCATTER))
     # Averaging blurs a sudden rise of the noise, so let it reach a little further.
     for k in range(count):
-        slow[k] = max(logs[k], logs[max(k - 5, 0) : k + 6].max() / _SUDDEN)
+        slow[k] = max(logs[k], extremes(logs[max(k - 5, 0) : k + 6])[1] / _SUDDEN)
     sizes = stretched(slow, n)
     for i in range(n):
         shape[i], ratios[i] = sizes[i], y[i] / sizes[i]

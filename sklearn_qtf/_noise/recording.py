@@ -61,10 +61,12 @@ def quantum_of(y: ndarray) -> float:
     if len(sizes) < 12:
         return 0.0
     ranks = np.geomspace(1, len(sizes) / 2, 24).astype(int)
-    for unit in sizes[np.unique(np.r_[ranks, len(sizes) - ranks])[::-1]]:
-        near = sizes[slice(*np.searchsorted(sizes, [unit / 3, 4.5 * unit]))]
-        whole = len(near) >= 12 and np.cos(2 * np.pi * near / unit).mean() > 0.85
-        if whole and _is_lattice(bends / unit):
+    units = sizes[np.unique(np.r_[ranks, len(sizes) - ranks])[::-1], None]
+    starts, stops = np.searchsorted(sizes, [units / 3, 4.5 * units])
+    near = sizes[(starts + (stops - starts) * (np.arange(48) + 0.5) / 48).astype(int)]
+    are_whole = np.cos(2 * np.pi * near / units).mean(axis=1) > 0.85
+    for unit in units[are_whole & (stops - starts >= 12)[:, 0], 0]:
+        if _is_lattice(bends / unit):
             return float(unit)
     return 0.0
 

@@ -71,7 +71,7 @@ def event_table(
     table = {name: np.concatenate([one[name] for one in parts]) for name in parts[0]}
     owners = np.repeat(range(len(parts)), [len(one["start"]) for one in parts])
     places = {name: series.located().labels[table[name]] for name in POSITIONS}
-    return pd.DataFrame(series.identify(owners.tolist()) | table | places)
+    return pd.DataFrame(series.identify(owners.tolist()) | table | places, copy=False)
 
 
 def _events_of(

@@ -9,6 +9,7 @@ import numpy as np
 from numpy import ndarray
 
 from ..._noise import measure_noise, noise_of, runs_in, runs_reaching
+from ..._noise.loops import extremes, quantile
 from ..._solver import Problem, Solution, tame_values
 from ..profile import FEWEST_READINGS, LARGEST_TAIL, side_of_peaks
 
@@ -70,8 +71,8 @@ def _inner(quiet: ndarray) -> ndarray:
 
 def _deep_dips(residuals: ndarray, round_: int) -> ndarray | None:
     """Flag the deep dips; at first, only if they drag the trend down."""
-    rim = np.partition(residuals, len(residuals) // 4)[len(residuals) // 4]
-    if residuals.min() >= -_DEPTHS[round_] * rim or rim <= 0:
+    rim = quantile(residuals, 0.25)
+    if extremes(residuals)[0] >= -_DEPTHS[round_] * rim or rim <= 0:
         return None
     depth = max(_DEPTHS[round_] * rim, _DEEP * noise_of(residuals))
     dips, under = runs_reaching(residuals < rim, residuals < -depth), residuals < 0
