@@ -10,6 +10,7 @@ from tqdm import tqdm
 
 _Result = TypeVar("_Result")
 _READINGS_PER_TASK = 60_000  # enough work to hide what joblib spends on each task
+_LEAST_LENGTH = 500  # a shorter series takes as much memory as this, in its survey
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,7 @@ class Runner:
 
     def group_size(self, count: int, length: int, width: int) -> int:
         """Return how many of `count` series make a task, in whole sets of lanes."""
+        length = max(length, _LEAST_LENGTH)
         sets = min(_READINGS_PER_TASK // (length * width), count // (8 * width)) + 1
         return min(sets * width, -(-count // effective_n_jobs(self.n_jobs))) or 1
 

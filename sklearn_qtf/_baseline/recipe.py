@@ -15,7 +15,15 @@ from .faults.repairs import Mended, Repair, mend, runs_of
 from .learned import ladder
 from .learned.choice import choose
 from .learned.easing import ease
-from .learned.survey import Survey, can_survey, survey
+from .learned.survey import (
+    Survey,
+    View,
+    Viewer,
+    can_survey,
+    is_short,
+    survey,
+    survey_short,
+)
 from .parallel import Runner
 from .recentring import adjusted
 from .selection.criteria import Criterion
@@ -39,6 +47,7 @@ class Outcome(NamedTuple):
     trends: ndarray  # (n, kept): what the caller asked for
     selection: Selection | None
     repairs: list[Repair]
+    views: tuple[View, ...] = ()  # which another fit of the series may use again
 
 
 class _Posed(NamedTuple):
@@ -46,6 +55,7 @@ class _Posed(NamedTuple):
     repairs: list[Repair]
     selection: Selection | None
     fit: Solution | None  # if the search came across it
+    views: tuple[View, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,16 +69,20 @@ class Chooser:
     any_order: bool = False
     stiffness: float = 1.0
     by_noise: bool = False  # the readings are baseline, to be met within their noise
+    seen: tuple[View, ...] = ()
 
-    def surveys(self, problems: list[Problem], runner: Runner) -> dict[int, Survey]:
-        """Survey the problems that can be, and number them as given."""
+    def surveys(
+        self, problems: dict[int, Problem], runner: Runner
+    ) -> dict[int, Survey]:
+        """Survey the problems that can be, under the same numbers."""
         solver = self.solver
         solver = replace(solver, tol=ladder.TOL) if solver.is_exact else solver
-        tasks = {
-            i: (p, self.j, solver) for i, p in enumerate(problems) if can_survey(p)
-        }
-        found = runner.map(survey, tasks.values(), len(tasks), "Choosing lam")
-        return dict(zip(tasks, found, strict=True))
+        view = Viewer(solver, runner, self.seen)
+        able = {i: one for i, one in problems.items() if can_survey(one)}
+        short = {i: one for i, one in able.items() if is_short(one)}
+        found = survey_short(list(short.values()), self.j, view)
+        known = dict(zip(short, found, strict=True))
+        return {i: known.get(i) or survey(one, self.j, view) for i, one in able.items()}
 
     def choose(
         self,
@@ -127,13 +141,12 @@ class Recipe:
     def fit(self, problems: list[Problem], runner: Runner) -> list[Outcome]:
         """Solve each problem at its lam, or choose it one if that is NaN."""
         mended = [self._mend(problem) for problem in problems]
-        posed = [self._with_lam([one], runner)[0] for one in mended]
-        return self._finish(posed, problems)
+        return self._finish(self._with_lams(mended, runner, 1), problems)
 
     def fit_alike(self, problems: list[Problem], runner: Runner) -> list[Outcome]:
         """Choose one lam for all the problems, and solve them at it."""
         mended = [self._mend(problem) for problem in problems]
-        return self._finish(self._with_lam(mended, runner), problems)
+        return self._finish(self._with_lams(mended, runner, len(mended)), problems)
 
     def fit_planned(
         self, problems: list[Problem], runner: Runner
@@ -148,13 +161,16 @@ class Recipe:
             )
             for one in mended
         ]
-        posed = self._with_lam(own, runner)
+        posed = self._with_lams(own, runner, len(own))
         plan = plan.with_bends([one.problem for one in posed])
         selection = posed[0].selection
         assert selection is not None
         problems = list(map(selection.apply, problems))
         fits = replace(self, plan=plan).fit(problems, runner)
-        return [one._replace(selection=selection) for one in fits], plan
+        return [
+            one._replace(selection=selection, views=first.views)
+            for one, first in zip(fits, posed, strict=True)
+        ], plan
 
     def judge(self, problems: list[Problem], name: str) -> list[tuple[float, Solution]]:
         """Return a criterion summed over the kept quantiles, and the fit it judged."""
@@ -214,14 +230,30 @@ class Recipe:
             replace(problem, lam=lam, order=2)
         )
 
-    def _with_lam(self, mended: list[Mended], runner: Runner) -> list[_Posed]:
+    def _with_lams(
+        self, mended: list[Mended], runner: Runner, size: int
+    ) -> list[_Posed]:
+        """Survey the problems together, and settle lam for `size` at a time."""
+        chooser, bends = self.chooser, self.bends and self.plan is None
+        wanted = {
+            i: one.problem
+            for i, one in enumerate(mended)
+            if bends or (chooser.learned and math.isnan(one.problem.lam[0]))
+        }
+        surveys, posed = chooser.surveys(wanted, runner), []
+        for k in range(0, len(mended), size):
+            own = {i: surveys[k + i] for i in range(size) if k + i in surveys}
+            posed += self._with_lam(mended[k : k + size], own, runner)
+        return posed
+
+    def _with_lam(
+        self, mended: list[Mended], surveys: dict[int, Survey], runner: Runner
+    ) -> list[_Posed]:
         """Choose lam if it is open, and where each trend may bend."""
         problems, chooser = [one.problem for one in mended], self.chooser
         is_open = math.isnan(problems[0].lam[0])
         bends = self.bends and self.plan is None
-        selection, fits, surveys = None, None, {}
-        if bends or (is_open and chooser.learned):
-            surveys = chooser.surveys(problems, runner)
+        selection, fits = None, None
         if is_open:
             selection, fits = chooser.choose(
                 problems, surveys, self.bends, self.solver.fresh(), runner
@@ -234,8 +266,15 @@ class Recipe:
             # Under `peak_width`, a small stiffness may have left lam as it was.
             stiffness = max(chooser.stiffness, 1) if spared else chooser.stiffness
             problems[i] = ease(problems[i], one, chooser.j, stiffness, spared)
+        views = {i: tuple(one.views) for i, one in surveys.items()}
         return [
-            _Posed(problem, one.repairs, selection, fits[i] if fits else None)
+            _Posed(
+                problem,
+                one.repairs,
+                selection,
+                fits[i] if fits else None,
+                views.get(i, ()),
+            )
             for i, (problem, one) in enumerate(zip(problems, mended, strict=True))
         ]
 
@@ -259,6 +298,7 @@ class Recipe:
             self._bridged(problem, whole, trends, posed.repairs),
             posed.selection,
             posed.repairs + _bends(problem) + fused,
+            posed.views,
         )
 
     def _bridged(

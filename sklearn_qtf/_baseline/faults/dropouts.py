@@ -17,18 +17,21 @@ def fill_codes(y: ndarray) -> ndarray:
     """Flag repeats of an extreme value that lies far from all the other readings."""
     codes = np.zeros(len(y), bool)
     repeats = (np.count_nonzero(y == extreme) for extreme in (y.min(), y.max()))
-    for sign in (1, -1, 1, -1) if max(repeats) >= 3 else ():
+    for turn, sign in enumerate((1, -1, 1, -1) if max(repeats) >= 3 else ()):
+        if turn == 2 and not codes.any():
+            break
         values = sign * y[~codes]
         lowest = values == (code := values.min())
         if not 3 <= np.count_nonzero(lowest) <= len(values) - 20:
             continue
-        rest = values[~lowest]
-        # Exact repeats stand out only among readings that are noisy.
-        if 4 * np.count_nonzero(np.diff(rest)) < len(rest) or len(np.unique(rest)) < 4:
-            continue
-        spread = np.ptp(np.quantile(rest, [0.05, 0.95]))
+        ordered = np.sort(rest := values[~lowest])
+        spread = np.ptp(np.quantile(ordered, [0.05, 0.95]))
         spread *= 0.5 if 2 * len(rest) > len(values) else 3
-        if rest.min() - code > max(spread, 20 * noise_of(rest)):
+        if (gap := ordered[0] - code) <= spread:
+            continue
+        # Exact repeats stand out only among readings that are noisy.
+        varies = 4 * np.count_nonzero(np.diff(rest)) >= len(rest)
+        if varies and len(np.unique(rest)) >= 4 and gap > 20 * noise_of(rest):
             codes |= y == sign * code
     return codes
 

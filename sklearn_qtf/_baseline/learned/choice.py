@@ -10,7 +10,7 @@ from scipy.special import expit
 
 from ..selection.search import Selection
 from .easing import widths_by_place
-from .ladder import ORDERS, PLACES
+from .ladder import ORDERS, PLACES, median
 from .survey import Survey, View, rungs_of
 
 # In the log of the error: ties give way to their middle, and bends must earn this much.
@@ -44,8 +44,9 @@ def choose(
         views = _charged_for_scatter(surveys)
 
     def lam_for(width: float | ndarray, order: int) -> ndarray:
-        lam = np.median([one.lam_for(width, tails, order) for one in surveys], axis=0)
-        return np.vectorize(lambda value: float(f"{value:.10g}"))(lam)
+        lam = median([one.lam_for(width, tails, order) for one in surveys])
+        rounded = [float(f"{value:.10g}") for value in lam.ravel().tolist()]
+        return np.reshape(rounded, lam.shape)
 
     least = {k: surveys[0].width_at(f[j], tails[j], k) for k, f in floors.items()}
     pick = min(_pick(views, "plain", k, least[k]) for k in floors)
@@ -53,15 +54,16 @@ def choose(
         eased = min(_pick(views, "eased", k, least[k]) for k in floors)
         _, k, width, _ = eased
         widths = (widths_by_place(one, width, k, least[k]) for one in views)
-        bends = any(one.min() < eased.width for one in widths)
-        pick = eased if bends and eased.error < pick.error - _PRICE_OF_BENDS else pick
+        bends = (one.min() < eased.width for one in widths)
+        if eased.error < pick.error - _PRICE_OF_BENDS and any(bends):
+            pick = eased
     _, order, width, name = pick
     shown = np.union1d(views[0].widths[rungs_of(order)], [width])
     tried, row = lam_for(shown, order), int(np.searchsorted(shown, width))
     tried[row] = np.maximum(tried[row], floors[order])
 
     def column(values: Callable[[View], ndarray]) -> ndarray:
-        return _along(views, values, order, shown).mean(axis=0)
+        return _along(views, values, order, shown)
 
     return Selection(
         lam=tried[row],
@@ -79,9 +81,7 @@ def choose(
         rival_width=None
         if least[order]
         else _rival(views, pick, surveys[0].profile.step),
-        upside_down=bool(
-            np.median([expit(v.verdict.dips) for v in views]) > _UPSIDE_DOWN
-        ),
+        upside_down=bool(median([expit(v.verdict.dips) for v in views]) > _UPSIDE_DOWN),
     )
 
 
@@ -121,26 +121,26 @@ def _errors(name: str) -> Callable[[View], ndarray]:
 def _along(
     views: list[View], values: Callable[[View], ndarray], order: int, widths: ndarray
 ) -> ndarray:
-    """Return each view's value at each of `widths`, between its own rungs."""
+    """Return the views' mean value at each of `widths`, between their own rungs."""
     rungs, at = rungs_of(order), np.log(widths)
-    return np.array(
-        [np.interp(at, np.log(v.widths[rungs]), values(v)[rungs]) for v in views]
-    )
+    each = [np.interp(at, np.log(v.widths[rungs]), values(v)[rungs]) for v in views]
+    return sum(each[1:], each[0]) / len(each)
 
 
 def _pick(views: list[View], name: str, order: int, least: float) -> _Pick:
     """Take the centre of the lowest valley among the widths from `least` up."""
     widths = views[0].widths[rungs_of(order)]
     # Past the first polynomial every rung is that same fit, and `stiffness` would idle.
-    knots = _along(views, lambda view: view.n_knots, order, widths).sum(axis=0)
+    knots = _along(views, lambda view: view.n_knots, order, widths)
     widths = widths[: np.flatnonzero(knots).max(initial=-1) + 2]
-    best = _along(views, _errors(name), order, widths).mean(axis=0).min()
-    widths = np.unique(np.maximum(widths, least := max(least, _NARROWEST)))
-    errors = _along(views, _errors(name), order, widths).mean(axis=0)
+    best = _along(views, _errors(name), order, widths).min()
+    widths = np.maximum(widths, least := max(least, _NARROWEST))
+    widths = widths[max(np.count_nonzero(widths == least) - 1, 0) :]
+    errors = _along(views, _errors(name), order, widths)
     excess = errors - errors.min()
     valley = np.cumsum(excess > 4 * _TEMPERATURE)
     weights = np.exp(-excess / _TEMPERATURE) * (valley == valley[errors.argmin()])
-    steps = round(_STEPS_PER_OCTAVE * np.average(np.log2(widths), weights=weights))
+    steps = round(_STEPS_PER_OCTAVE * (np.log2(widths) @ weights) / weights.sum())
     error = errors.min() + (order == 1 and errors.min() > best + _OVERRULED)
     return _Pick(error, order, max(2 ** (steps / _STEPS_PER_OCTAVE), least), name)
 

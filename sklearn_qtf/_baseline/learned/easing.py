@@ -10,7 +10,7 @@ from scipy.ndimage import grey_opening, label
 
 from ..._solver import Problem
 from .ladder import ORDERS, PLACES
-from .survey import Survey, View
+from .survey import Survey, View, rungs_of
 
 # In the log of the error about a place: what a bend must gain, and what is a tie.
 _LEAST_GAIN, _TIE = 0.6, 0.15
@@ -21,20 +21,23 @@ _SUPPLER = 0.5  # than the rung, since its stiff surroundings hold a bend back
 
 def eased_rungs(xp: Any, local: Any, gain: float) -> Any:
     """Return, for each rung and place, itself or a suppler rung that is far better."""
-    taken = []
-    for rung, errors in enumerate(xp.moveaxis(local, -2, 0)):
-        if rung == 0 or ORDERS[rung] != ORDERS[rung - 1]:
-            least, best = errors, xp.full(errors.shape, rung)
-        least = xp.minimum(least, errors)
-        best = xp.where(errors <= least + _TIE, rung, best)
-        taken.append(xp.where(errors - least > gain, best, rung))
-    return xp.stack(taken, -2)
+    orders = (_eased(xp, local, rungs_of(order), gain) for order in (2, 1))
+    return xp.concatenate(list(orders), -2)
+
+
+def _eased(xp: Any, local: Any, rungs: ndarray, gain: float) -> Any:
+    errors, own = local[..., rungs, :], rungs[:, None]
+    least = xp.minimum.accumulate(errors, axis=-2)
+    best = xp.maximum.accumulate(own * (errors <= least + _TIE), axis=-2)
+    return xp.where(errors - least > gain, best, own)
 
 
 def widths_by_place(view: View, width: float, order: int, spared: float = 0) -> ndarray:
     """Return the width of peak to keep at each place. Peaks `spared` wide stay."""
-    rung = view.nearest(width, order)
-    taken = eased_rungs(np, view.verdict.local, _LEAST_GAIN)[rung]
+    rung, rungs = view.nearest(width, order), rungs_of(order)
+    taken = _eased(np, view.verdict.local, rungs[rungs <= rung], _LEAST_GAIN)[-1]
+    if taken.min() == rung:
+        return np.full(PLACES, width)
     widths = np.where(taken < rung, _SUPPLER * view.widths[taken], width)
     widths = _graded(view, widths, rung)
     runs, count = label((widths < width) & (spared > 0))

@@ -61,24 +61,41 @@ def forward(xp: Any, dense: Dense, rungs: Any, places: Any) -> Verdict:
 def _mix(xp: Any, dense: Dense, name: str, cells: Any) -> Any:
     """Add to each cell what it learns from its neighbours."""
     own, width = _normal(xp, cells), cells.shape[-1]
-    padded = xp.pad(own, ((0, 0), (1, 1), (1, 1), (0, 0)))
-    seen = [own, padded[:, :-2, 1:-1], padded[:, 2:, 1:-1]]
     if cells.shape[2] > 1:
-        seen += [padded[:, 1:-1, :-2], padded[:, 1:-1, 2:]]
+        flat = xp.concatenate([own.reshape(-1, width), xp.zeros((1, width), own.dtype)])
+        seen = flat.take(_neighbours(*cells.shape[:3]), axis=0)
     else:
-        seen += [xp.broadcast_to(own.mean(1, keepdims=True), own.shape)]
-    hidden = xp.maximum(dense(f"{name} in", xp.concatenate(seen, -1), width), 0)
-    return cells + dense(f"{name} out", hidden, width)
+        edge = xp.zeros_like(own[:, :1])
+        padded = xp.concatenate([edge, own, edge], 1)
+        usual = xp.repeat(own.mean(1, keepdims=True), own.shape[1], 1)
+        seen = xp.concatenate([own, padded[:, :-2], padded[:, 2:], usual], -1)
+    hidden = dense(f"{name} in", seen.reshape(*cells.shape[:3], -1), width)
+    hidden *= hidden > 0
+    change = dense(f"{name} out", hidden, width)
+    change += cells
+    return change
+
+
+@cache
+def _neighbours(*shape: int) -> ndarray:
+    """Number each cell and the four about it. One past the last is beyond the edge."""
+    own = np.arange(np.prod(shape)).reshape(shape)
+    at = np.pad(own, ((0, 0), (1, 1), (1, 1)), constant_values=own.size)
+    rows, places = at[:, :, 1:-1], at[:, 1:-1]
+    around = rows[:, :-2], rows[:, 2:], places[..., :-2], places[..., 2:]
+    return np.stack([own, *around], -1)
 
 
 def _normal(xp: Any, cells: Any) -> Any:
-    return cells / xp.sqrt((cells * cells).mean(-1, keepdims=True) + 0.01)
+    squares = xp.einsum("...c,...c->...", cells, cells)
+    return cells * (1 / xp.sqrt(squares / cells.shape[-1] + 0.01))[..., None]
 
 
 def layers_of(weights: dict[str, Any]) -> Dense:
     def dense(name: str, values: Any, width: int) -> Any:
         matrix, bias = weights[name]
-        flat = values.reshape(-1, values.shape[-1]) @ matrix + bias
+        flat = values.reshape(-1, values.shape[-1]) @ matrix
+        flat += bias
         return flat.reshape(*values.shape[:-1], width)
 
     return dense

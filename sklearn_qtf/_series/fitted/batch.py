@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy import ndarray
 
+from ..._baseline.learned.survey import View
 from ..._baseline.parallel import Runner
 from ..._baseline.recipe import Chooser, Outcome, Recipe
 from ..._baseline.selection.search import Search
@@ -41,6 +42,7 @@ class Batch:
     runner: Runner
     order: ndarray | None = None  # for each row of lam, if not that of the settings
     plan: Plan | None = None
+    seen: tuple[View, ...] = ()  # by an earlier fit of these series
     _recipes: dict[Any, Recipe] = field(default_factory=dict, init=False)
 
     def problem(self, i: int) -> Problem:
@@ -108,7 +110,7 @@ class Batch:
         by_noise = settings.anchors is not None and settings.standardize
         choices = settings.learned, settings.any_order, settings.stiffness, by_noise
         return Recipe(
-            Chooser(search, settings.solver, settings.kept[0], *choices),
+            Chooser(search, settings.solver, settings.kept[0], *choices, self.seen),
             solver,
             settings.kept,
             settings.recenter,
@@ -136,7 +138,7 @@ class Batch:
                     doubts[i] = doubt
             if not outcome.fit.converged:
                 failed[i] = outcome.fit
-            yield i, outcome
+            yield i, outcome._replace(views=())  # which outweigh a short series
         warn_of_doubts(doubts, self.series.describe, self.series.is_time)
         self._warn_if_any(failed)
 
@@ -279,8 +281,11 @@ class Batch:
             if quantile is not None:
                 lam, only = lam[:, :1], np.zeros(1, int)
                 changes |= {"quantiles": np.array([quantile]), "ranks": only}
+            seen = tuple(view for one in outcomes for view in one.views)
             trial = replace(settings, recenter=False, **changes)
-            return Batch(self.series, trial, lam, Runner())._fit_together(indices)[0]
+            return Batch(self.series, trial, lam, Runner(), seen=seen)._fit_together(
+                indices
+            )[0]
 
         if not settings.learned:
             return None
