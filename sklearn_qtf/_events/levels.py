@@ -142,7 +142,8 @@ def _above_noise(
     """Flag single readings, then the means of ever more of those that are left."""
     sd = noise.sd + _TAIL_OF_COUNTS * noise.quantum
     margin, heights = threshold * np.maximum(sd, error), y - centre
-    flags, raised = heights > margin, heights > 0
+    # Areas are measured from zero, so a flank ends there even if the centre is lower.
+    flags, raised = heights > margin, (heights > 0) & ((y > 0) | (centre + margin <= 0))
     standard = heights.clip(-margin, margin) / sd
     for half, share in noise.scales:
         means = running_mean(np.where(runs_reaching(raised, flags), 0, standard), half)

@@ -38,7 +38,7 @@ def valleys(y: ndarray, level: ndarray, events: ndarray, noise: Noise) -> ndarra
     sd = np.maximum(sd, np.fmin(noise.sd, noise.quantum / 2))
     rough = _roughness(y, 1)
     # Noise with a memory is smoother than its size, on a peak as it is beside it.
-    ratios = (rough / (sd + 1e-300))[noise.quiet]
+    ratios = rough[noise.quiet] / sd[noise.quiet].clip(1e-300)
     memory = np.clip(1 / (middle(ratios) + 1e-9) if len(ratios) else 1, 1, _MOST_MEMORY)
     # Small counts scatter by their square root, which may be most of their size.
     counting = _FLOOR * np.sqrt(noise.quantum) * np.sqrt(y.clip(0))

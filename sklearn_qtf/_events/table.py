@@ -86,6 +86,7 @@ def _wanted(
 ) -> Columns:
     """Join each part that is too small to a neighbour, and drop what still is."""
     cuts = trace.valleys(noise) if request.split else np.empty(0, int)
+    is_from_zero = (trace.centre < 0) & (trace.level > 0)  # an area under 0 is no event
     while True:
         found = _measure(trace, cuts, sign, timeline, noise.sd)
         starts, stops = found["start"], found["end"] + 1
@@ -94,6 +95,7 @@ def _wanted(
         small = (abs(found["height"]) < request.min_height) | (
             widths < request.min_width
         )
+        small |= (sign * found["area"] <= 0) & is_from_zero[starts]
         # It joins the neighbour from which the higher valley parts it.
         sides = np.column_stack([starts, stops])[small]
         is_cut = np.isin(sides, cuts)
