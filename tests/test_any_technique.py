@@ -11,7 +11,7 @@ from scipy.special import expit
 from sklearn.base import clone
 
 from sklearn_qtf import BaselineDetrender, detrend, quantile_trend_filter
-from sklearn_qtf._baseline.learned import ladder, network
+from sklearn_qtf._baseline.learned import ladder, network, survey
 from sklearn_qtf._solver import Solver
 
 seeds = pytest.mark.parametrize("seed", range(4))
@@ -210,3 +210,41 @@ def test_the_features_do_not_tell_left_from_right():
     assert_allclose(ahead[1], back[1][::-1], atol=1e-3)
     assert np.mean(abs(ahead[0] - back[0][:, ::-1])) < 0.01
     assert_array_equal(ahead[0].shape[:2], [len(ladder.ROWS), ladder.PLACES])
+
+
+@pytest.mark.parametrize("n", [24, 100, 333])
+def test_a_ladder_is_described_alike_alone_and_among_others(n):
+    ys = np.array([noise(n, k) + 30 * bell(np.arange(n), 5 * k, 4) for k in range(5)])
+
+    def inputs(y):
+        rungs = ladder.climb(y, None, 0.05, Solver(tol=ladder.TOL))
+        return ladder.as_inputs(*ladder.describe(rungs, 1))
+
+    for y, *together in zip(ys, *inputs(ys), strict=True):
+        for alone, among in zip(inputs(y), together, strict=True):
+            assert_array_equal(alone, among)
+
+
+def test_advice_is_tried_without_another_survey(monkeypatch):
+    x, judged = np.arange(1000), []
+
+    def judge(*inputs):
+        judged.append(inputs)
+        return network.judge(*inputs)
+
+    monkeypatch.setattr(survey, "judge", judge)
+    monkeypatch.setattr(
+        "sklearn_qtf._series.fitted.batch.doubt_about",
+        lambda outcomes, refit, *_: refit(peak_width=15.0) and None,
+    )
+    detrend(noise(1000, 0) + 50 * lines(x, [200, 700], 10))
+    assert len(judged) == 1
+
+
+@pytest.mark.parametrize("n_jobs", [None, 2])
+def test_progress_counts_the_stretches_of_one_long_series(n_jobs, capsys):
+    x = np.arange(40_000)
+    y = noise(len(x), 0) + 50 * bell(x % 1000, 500, 20)
+    detrend(y, verbose=True, n_jobs=n_jobs)
+    shown = capsys.readouterr().err
+    assert "Choosing lam" in shown and "0/2" in shown

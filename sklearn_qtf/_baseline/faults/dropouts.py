@@ -125,14 +125,17 @@ def _between_cliffs(y: ndarray, x: ndarray, noise: float) -> ndarray:
 def _is_pit(y: ndarray, start: int, stop: int, noise: float) -> bool:
     reach = max(_SURROUNDINGS, 3 * (stop - start))
     around = np.r_[max(start - reach, 0) : start, stop : min(stop + reach, len(y))]
-    slope, noise = middle(np.diff(y[around])), max(noise, jitter(y, start, stop))
+    slope = middle(np.diff(y[around]))
     ground = y[around] - slope * around
     inside = np.sort(y[start:stop] - slope * np.arange(start, stop))
     rims = ground[(around == start - 1) | (around == stop)]
+    depth, full = rims.min() - inside[[-1, len(inside) // 4]]
+    # The foot of a clean smooth dip is a cliff too, but a small part of its depth.
+    if depth <= max(_CLIFF * noise, full / 4):
+        return False
+    if depth <= _CLIFF * (noise := max(noise, jitter(y, start, stop))):
+        return False
     # Between flat-topped peaks the low level is common, and is the baseline.
     common = np.quantile(y[around] if stop - start > _SURROUNDINGS else ground, 0.15)
     lowest = y[start:stop].max() if stop - start > _SURROUNDINGS else inside[-1]
-    depth, full = rims.min() - inside[[-1, len(inside) // 4]]
-    # The foot of a clean smooth dip is a cliff too, but a small part of its depth.
-    is_sheer = depth > max(_CLIFF * noise, full / 4)
-    return bool(is_sheer and common - lowest > max(depth / 3, 4 * noise))
+    return bool(common - lowest > max(depth / 3, 4 * noise))

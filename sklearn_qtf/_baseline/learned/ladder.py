@@ -37,7 +37,7 @@ class Ladder:
     widths: ndarray  # of the peaks that each rung keeps, in readings
     trends: ndarray  # (..., rungs, n)
     n_knots: ndarray
-    converged: ndarray
+    converged: ndarray | np.bool_
 
 
 def rung_widths(span: float) -> ndarray:

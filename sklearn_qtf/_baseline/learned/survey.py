@@ -89,12 +89,12 @@ class _Stretch(NamedTuple):
     @property
     def kind(self) -> tuple:
         """Stretches of one kind can be climbed and described together."""
-        x = None if self.x is None else sha256(self.x).digest()
+        x = None if self.x is None else sha256(self.x.tobytes()).digest()
         return len(self.y), x, self.binned, self.quantile
 
     @property
     def key(self) -> bytes:
-        return sha256(self.y).digest() + repr((self.part, self.kind)).encode()
+        return sha256(self.y.tobytes()).digest() + repr((self.part, self.kind)).encode()
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +117,8 @@ class Viewer:
             starts = range(0, len(alike), size)
             tasks += [(alike[k : k + size], self.solver) for k in starts]
         found = self.runner.map(_views, tasks, len(tasks), "Choosing lam")
-        views |= {one.key: one for one in chain.from_iterable(found if tasks else ())}
+        if tasks:  # or an empty bar would be drawn
+            views |= {one.key: one for one in chain.from_iterable(found)}
         return [views[key] for key in keys]
 
 

@@ -129,6 +129,7 @@ class Batch:
         """Fit each series at its lam, first choosing any that is NaN."""
         # Bars from several threads would draw over each other.
         inner = Runner(verbose=self.runner.verbose and self.runner.n_jobs in (None, 1))
+        inner = self._series_runner if len(indices) == 1 else inner
         failed: dict[int, Solution] = {}
         doubts: dict[int, Doubt] = {}
         for i, outcome in self._each(partial(Recipe.fit, runner=inner), indices):
