@@ -191,7 +191,7 @@ def _views(alike: list[_Stretch], solver: Solver) -> list[View]:
     rungs = ladder.climb(y, x, quantile, solver)
     inputs = ladder.as_inputs(*ladder.describe(rungs, min(binned, _USUAL_BIN)))
     left = y[:, None] - rungs.trends
-    fields = (
+    fields: tuple[Any, ...] = (
         # One at a time, the network's cells stay in the cache.
         map(judge, *inputs),
         rungs.n_knots,
