@@ -3,7 +3,7 @@
 import numpy as np
 from numpy import ndarray
 
-from .._kernels.compile import kernel
+from .._kernels.compile import brief, kernel
 from .._noise import (
     EVERY_READING,
     SD_PER_MAD,
@@ -43,13 +43,14 @@ def adjusted(
     profile = profile_of(problem, problem.quantiles[j])
     rising, is_whole = slice(None, None, profile.direction), len(profile) == problem.n
     curve = profile.sign * (trend[rising if is_whole else profile.at] - profile.centre)
-    length = profile.length(problem.lam[j], problem.tails[j], problem.order)
+    tail = float(problem.tails[j])
+    length = profile.length(float(problem.lam[j]), tail, problem.order)
     length = float(max(min(length, len(profile) / 4), 2))
-    both_signs = problem.tails[j] > LARGEST_TAIL
+    both_signs = tail > LARGEST_TAIL
     noise = _noise_about(curve, profile.y, length, both_signs)
-    change = noise.centre.copy() if recenter else np.zeros(len(curve))
+    change = noise.centre * recenter
     if recenter and len(curve) >= FEWEST_READINGS:
-        change = change + _smoothing(curve + change, noise.sd, length)
+        change += _smoothing(curve + change, noise.sd, length)
     lowered = np.zeros(problem.n, bool)
     if fused and not both_signs:
         residuals = profile.y - curve - noise.centre
@@ -85,7 +86,7 @@ def _noise_about(curve: ndarray, y: ndarray, length: float, both_signs: bool) ->
     )
 
 
-@kernel
+@brief
 def _smoothing(curve: ndarray, sd: ndarray, length: float) -> ndarray:
     """Return the change that takes out the wiggles which the noise has caused.
 

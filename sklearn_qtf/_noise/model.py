@@ -101,7 +101,7 @@ def measure_noise(
     """
     n, (at, hold) = len(y), sampling
     half = int(max((reach or n / 12) / hold, 20))
-    least = max(least, _SD_PER_QUANTUM * quantum)
+    least = float(max(least, _SD_PER_QUANTUM * quantum))
     values = np.ascontiguousarray(y[at], float)
     *found, standard = _measure(values, bool(both_signs), half, least, float(quantum))
     if len(values) < n:

@@ -8,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy import ndarray
 
+from ..._kernels.compile import brief
 from ..._noise import measure_noise, noise_of, runs_in, runs_reaching
 from ..._noise.loops import extremes, quantile
 from ..._solver import Problem, Solution, tame_values
@@ -41,7 +42,8 @@ def off_dips(
 def _dips(problem: Problem, fit: Solution, j: int, round_: int) -> ndarray | None:
     """Flag the readings that are to be left out next, if there are any."""
     residuals = problem.less(fit.coef).y - problem.at_readings(fit.trend[:, j])
-    if len(residuals := residuals[problem.observed]) < FEWEST_READINGS:
+    residuals = residuals if problem.observed.all() else residuals[problem.observed]
+    if len(residuals) < FEWEST_READINGS:
         return None
     if problem.tails[j] > LARGEST_TAIL:
         found = _peaks_of_both_signs(residuals) if round_ < 2 else None
@@ -71,8 +73,8 @@ def _inner(quiet: ndarray) -> ndarray:
 
 def _deep_dips(residuals: ndarray, round_: int) -> ndarray | None:
     """Flag the deep dips; at first, only if they drag the trend down."""
-    rim = quantile(residuals, 0.25)
-    if extremes(residuals)[0] >= -_DEPTHS[round_] * rim or rim <= 0:
+    lowest, rim = _lowest_and_rim(residuals)
+    if lowest >= -_DEPTHS[round_] * rim or rim <= 0:
         return None
     depth = max(_DEPTHS[round_] * rim, _DEEP * noise_of(residuals))
     dips, under = runs_reaching(residuals < rim, residuals < -depth), residuals < 0
@@ -81,6 +83,11 @@ def _deep_dips(residuals: ndarray, round_: int) -> ndarray | None:
     return (
         dips if (dips & under).sum() > (0 if round_ else _SHARE * under.sum()) else None
     )
+
+
+@brief
+def _lowest_and_rim(residuals: ndarray) -> tuple[float, float]:
+    return extremes(residuals)[0], quantile(residuals, 0.25)
 
 
 def _stands_alone(residuals: ndarray, start: int, stop: int) -> bool:
