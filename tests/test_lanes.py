@@ -5,6 +5,7 @@ import subprocess
 import sys
 from collections import defaultdict
 
+import numba
 import numpy as np
 import pytest
 from hypothesis import given
@@ -14,7 +15,9 @@ from oracles import highs_optimum, make_problem, objective_of
 from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_qtf import BaselineDetrender, QuantileTrendFilter, SirQRDetrender
-from sklearn_qtf._solver import Solver, interior_point, stack
+from sklearn_qtf._kernels import tracer
+from sklearn_qtf._kernels.emit import UntraceableError
+from sklearn_qtf._solver import Solver, interior_point, pace, stack
 from sklearn_qtf.datasets import make_spectra
 from sklearn_qtf.uncertainty import bootstrap
 
@@ -84,13 +87,29 @@ def test_the_count_of_lanes_changes_no_bit(count, monkeypatch):
         assert_array_equal(fit.trend, Solver()(problem).trend)
 
 
-def test_the_general_kernel_takes_the_same_path(monkeypatch):
+def test_the_general_kernel_finds_the_same_optimum(monkeypatch):
     problems = unlike_problems(3, 2)
     fits = Solver().many(problems)
     monkeypatch.setattr(stack, "suits", lambda problem: False)
     for fit, general in zip(fits, Solver().many(problems), strict=True):
         assert_allclose(fit.objective, general.objective, rtol=1e-8)
         assert fit.n_knots == general.n_knots
+
+
+def test_spectra_take_few_iterations():
+    X = make_spectra(16, n_points=2000, random_state=1).spectra
+    fits = Solver().many([make_problem(y, 0.05, 400, 2) for y in X])
+    assert np.mean([fit.n_iter for fit in fits]) < 18
+
+
+def test_the_pace_does_not_decide_between_optima(monkeypatch):
+    X = make_spectra(24, n_points=2000, random_state=5).spectra
+    problems = [make_problem(y, 0.5, 300, 2) for y in X]
+    assert stack._solve(problems, None, None, False, pace.for_exact)[1]
+    fits = Solver().many(problems)
+    monkeypatch.setattr(pace, "for_exact", pace.steady)
+    for fit, steady in zip(fits, Solver().many(problems), strict=True):
+        assert_allclose(fit.trend, steady.trend, atol=1e-6 * np.ptp(fit.trend))
 
 
 def test_pausing_for_interrupts_changes_nothing(monkeypatch):
@@ -166,5 +185,54 @@ def test_it_runs_without_the_tracer_and_without_compiling(broken, tmp_path):
         "-c",
         f"import sklearn_qtf as q; {sabotage}{FIT}",
     ]
-    printed = subprocess.check_output(command, env=os.environ | setting, text=True)
-    assert printed == "[1.0, 2.0, 3.0, 4.0, 5.0, 6.0]\n"
+    run = subprocess.run(
+        command, env=os.environ | setting, text=True, capture_output=True, check=True
+    )
+    assert run.stdout == "[1.0, 2.0, 3.0, 4.0, 5.0, 6.0]\n"
+    assert run.stderr.count("many times slower") == broken
+
+
+@pytest.mark.parametrize("error", [TimeoutError, RuntimeError])
+def test_what_a_caller_raises_while_compiling_reaches_the_caller(error, monkeypatch):
+    monkeypatch.setattr(tracer, "available", True)
+    pending = [error("out of time")]
+
+    @tracer.traced()
+    def fill(a):
+        if pending:  # as a signal handler would
+            raise pending.pop()
+        a[0] = 1.0
+
+    with pytest.raises(error, match="out of time"):
+        tracer.compiles(numba.njit(lambda a: fill(a)), np.zeros(4))
+    assert tracer.available
+
+
+def counts_in_a_variable(a):
+    k = 0.0
+    for i in tracer.along(a.size):
+        k = k + 1.0
+        a[i] = k
+
+
+def keeps_a_variable_past_the_loop(a):
+    k = 0.0
+    for _ in tracer.when(a[0] > 0.0):
+        k = 1.0
+    a[1] = k
+
+
+def branches(a):
+    if a[0] > 0.0:
+        a[1] = 1.0
+
+
+@pytest.mark.parametrize(
+    "function", [counts_in_a_variable, keeps_a_variable_past_the_loop, branches]
+)
+def test_code_that_cannot_be_traced_is_an_error(function, monkeypatch):
+    monkeypatch.setattr(tracer, "available", True)
+    traced = tracer.traced()(function)
+    with pytest.raises(UntraceableError, match=r"k must live in an array|not branch"):
+        tracer.compiles(numba.njit(lambda a: traced(a)), np.zeros(4))
+    assert tracer.available

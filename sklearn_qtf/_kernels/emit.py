@@ -4,13 +4,23 @@ A number is a float, an index, a flag, or a vector of them. It is rounded as wri
 and so alike for any count of lanes.
 """
 
+import dis
+import re
+import sys
 from collections.abc import Callable, Iterator, Sequence
+from functools import cache
+from inspect import CO_GENERATOR
 from math import prod
+from types import CodeType
 from typing import Any
 
 from llvmlite import ir
 
 DOUBLE, INDEX, _LANE = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
+
+
+class UntraceableError(TypeError):
+    """Code that would mean something else when traced than it does in Python."""
 
 
 def _operator(method: Callable, symbol: str, reflected: bool = False) -> Callable:
@@ -79,7 +89,7 @@ class Number:
         return self.call("fabs", self)
 
     def __bool__(self) -> bool:
-        raise TypeError("traced code must not branch on a value")
+        raise UntraceableError("traced code must not branch on a value")
 
     def of(self, value: Any) -> "Number":
         return Number(self.builder, value)
@@ -148,11 +158,11 @@ class Number:
 
     def on_stack(self, element: Any, count: int, shape: Sequence[int]) -> "Array":
         """Make a small array, which is to end up in registers."""
-        builder = self.builder
+        builder, kind = self.builder, _vector(element, count)
         with builder.goto_block(builder.function.entry_basic_block):
             builder.position_at_start(builder.block)
-            space = builder.alloca(_vector(element, count), prod(shape))
-        return Array(self, space, list(shape))
+            space = builder.alloca(kind, prod(shape))
+        return Array(self, space, kind, list(shape))
 
 
 _NEEDLESS = ("add", 0), ("mul", 0), ("mul", 1)
@@ -171,8 +181,8 @@ def _vector(element: Any, count: int) -> Any:
 class Array:
     """A run-time array in C order: indexing it emits a load or a store."""
 
-    def __init__(self, like: Number, data: Any, shape: list[Any]) -> None:
-        self.like, self.data, self.shape = like, data, shape
+    def __init__(self, like: Number, data: Any, kind: Any, shape: list[Any]) -> None:
+        self.like, self.data, self.kind, self.shape = like, data, kind, shape
 
     @property
     def size(self) -> Any:
@@ -181,38 +191,55 @@ class Array:
     def __getitem__(self, index: Any) -> Any:
         index = index if isinstance(index, tuple) else (index,)
         if rest := self.shape[len(index) :]:
-            return Array(self.like, self._address(index + (0,) * len(rest)), rest)
-        return self.like.of(self.like.builder.load(self._address(index), align=1))
+            return Array(self.like, *self._address(index + (0,) * len(rest)), rest)
+        address, kind = self._address(index)
+        return self.like.of(self.like.builder.load(address, align=1, typ=kind))
 
     def __setitem__(self, index: Any, number: Any) -> None:
-        address = self._address(index if isinstance(index, tuple) else (index,))
-        blank = self.like.of(address.type.pointee(None))
+        address, kind = self._address(index if isinstance(index, tuple) else (index,))
+        blank = self.like.of(kind(None))
         value = self.like.cast(number, blank.element, blank.count)
         self.like.builder.store(value, address, align=1)
 
     def in_lanes(self, count: int, shape: list[Any]) -> "Array":
         """View each `count` floats as one number, in an array of this shape."""
-        kind = _vector(DOUBLE, count).as_pointer()
-        return Array(self.like, self.like.builder.bitcast(self.data, kind), shape)
+        kind = _vector(DOUBLE, count)
+        return Array(self.like, self._pointing(self.data, kind), kind, shape)
 
     def zeros(self, *shape: int) -> "Array":
         """Make a small array of such numbers on the stack."""
-        array = self.like.on_stack(self.data.type.pointee, 1, [prod(shape)])
+        array = self.like.on_stack(self.kind, 1, [prod(shape)])
         for i in range(prod(shape)):
             array[i] = 0.0
-        return Array(self.like, array.data, list(shape))
+        return Array(self.like, array.data, self.kind, list(shape))
 
-    def _address(self, index: tuple) -> Any:
+    def _address(self, index: tuple) -> tuple[Any, Any]:
+        """Return where an entry is, and its type."""
         builder, (offset, *rest) = self.like.builder, index
         for side, part in zip(self.shape[1:], rest, strict=True):
             offset = offset * side + part
-        address = builder.gep(self.data, [self.like.cast(offset, INDEX, 1)], True)
-        kind = _vector(address.type.pointee, getattr(offset, "width", 1))
-        return builder.bitcast(address, kind.as_pointer())
+        steps = [self.like.cast(offset, INDEX, 1)]
+        address = builder.gep(self.data, steps, True, source_etype=self.kind)
+        kind = _vector(self.kind, getattr(offset, "width", 1))
+        return self._pointing(address, kind), kind
+
+    def _pointing(self, address: Any, kind: Any) -> Any:
+        """Cast a pointer, for as long as numba hands out pointers that have types."""
+        if not hasattr(address.type, "pointee"):
+            return address
+        return self.like.builder.bitcast(address, ir.PointerType(kind))
 
 
 def counted(start: Any, stop: Any, step: int, width: int = 1) -> Iterator[Number]:
     """Emit a loop over a range, whose body Python runs once."""
+    frame: Any = sys._getframe()
+    while frame.f_code.co_flags & CO_GENERATOR:
+        frame = frame.f_back
+    if names := _carried_names(frame.f_code, frame.f_lasti):
+        raise UntraceableError(
+            f"{', '.join(names)} must live in an array to outlast a round of the "
+            f"traced loop in {frame.f_code.co_name}, line {frame.f_lineno}"
+        )
     like = start if isinstance(start, Number) else stop
     builder, symbol = like.builder, "<" if step > 0 else ">"
     first, end = (like.cast(one, INDEX, 1) for one in (start, stop))
@@ -228,6 +255,33 @@ def counted(start: Any, stop: Any, step: int, width: int = 1) -> Iterator[Number
     again = builder.cbranch(builder.icmp_signed(symbol, following, end), body, after)
     again.set_metadata("llvm.loop", _as_written(builder.module))
     builder.position_at_end(after)
+
+
+@cache
+def _carried_names(code: CodeType, offset: int) -> list[str]:
+    """Return the variables that a loop sets for its next round, or for what follows."""
+    steps = list(dis.get_instructions(code))
+    loop = [one for one in steps if one.opname == "FOR_ITER" and one.offset <= offset][
+        -1
+    ]
+    body = _uses([one for one in steps if loop.offset < one.offset < loop.argval])
+    after = _uses([one for one in steps if one.offset >= loop.argval])
+    return [
+        name
+        for name, uses in body.items()
+        if "STORE" in uses and "LOAD" in uses[:1] + after.get(name, [])[:1]
+    ]
+
+
+def _uses(steps: list[dis.Instruction]) -> dict[str, list[str]]:
+    """List each variable's loads and stores. One instruction may make two."""
+    uses: dict[str, list[str]] = {}
+    for step in steps:
+        verbs = re.findall("(LOAD|STORE)_(?:FAST|DEREF)(?!_AND_CLEAR)", step.opname)
+        names = step.argval if len(verbs) > 1 else [step.argval]
+        for verb, name in zip(verbs, names, strict=False):
+            uses.setdefault(name, []).append(verb)
+    return uses
 
 
 def _as_written(module: Any) -> Any:

@@ -14,16 +14,17 @@ from numpy import ndarray
 from . import progress, rows
 from .compile import kernel
 from .emit import Array, Number
-from .endpoints import shares
-from .progress import BARRIER, DUAL, PRIMAL
+from .progress import BARRIER, DUAL, PRIMAL, damped
 from .rows import CHANGE
 from .sweeps import JUMP, READING, TREND, System
 from .tracer import choose, larger, rising, traced, when
 
 # What is known of each series, after its progress: given, and lastly found.
-QUANTILE, LAM, UNIT, LENGTH, ROUNDING, CENTRE, SCALE, FLAT, LOSS, BENDING = range(
-    progress.N_FIELDS, N_FIELDS := progress.N_FIELDS + 10
-)
+N_FIELDS = progress.N_FIELDS + 18
+_FIELDS = range(progress.N_FIELDS, N_FIELDS)
+QUANTILE, LAM, UNIT, ROUNDING, CENTRE, SCALE, FLAT = _FIELDS[:7]
+OF_P, OF_Q, OF_JUMP, LIFT, CENTRING, BOOST, SHORT_PRIMAL, SHORT_DUAL = _FIELDS[7:15]
+LOSS, BENDING, N_HELD = _FIELDS[15:]
 
 
 class Batch(NamedTuple):
@@ -114,8 +115,9 @@ def _start(count: int, K: int, batch: Any) -> None:
     """Start from flat trends."""
     system, record = _open(count, K, batch)
     centre, scale, flat = (record[k].beside(record[k]) for k in (CENTRE, SCALE, FLAT))
-    of_p, of_q, of_jump, _, lift = shares(record[QUANTILE], record[LAM], record[LENGTH])
-    level, lift = _pair(record[QUANTILE], 0.5), _pair(lift, 3.0 * of_jump)
+    tau, of_p, of_q, of_jump = (record[k] for k in (QUANTILE, OF_P, OF_Q, OF_JUMP))
+    lift = record[LIFT] * larger(of_p / tau, of_q / (1.0 - tau))
+    level, lift = _pair(tau, 0.5), _pair(lift, 3.0 * of_jump)
     unit, total = _pair(1.0 / record[UNIT], 2.0 * record[LAM]), system.pairs.zeros(1)
     for i in rising(0, system.n):
         y, widths = _given(system, batch, i)
@@ -141,10 +143,15 @@ def _iteration(count: int, K: int, batch: Any, limits: tuple) -> Any:
     runs = progress.judge(record, costs, probed, limits)
     n_running = sum(choose(runs, 1.0, 0.0).lanes(), 0.0)
     for _ in when(n_running > 0.0):
-        mu = progress.target(record, costs[0], probed)
-        of_p, of_q, of_jump, *_ = shares(record[QUANTILE], record[LAM], record[LENGTH])
-        aims = level, _pair(mu * of_p, mu * of_jump), _pair(mu * of_q, mu * of_jump)
-        progress.settle(record, *_correct(system, aims, _pair(runs, runs)))
+        mu = record[CENTRING] * progress.target(record, costs[0], probed)
+        aims = (_pair(mu * record[k], mu * record[OF_JUMP]) for k in (OF_P, OF_Q))
+        boost = _pair(record[BOOST], record[BOOST])
+        primal, dual = _correct(system, (level, *aims, boost), _pair(runs, runs))
+        progress.settle(
+            record,
+            damped(primal, record[SHORT_PRIMAL]),
+            damped(dual, record[SHORT_DUAL]),
+        )
     return n_running
 
 
@@ -185,13 +192,13 @@ def _correct(system: System, aims: tuple, runs: Number) -> list[Number]:
 
 @traced()
 def _read(count: int, K: int, batch: Any) -> None:
-    """Fill in the results, and add up the loss and the jumps."""
+    """Fill in the results, and add up the loss, the jumps and the rows held at zero."""
     system, record = _open(count, K, batch)
     centre, scale, level = (
         record[k].beside(record[k]) for k in (CENTRE, SCALE, QUANTILE)
     )
     signed = record[SCALE].beside((-1.0) ** K * record[SCALE])
-    rounding, total = _pair(record[ROUNDING], record[ROUNDING]), system.pairs.zeros(1)
+    rounding, total = _pair(record[ROUNDING], record[ROUNDING]), system.pairs.zeros(2)
     for i in rising(0, system.n):
         jump, _, knot = rows.read_jump(system.rows, 0, i, rounding)
         jump, trend = jump.halves()[JUMP] * signed, system.singles[i, TREND] * scale
@@ -208,4 +215,6 @@ def _read(count: int, K: int, batch: Any) -> None:
         residual = (y - centre) - trend
         loss = larger(level * residual, (level - 1.0) * residual)
         total[0] += larger(widths * loss.beside(abs(jump)), 0.0)
+        total[1] += choose(knot, 0.0, choose(system.pairs[i, rows.S] > 0.0, 1.0, 0.0))
     record[LOSS], record[BENDING] = _unfolded(total[0])
+    record[N_HELD] = add(*_unfolded(total[1]))

@@ -165,7 +165,7 @@ def aim(work: Workspace, costs: tuple, quadratic: float, limits: tuple) -> float
             for_p = mu * work.shares[choose(run < J, 0, 2), j]
             for_q = mu * work.shares[choose(run < J, 1, 2), j]
             for i in along(size):
-                rows.aim_row(boxed, j, i, level, for_p, for_q)
+                rows.aim_row(boxed, j, i, level, for_p, for_q, 1.0)
         for j in rising(0, J - 1):
             for_room = mu * work.shares[3, j]
             for i in along(n):
@@ -184,7 +184,12 @@ def direct(work: Workspace) -> None:
     for j in rising(0, J - 1):
         for i in along(n):
             _count(totals, i, rows.direct_crossing(work.crossings, j, i), 2)
-    progress.settle(work.record, *_longest(work, totals, 0.0))
+    primal, dual = _longest(work, totals, 0.0)
+    progress.settle(
+        work.record,
+        progress.damped(primal, progress.SHORTEST),
+        progress.damped(dual, progress.SHORTEST),
+    )
 
 
 @traced(1)

@@ -17,6 +17,8 @@ STATUS, N_ITER, BEST_ITER, BEST_COST, N_EXTRA = range(5)
 PRIMAL, DUAL = 5, 6  # the lengths of the pending step
 INFEASIBILITY, GAP, BARRIER = 7, 8, 9  # the last is the total of the barrier's weights
 _FEASIBLE = 1e-7
+SHORTEST = 0.9  # of the way to the boundary that a short step goes
+FURTHEST = 0.999  # of the way to the boundary that any step goes
 # Iterations allowed, past the tolerance, for every jump to show whether it is a knot.
 _MOST_EXTRA = 6.0
 
@@ -67,17 +69,20 @@ def target(record: Any, gap: Any, probed: tuple) -> Any:
 
 @shared
 def settle(record: Any, primal: Any, dual: Any) -> None:
-    """Set the lengths of a step, given the reciprocals of the longest."""
+    """Set the lengths of the pending step."""
     runs = record[STATUS] == RUNNING
-    record[PRIMAL] = choose(runs, _damped(primal), 0.0)
-    record[DUAL] = choose(runs, _damped(dual), 0.0)
+    record[PRIMAL] = choose(runs, primal, 0.0)
+    record[DUAL] = choose(runs, dual, 0.0)
     record[INFEASIBILITY] = record[INFEASIBILITY] * (1.0 - record[DUAL])
     record[N_ITER] = record[N_ITER] + choose(runs, 1.0, 0.0)
 
 
 @shared
-def _damped(reciprocal: Any) -> Any:
-    """Stop further short of the boundary the shorter the step, to stay centred."""
+def damped(reciprocal: Any, shortest: Any) -> Any:
+    """Return a step's length, given the reciprocal of the longest.
+
+    To stay centred, a short step goes only the `shortest` share of that way.
+    """
     longest = 1.0 / larger(reciprocal, 0.5)
     within = smaller(longest, 1.0)
-    return smaller(1.0, longest * (0.9 + 0.099 * (within * within)))
+    return smaller(1.0, longest * (shortest + (FURTHEST - shortest) * within * within))

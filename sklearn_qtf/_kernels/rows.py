@@ -90,15 +90,19 @@ def probe_row(rows: Any, j: int, i: Any) -> tuple:
 
 @shared
 def aim_row(
-    rows: Any, j: int, i: Any, level: Any, target_p: Any, target_q: Any
+    rows: Any, j: int, i: Any, level: Any, target_p: Any, target_q: Any, boost: Any
 ) -> None:
-    """Set up Mehrotra's corrector from the predictor's change."""
+    """Set up Mehrotra's corrector from the predictor's change.
+
+    `boost` multiplies the second-order term, and is 1 in the textbook.
+    """
     s, t, p, q = rows[S, j, i], rows[T, j, i], rows[P, j, i], rows[Q, j, i]
     weight, inverse = rows[WEIGHT, j, i], 1.0 / (s * t + _TINY)
     du = weight * (p - q - rows[CHANGE, j, i])
     over_s, over_t = t * inverse, s * inverse
-    aim_q = (target_q * (s + t) + q * du * (1.0 + du * over_s)) * over_s - q
-    aim_p = (target_p * (s + t) - p * du * (1.0 - du * over_t)) * over_t - p
+    boosted = boost * du
+    aim_q = (target_q * (s + t) + q * boosted * (1.0 + du * over_s)) * over_s - q
+    aim_p = (target_p * (s + t) - p * boosted * (1.0 - du * over_t)) * over_t - p
     rows[STEP_Q, j, i], rows[STEP_P, j, i] = aim_q, aim_p
     rows[FORCE, j, i] = weight * (aim_q - aim_p) + (level * s - (1.0 - level) * t)
 

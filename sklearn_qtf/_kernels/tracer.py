@@ -3,13 +3,15 @@
 That takes a fraction of the time that numba's own translation does, unrolls the loops
 whose bounds are known, and vectorises where it is told to. Traced code may index arrays
 and do arithmetic. For loops and choices it uses the functions here, and a value that
-changes from one round of a loop to the next lives in an array.
+changes from one round of a loop to the next lives in an array. Anything else
+raises `UntraceableError`.
 
 This alone leans on numba's internals. Where they fail, or compiling is turned off, the
 same functions run as the plain code that they also are.
 """
 
 import inspect
+import logging
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -19,10 +21,14 @@ from numba import types
 from numba.extending import lower_builtin, overload, type_callable
 
 from .compile import shared
-from .emit import DOUBLE, Array, Number, counted
+from .emit import DOUBLE, Array, Number, UntraceableError, counted
 
 WIDTH = 8  # neighbours in an array that a loop takes at once
 available = not getattr(numba.config, "DISABLE_JIT", False)
+_FALLBACK = (
+    "sklearn_qtf could not compile its fast kernels with numba %s, so fits in this "
+    "process will be many times slower. Try another version of numba. The cause: %r"
+)
 
 
 def constant(size: int) -> Any:
@@ -36,14 +42,24 @@ def compiles(kernel: Any, *arguments: Any) -> bool:
     was_available = available
     try:
         kernel(*arguments)
-    except MemoryError:
+    except (MemoryError, OSError, UntraceableError):
         raise
-    except Exception:
-        if not was_available:
+    except Exception as error:
+        if not (was_available and _fails_again(kernel, arguments, error)):
             raise
         available = False
+        logging.getLogger("sklearn_qtf").warning(_FALLBACK, numba.__version__, error)
         return False
     return True
+
+
+def _fails_again(kernel: Any, arguments: tuple, error: Exception) -> bool:
+    """Tell a fault in compiling from what a caller's signal handler raised."""
+    try:
+        kernel.compile(tuple(map(numba.typeof, arguments)))
+    except type(error):
+        return True
+    return False
 
 
 def traced(n_results: int = 0) -> Callable:
@@ -86,7 +102,7 @@ def _stand_in(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     array = context.make_array(kind)(context, builder, value)
     sides = [builder.extract_value(array.shape, i) for i in range(kind.ndim)]
     shape = [Number(builder, side) for side in sides]
-    return Array(shape[0], array.data, shape)
+    return Array(shape[0], array.data, context.get_data_type(kind.dtype), shape)
 
 
 def _or_else(plain: Callable) -> Callable:
@@ -112,7 +128,7 @@ def choose(condition: Any, chosen: Any, otherwise: Any) -> Any:
         return condition.select(chosen, otherwise)
     data = condition.builder.select(condition.value, chosen.data, otherwise.data)
     sides = map(condition.select, chosen.shape, otherwise.shape)
-    return Array(condition, data, list(sides))
+    return Array(condition, data, chosen.kind, list(sides))
 
 
 @_or_else(lambda condition: condition)

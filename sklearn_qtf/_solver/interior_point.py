@@ -1,6 +1,5 @@
 """The interior-point engine: set up the compiled iteration and read off its result."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -53,9 +52,10 @@ def _run(
     problem: Scaled, tol: float, max_iter: int, unroll: bool
 ) -> tuple[Workspace, Any]:
     work, iterate, coef = _allocate(problem), mehrotra.iterate, None
+    first: tuple = ()
     if problem.background is not None:
         columns = border.new_border(problem.background, len(problem.x))
-        iterate, coef = partial(border.iterate, columns), columns.coef
+        iterate, first, coef = border.iterate, (columns,), columns.coef
     jump_weights = problem.weighted(np.ones((1, 1)))
     given = problem.y, problem.weights, problem.lam, jump_weights, problem.level
     alike = (np.require(one, float, ["C", "W"]) for one in given)  # one signature
@@ -69,7 +69,7 @@ def _run(
         sizes = map(constant, (J, K)) if unroll else (J, K)
         with np.errstate(all="ignore"):  # as it is when compiled
             pause_at = int(work.record[progress.N_ITER]) + stride
-            compiles(iterate, *sizes, work, limits, pause_at)
+            compiles(iterate, *first, *sizes, work, limits, pause_at)
     return work, coef
 
 

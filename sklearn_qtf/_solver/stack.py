@@ -4,7 +4,7 @@ A problem solved alone takes the same code with one lane, and gives the same bit
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
 
 import numba
@@ -16,7 +16,7 @@ from .._kernels import lanes, progress, sweeps, tracer
 from .._kernels.compile import is_compiled
 from .._kernels.endpoints import location_and_spread
 from .._kernels.riccati import aligned
-from . import interior_point
+from . import interior_point, pace
 from .problem import Problem, Solution, bending_length, count_knots
 from .scaled import LARGEST_LAM, least_scale, sorted_sample, typical_weight
 from .wild_readings import may_be_wild
@@ -119,8 +119,28 @@ def solve(
     None stands for one that needs more care: it did not converge, is constant, or is
     `unscreened` and may hold wild readings.
     """
+    if (tol or 0) > interior_point.DEFAULT_TOL:
+        return _solve(problems, tol, max_iter, unscreened, pace.for_loose)[0]
+    fits, doubtful = _solve(problems, tol, max_iter, unscreened, pace.for_exact)
+    if doubtful:
+        again = [problems[i] for i in doubtful]
+        again += again[-1:] * (-len(again) % min(len(problems), lane_count()))
+        found = _solve(again, tol, max_iter, unscreened, pace.steady)[0]
+        for i, fit in zip(doubtful, found, strict=False):
+            fits[i] = fit
+    return fits
+
+
+def _solve(
+    problems: list[Problem],
+    tol: float | None,
+    max_iter: int | None,
+    unscreened: bool,
+    tuning: Callable,
+) -> tuple[list[Solution | None], list[int]]:
+    """Also list the bold fits that hold too few rows at zero to be the one optimum."""
     first, count = problems[0], min(len(problems), lane_count())
-    y, widths, records = _posed(problems, unscreened)
+    y, widths, records = _posed(problems, unscreened, tuning)
     results = np.empty_like(y), np.empty_like(y), np.empty(y.shape, bool)
     limits = (
         float(tol or interior_point.DEFAULT_TOL),
@@ -138,11 +158,13 @@ def solve(
         while progress.RUNNING in record[progress.STATUS].tolist():
             arguments = *sizes, batch, limits, rounds, fresh
             if not (tracer.available and tracer.compiles(lanes.iterate, *arguments)):
-                return [None] * len(problems)
+                return [None] * len(problems), []
             fresh = False
         records[part] = record.T
     gapped = np.isnan(y[:, :-1]).any(axis=1).tolist()
-    return list(_solutions(problems, records, gapped, *results))
+    fits = list(_solutions(problems, records, gapped, *results))
+    doubtful = (records[:, lanes.N_HELD] < first.n) & (records[:, lanes.BOOST] > 1)
+    return fits, [i for i in np.flatnonzero(doubtful).tolist() if fits[i]]
 
 
 def _solutions(
@@ -159,7 +181,10 @@ def _solutions(
         jumps[:, :n_jumps, None],
         knots[:, :n_jumps, None],
     )
-    counts, losses = knots.sum(axis=1), records[:, [lanes.LOSS]]
+    counts = np.array(
+        [[np.count_nonzero(one)] for one in knots]
+    )  # quicker than by axis
+    losses = records[:, [lanes.LOSS]]
     penalties = records[:, [lanes.BENDING, lanes.LAM, lanes.UNIT]].prod(axis=1)[:, None]
     fields = [progress.STATUS, progress.N_ITER, progress.BEST_ITER, progress.GAP]
     for j, (status, n_iter, best_iter, gap) in enumerate(records[:, fields].tolist()):
@@ -172,7 +197,7 @@ def _solutions(
 
 
 def _posed(
-    problems: list[Problem], unscreened: bool
+    problems: list[Problem], unscreened: bool, tuning: Callable
 ) -> tuple[ndarray, ndarray, ndarray]:
     """Return the readings, the weights of both kinds of row, and the records."""
     n, n_jumps = problems[0].n, problems[0].n_jumps
@@ -190,25 +215,30 @@ def _posed(
         known = y[j, ~np.isnan(y[j])]
         known = np.sort(known[:: len(known) // (ordered.shape[1] + 1) + 1])
         ordered[j, : len(known)], ordered[j, len(known) :] = known, np.nan
-    low, high = np.fmin.reduce(y, axis=1), np.fmax.reduce(y, axis=1)
+    low, high = ordered[:, 0], ordered[:, -1]
+    if ordered.shape[1] < n or np.isnan(high).any():  # those are not the extremes
+        low, high = np.fmin.reduce(y, axis=1), np.fmax.reduce(y, axis=1)
     special = low == high
     if unscreened:
         special |= may_be_wild(low, high, ordered)
     records = progress.new_records(len(problems))
     records[special, progress.STATUS] = progress.STOPPED
-    given = list(map(_given, problems, y[:, :n], ordered))
-    return y, widths, np.hstack([records, given, np.zeros((len(y), 2))])
+    given = [
+        _given(*one, tuning) for one in zip(problems, y[:, :n], ordered, strict=True)
+    ]
+    return y, widths, np.hstack([records, given, np.zeros((len(y), 3))])
 
 
-def _given(problem: Problem, y: ndarray, ordered: ndarray) -> tuple:
-    """Return the fields of a record from `lanes.QUANTILE` to `lanes.FLAT`."""
+def _given(problem: Problem, y: ndarray, ordered: ndarray, tuning: Callable) -> tuple:
+    """Return the fields of a record from `lanes.QUANTILE` to `lanes.SHORT_DUAL`."""
     weights, order, tau = problem.weights, problem.order, float(problem.quantiles[0])
     unit = 1.0 if weights is None else typical_weight(weights[problem.observed])
     lam = min(float(problem.lam[0]) / unit, LARGEST_LAM)
     length = min(max(bending_length(lam, min(tau, 1 - tau), order), 1.0), len(y))
     centre, scale, size = location_and_spread(y, ordered, least_scale(problem))
     flat = (float(ordered[int(tau * size)]) - centre) / scale
-    return tau, lam, unit, length, 1e-12 / length**order, centre, scale, flat
+    constants = tuning(problem, lam, length)
+    return tau, lam, unit, 1e-12 / length**order, centre, scale, flat, *constants
 
 
 def _space(problem: Problem, count: int) -> tuple[ndarray, ndarray, ndarray]:
