@@ -13,7 +13,7 @@ from numpy import ndarray
 from scipy.ndimage import median_filter, minimum_filter1d
 
 from .._noise import measure_noise, middle
-from .._solver import Problem, Solution, Solver, expect, tame_values
+from .._solver import Problem, Solution, Solver, clip_outliers, expect
 from .layout import lay_out
 
 # A row for each reading. `row` counts missing readings too; `run`, those since a gap.
@@ -130,7 +130,7 @@ class Tracker:
         return max(served - _WINDOW * self.reach, end - int(readings["run"][end]), 0)
 
     def _pose(self, window: ndarray) -> Problem:
-        layout, y = lay_out(window["x"].copy()), tame_values(window["y"].copy())
+        layout, y = lay_out(window["x"].copy()), clip_outliers(window["y"].copy())
         weights = None if (window["weight"] == 1).all() else window["weight"].copy()
         ratio = 1.0 if layout.is_point else round(self.step / layout.step, 6)
         lam = self.lam * ratio ** (self.order + 1)

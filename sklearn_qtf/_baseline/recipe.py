@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray
 
-from .._solver import Problem, Solution, Solver, tamed
+from .._solver import Problem, Solution, Solver, with_outliers_clipped
 from .bridges import between_anchors, bridged, condensed, in_noise
 from .faults.dips import off_dips
 from .faults.repairs import Mended, Repair, mend, runs_of
@@ -94,7 +94,7 @@ class Chooser:
     ) -> tuple[Selection, list[Solution] | None]:
         """Choose for all the problems; also return their fits, if it came by them."""
         if self.learned and surveys:
-            known = [tamed(problems[i]) for i in surveys]
+            known = [with_outliers_clipped(problems[i]) for i in surveys]
             floors = {
                 k: self.search.floor([replace(one, order=k) for one in known], solver)
                 for k in ((2, 1) if self.any_order else (known[0].order,))
@@ -179,7 +179,9 @@ class Recipe:
         if is_open or self.robust or self.plan or self.anchored is not None:
             repaired = [one.problem for one in self.fit(problems, Runner())]
         standardize, judged = self.search.standardize, []
-        criteria = [Criterion(name, tamed(one), standardize) for one in repaired]
+        criteria = [
+            Criterion(name, with_outliers_clipped(one), standardize) for one in repaired
+        ]
         fits = self.solver.many([criterion.training for criterion in criteria])
         for given, criterion, fit in zip(problems, criteria, fits, strict=True):
             # Each step that was found begins another polynomial.
@@ -199,7 +201,7 @@ class Recipe:
         if not (self.recenter or fused):
             return trends, []
         trend, lowered = self.adjust(
-            tamed(problem), j, trends[:, 0], self.recenter, fused
+            with_outliers_clipped(problem), j, trends[:, 0], self.recenter, fused
         )
         found = runs_of("fused peaks", np.flatnonzero(lowered)) if lowered.any() else []
         return trend[:, None], found

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._solver import Problem, Solution, Solver, find_wild, solve_tamed
+from .._solver import Problem, Solution, Solver, find_outliers, solve_clipped
 
 _PENALTY_WEIGHT = 1e-4  # the first weight of every row, which the penalty's rows keep
 _STOP = 1e-5
@@ -29,13 +29,13 @@ class SirQR:
         return replace(self, solver=self.solver.fresh())
 
     def __call__(self, problem: Problem) -> Solution:
-        return solve_tamed(lambda tame: self._reweight([tame])[0], problem)
+        return solve_clipped(lambda tame: self._reweight([tame])[0], problem)
 
     def width(self, problem: Problem) -> int:
         return self.solver.width(problem)
 
     def many(self, problems: list[Problem]) -> list[Solution]:
-        if any(self.width(one) == 1 or find_wild(one.y) for one in problems):
+        if any(self.width(one) == 1 or find_outliers(one.y) for one in problems):
             return [self.fresh()(problem) for problem in problems]
         return self._reweight(problems)
 

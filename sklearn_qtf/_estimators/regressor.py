@@ -25,7 +25,7 @@ from .._series.input.positions import as_times
 from .._series.input.tables import axis_labels
 from .._series.messages import warn_about, warn_unconverged
 from .._series.scalars import check_flag, check_number, check_option
-from .._solver import Solver, tamed
+from .._solver import Solver, with_outliers_clipped
 from .curve import curve_of
 from .features import check_table
 
@@ -173,16 +173,24 @@ class TrendFilterRegressor(RegressorMixin, BaseEstimator):
         known_noise = check_flag(self.inverse_variance, "inverse_variance")
         if known_noise and sample_weight is None:
             raise ValueError("inverse_variance=True needs sample_weight in fit.")
-        self.noise_ = 1.0 if known_noise else noise_level(tamed(problem))
+        self.noise_ = (
+            1.0 if known_noise else noise_level(with_outliers_clipped(problem))
+        )
         uses_folds = criterion == "cv" or relax is None
         splits = self._splits(sample, X, y) if uses_folds else []
         runner = settings.check_runner(self.n_jobs, self.verbose)
-        tuner = Tuner(tamed(problem), solver, runner, self.noise_, splits)
+        tuner = Tuner(
+            with_outliers_clipped(problem), solver, runner, self.noise_, splits
+        )
         selections = {}
         if np.isnan(problem.lam[0]):
             selections[0] = self._select(tuner, criterion)
             problem = problem.with_lam(selections[0].lam)
-        self.relax_ = tuner.choose_relax(tamed(problem)) if relax is None else relax
+        self.relax_ = (
+            tuner.choose_relax(with_outliers_clipped(problem))
+            if relax is None
+            else relax
+        )
         fit = relaxed(problem, solver, solver.fresh()(problem), self.relax_)
         if not fit.converged:
             warn_unconverged("The fit", fit)

@@ -16,7 +16,7 @@ from .._noise import (
     runs_reaching,
     sampling_of,
 )
-from .._solver import find_wild
+from .._solver import find_outliers
 
 SIGNS = {"up": (1,), "down": (-1,), "both": (1, -1)}
 _FEWEST_FOR_LOCAL = 48  # readings; fewer are judged by the level that `fit` learned
@@ -67,7 +67,7 @@ def noise_in(y: ndarray, rule: Rule, usual_sd: float = np.nan) -> Noise:
     if len(y) < _FEWEST_FOR_LOCAL:  # too few to tell noise from signal
         zeros = np.zeros(len(y))
         return Noise(zeros, zeros + usual_sd, zeros > 0, 0.0, 1, zeros)
-    tame, ordinary, quantum = _tamed(rule.signs[0] * y)
+    tame, ordinary, quantum = _clipped(rule.signs[0] * y)
     sampling = sampling_of(tame, quantum)
     return measure_noise(
         tame,
@@ -156,22 +156,22 @@ def _above_noise(
 
 def _fixed_level(y: ndarray, rule: str, threshold: float) -> float:
     """Return one level for readings without NaN, in their order."""
-    tame, ordinary, quantum = _tamed(y)
+    tame, ordinary, quantum = _clipped(y)
     counted = ordinary if rule == "std" else tame
     level, median = _estimate(counted, rule, threshold, quantum), np.median(counted)
     rounding = _rounding(y, ordinary)
     return float(median + rounding) if abs(level - median) < rounding else level
 
 
-def _tamed(y: ndarray) -> tuple[ndarray, ndarray, float]:
+def _clipped(y: ndarray) -> tuple[ndarray, ndarray, float]:
     """Return y with wild readings brought nearer, y without them, and its quantum."""
-    quantum, wild = quantum_of(y.clip(-1e100, 1e100)), find_wild(y)
+    quantum, wild = quantum_of(y.clip(-1e100, 1e100)), find_outliers(y)
     # Beside a long stall all noise looks wild, but it takes many values, unlike a code.
     if wild is None or 10 * len(np.unique(y[wild.flags])) > max(len(y), 100):
         return y, y, quantum
     # Where a baseline meets most readings exactly, one quantum already looks wild.
     wild = wild._replace(reach=max(wild.reach, 1e3 * quantum))
-    tame = wild.tame(y)
+    tame = wild.clipped(y)
     return tame, y[tame == y], quantum
 
 

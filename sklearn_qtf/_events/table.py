@@ -8,7 +8,7 @@ from numpy import ndarray
 from scipy.ndimage import median_filter
 
 from .._noise import Noise
-from .._solver import tame_values
+from .._solver import clip_outliers
 from .levels import Fitted, Rule, Side, fit_levels, is_local, judge, noise_in
 from .parting import valleys
 from .widths import full_widths
@@ -141,7 +141,7 @@ class _Trace:
 
     def valleys(self, noise: Noise) -> ndarray:
         events = np.column_stack(self.bounds(np.empty(0, int)))
-        return valleys(tame_values(self.mean), self.level, events, noise)
+        return valleys(clip_outliers(self.mean), self.level, events, noise)
 
 
 def _measure(

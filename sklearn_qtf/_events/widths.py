@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray
 
-from .._solver import tame_values
+from .._solver import clip_outliers
 
 _CREST = 0.8  # of a peak's height
 _STEADY = 200  # a height over its noise, beyond which a width needs no averaging
@@ -84,6 +84,6 @@ def _means(y: ndarray, spans: ndarray, joined: ndarray) -> ndarray:
     part = np.searchsorted(bounds, at, "right")
     room = np.minimum(at - bounds[part - 1], bounds[part] - 1 - at)
     reach = np.minimum(spans[at], room)
-    totals = np.r_[0, tame_values(y).cumsum()]
+    totals = np.r_[0, clip_outliers(y).cumsum()]
     means[at] = (totals[at + reach + 1] - totals[at - reach]) / (2 * reach + 1)
     return means

@@ -1,6 +1,7 @@
 """The solver core: one sorted problem in, one solution out."""
 
 from .interior_point import bytes_needed
+from .outliers import clip_outliers, find_outliers, solve_clipped, with_outliers_clipped
 from .pieces import end_to_end, piece, spans_of
 from .problem import (
     Problem,
@@ -12,7 +13,6 @@ from .problem import (
 )
 from .solver import ENGINES, Solver
 from .stack import expect
-from .wild_readings import find_wild, solve_tamed, tame_values, tamed
 
 __all__ = [
     "ENGINES",
@@ -21,15 +21,15 @@ __all__ = [
     "Solver",
     "bending_length",
     "bytes_needed",
+    "clip_outliers",
     "count_knots",
     "end_to_end",
     "expect",
-    "find_wild",
+    "find_outliers",
     "jumps_of",
     "piece",
-    "solve_tamed",
+    "solve_clipped",
     "spans_of",
-    "tame_values",
-    "tamed",
     "total_loss",
+    "with_outliers_clipped",
 ]

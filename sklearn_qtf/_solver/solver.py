@@ -10,10 +10,10 @@ from numpy import ndarray
 
 from . import interior_point, stack
 from .background import solve_with_background
+from .outliers import solve_clipped
 from .pieces import many_in_pieces
 from .problem import Problem, Solution, count_knots, jumps_of, total_loss
 from .scaled import Iterate, Scaled, rescale
-from .wild_readings import solve_tamed
 
 if TYPE_CHECKING:
     from .osqp_engine import OSQPEngine
@@ -49,10 +49,12 @@ class Solver:
 
     def __call__(self, problem: Problem) -> Solution:
         if problem.background is not None:
-            return solve_tamed(partial(solve_with_background, self._of_basis), problem)
+            return solve_clipped(
+                partial(solve_with_background, self._of_basis), problem
+            )
         if problem.breaks is not None:
             return many_in_pieces(lambda parts: list(map(self, parts)), [problem])[0]
-        return solve_tamed(self._solve, problem)
+        return solve_clipped(self._solve, problem)
 
     def width(self, problem: Problem) -> int:
         """Return how many problems like this `many` solves in one go."""

@@ -17,9 +17,9 @@ from .._kernels.compile import is_compiled
 from .._kernels.endpoints import location_and_spread
 from .._kernels.riccati import aligned
 from . import interior_point, pace
+from .outliers import may_have_outliers
 from .problem import Problem, Solution, bending_length, count_knots
 from .scaled import LARGEST_LAM, least_scale, sorted_sample, typical_weight
-from .wild_readings import may_be_wild
 
 _MOST_BYTES = 40e6  # of a batch: further from the cache, lanes only wait on memory
 _READINGS_AT_ONCE = 60_000  # set up by the same calls of NumPy
@@ -220,7 +220,7 @@ def _posed(
         low, high = np.fmin.reduce(y, axis=1), np.fmax.reduce(y, axis=1)
     special = low == high
     if unscreened:
-        special |= may_be_wild(low, high, ordered)
+        special |= may_have_outliers(low, high, ordered)
     records = progress.new_records(len(problems))
     records[special, progress.STATUS] = progress.STOPPED
     given = [

@@ -18,7 +18,7 @@ from .._estimators.regressor import TrendFilterRegressor, recall
 from .._noise import noise_level
 from .._series.input.roles import Metadata
 from .._series.input.tables import check_vector
-from .._solver import Problem, Solution, Solver, tamed
+from .._solver import Problem, Solution, Solver, with_outliers_clipped
 
 METHODS = ("nonparametric", "parametric", "wild", "block")
 _GOLDEN = (1 + np.sqrt(5)) / 2
@@ -129,7 +129,9 @@ def _of_regressor(
     def report(problem: Problem, fit: Solution) -> ndarray:
         return curve_of(sample, fit, solver.is_exact)(at)
 
-    return Refitter(tamed(sample.problem), solve, report, at, record.noise)
+    return Refitter(
+        with_outliers_clipped(sample.problem), solve, report, at, record.noise
+    )
 
 
 def _of_filter(model: TrendEstimator, X: Any, y: Any, weights: Any) -> Refitter:
@@ -153,7 +155,7 @@ def _of_filter(model: TrendEstimator, X: Any, y: Any, weights: Any) -> Refitter:
     def report(problem: Problem, fit: Solution) -> ndarray:
         return series.layout(0).restore(recipe.trends(problem, fit)[0][:, 0])
 
-    problem = tamed(recipe.fit([batch.problem(0)], Runner())[0].problem)
+    problem = with_outliers_clipped(recipe.fit([batch.problem(0)], Runner())[0].problem)
     located, noise = series.positions, noise_level(problem)
     labels = np.arange(problem.n) if located is None else located.labels
     return Refitter(problem, recipe.solver.many, report, labels, noise, recipe.kept[0])

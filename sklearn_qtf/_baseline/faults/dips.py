@@ -11,7 +11,7 @@ from numpy import ndarray
 from ..._kernels.compile import brief
 from ..._noise import measure_noise, noise_of, runs_in, runs_reaching
 from ..._noise.loops import extremes, quantile
-from ..._solver import Problem, Solution, tame_values
+from ..._solver import Problem, Solution, clip_outliers
 from ..profile import FEWEST_READINGS, LARGEST_TAIL, side_of_peaks
 
 _DEEP = 8.0  # standard deviations of the noise
@@ -58,7 +58,7 @@ def _dips(problem: Problem, fit: Solution, j: int, round_: int) -> ndarray | Non
 
 def _peaks_of_both_signs(residuals: ndarray) -> ndarray:
     """Each reading of a peak pulls a median, however tall the peak is."""
-    residuals = tame_values(residuals)
+    residuals = clip_outliers(residuals)
     residuals = residuals * side_of_peaks(residuals)
     noise = measure_noise(residuals, both_signs=True)
     return runs_reaching(~noise.quiet, abs(residuals) > _DEEP * noise.sd) & _inner(

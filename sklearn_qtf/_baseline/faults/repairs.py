@@ -7,7 +7,7 @@ import numpy as np
 from numpy import ndarray
 
 from ..._noise import hold_length, one_per_hold
-from ..._solver import Problem, find_wild
+from ..._solver import Problem, find_outliers
 from ..profile import FEWEST_READINGS, LARGEST_TAIL, Profile, profile_of
 from .dropouts import are_dips, fill_codes, pits, plateaus, undershoots
 from .steps import Box, find_steps, is_flat_top
@@ -40,14 +40,14 @@ def mend(
     Near the median, dips are signal as peaks are.
     """
     quantile, repairs = problem.quantiles[j], []
-    if (wild := find_wild(problem.y)) is not None:
+    if (wild := find_outliers(problem.y)) is not None:
         flags = wild.flags & problem.observed
         if 2 * flags.sum() < problem.observed.sum():
             repairs += runs_of("dropout", np.unique(problem.nodes()[flags]))
             # One wild reading among the peaks is as harmless as any spike.
             spikes = (problem.y - wild.centre) * (0.5 - quantile) > 0
             spikes &= np.convolve(wild.flags, np.ones(3), "same") == 1
-            problem = replace(problem, y=wild.tame(problem.y))
+            problem = replace(problem, y=wild.clipped(problem.y))
             problem = problem.only(~wild.flags | spikes)
     problem = _without_repeats(problem)
     profile = profile_of(problem, quantile)

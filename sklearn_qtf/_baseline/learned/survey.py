@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy import ndarray
 
-from ..._solver import Problem, Solver, bending_length, tamed
+from ..._solver import Problem, Solver, bending_length, with_outliers_clipped
 from ..parallel import Runner
 from ..profile import LARGEST_TAIL, Profile, profile_of
 from ..selection.peak_floor import lam_for_width
@@ -146,7 +146,7 @@ def survey(problem: Problem, j: int, view: Viewer) -> Survey:
 
 def _as_shown(problem: Problem, j: int) -> tuple[Profile, ndarray, float]:
     """Look at the series as trend j must: from under its peaks, or amid both signs."""
-    profile = profile_of(tamed(problem), problem.quantiles[j])
+    profile = profile_of(with_outliers_clipped(problem), problem.quantiles[j])
     quantile = 0.05 if problem.tails[j] <= LARGEST_TAIL else 0.5
     return profile, _levelled(profile, problem.breaks), quantile
 

@@ -8,7 +8,7 @@ from typing import Protocol, Self
 import numpy as np
 from numpy import ndarray
 
-from ..._solver import Problem, Solution, tamed
+from ..._solver import Problem, Solution, with_outliers_clipped
 from ..parallel import Runner
 from .criteria import Criterion
 from .grid import coarse_to_fine, default_grid, first_row, middle_of_valley
@@ -99,7 +99,10 @@ class Search:
 
         Also return their solutions at it, if the search came across them.
         """
-        given, problems = problems, [tamed(problem) for problem in problems]
+        given, problems = (
+            problems,
+            [with_outliers_clipped(problem) for problem in problems],
+        )
         untouched = given == problems
         floor = self.floor(problems, solver)
         grid, allowed = self.candidates(problems[0], floor)

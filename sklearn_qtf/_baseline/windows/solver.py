@@ -16,7 +16,7 @@ from ..._solver import (
     end_to_end,
     jumps_of,
     piece,
-    solve_tamed,
+    solve_clipped,
     spans_of,
     total_loss,
 )
@@ -56,7 +56,7 @@ class WindowedSolver:
 
     def __call__(self, problem: Problem) -> WindowedSolution:
         if problem.breaks is None:
-            return solve_tamed(self._solve, problem)
+            return solve_clipped(self._solve, problem)
         spans = spans_of(problem)
         fits = [self(piece(problem, *span)) for span in spans]
         windows = [fit.windows + span[0] for fit, span in zip(fits, spans, strict=True)]

@@ -10,7 +10,7 @@ from numpy import ndarray
 from sklearn.utils.validation import column_or_1d
 
 from ..._baseline.layout import lay_out
-from ..._solver import Problem, find_wild
+from ..._solver import Problem, find_outliers
 from ..input.positions import measure_from
 from ..input.tables import as_floats, check_vector, check_weights
 from ..messages import warn
@@ -90,7 +90,7 @@ class CurveRecord:
         counted = ~np.isnan(y) if weights is None else ~np.isnan(y) & (weights > 0)
         if not counted.any():
             raise ValueError("y has no readings: each is NaN or has zero weight.")
-        wild = find_wild(np.where(counted, y, np.nan)) if self.squared else None
+        wild = find_outliers(np.where(counted, y, np.nan)) if self.squared else None
         if wild is not None:
             row = int(wild.flags.argmax())
             raise ValueError(

@@ -4,7 +4,7 @@ import numpy as np
 from numpy import ndarray
 
 from ..._noise import measure_noise
-from ..._solver import tame_values
+from ..._solver import clip_outliers
 from ..input.series_set import SeriesSet
 from ..messages import warn
 
@@ -37,7 +37,7 @@ def _fault_as_divisor(series: SeriesSet, i: int, baselines: ndarray) -> str | No
     )
     if not (used := ~np.isnan(y) & ~np.isnan(baseline)).any():
         return None
-    y, baseline = tame_values(y[used]), baseline[used]
+    y, baseline = clip_outliers(y[used]), baseline[used]
     lowest, rounding = baseline.min(), 1e-9 * abs(y).max()
     if lowest <= rounding and baseline.max() >= -rounding:
         return "zero"

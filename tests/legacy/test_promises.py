@@ -14,7 +14,7 @@ from sklearn.base import clone
 from sklearn_qtf import TrendCurve
 from sklearn_qtf.uncertainty import bootstrap
 
-FOLDERS = sorted((Path(__file__).parent / "released").glob("*.*.*"))
+FOLDERS = sorted(Path(record.__file__).parent.glob("*.*.*"))
 API = {f.name: json.loads((f / "api.json").read_text()) for f in FOLDERS}
 STORED = {
     f.name: pickle.loads(gzip.decompress((f / "stored.pickle.gz").read_bytes()))

@@ -22,7 +22,7 @@ _GAP_IN_DECADES = 3
 _SAMPLE_SIZE = 255
 
 
-class Wildness(NamedTuple):
+class Outliers(NamedTuple):
     """The wild readings of a series, and how near they may be brought."""
 
     flags: ndarray
@@ -30,11 +30,11 @@ class Wildness(NamedTuple):
     reach: float  # beyond every other reading
     swamping: bool
 
-    def tame(self, y: ndarray) -> ndarray:
+    def clipped(self, y: ndarray) -> ndarray:
         return y.clip(self.centre - self.reach, self.centre + self.reach)
 
 
-def may_be_wild(low: ndarray, high: ndarray, ordered: ndarray) -> ndarray:
+def may_have_outliers(low: ndarray, high: ndarray, ordered: ndarray) -> ndarray:
     """Screen series by their extremes and by sorted samples, which have NaN last."""
     rows, n = np.arange(len(ordered)), np.count_nonzero(ordered == ordered, axis=1)
     with np.errstate(over="ignore", invalid="ignore"):
@@ -42,7 +42,7 @@ def may_be_wild(low: ndarray, high: ndarray, ordered: ndarray) -> ndarray:
         return ~(high - low < WILD / 100 * bulk) | (n < 16)
 
 
-def find_wild(y: ndarray) -> Wildness | None:
+def find_outliers(y: ndarray) -> Outliers | None:
     """Return None for ordinary readings, at little cost. NaN is passed over."""
     sample = np.sort(y[:: len(y) // _SAMPLE_SIZE + 1])
     n = len(sample) - np.count_nonzero(np.isnan(sample))
@@ -64,7 +64,7 @@ def find_wild(y: ndarray) -> Wildness | None:
     if not (flags := distance > max(WILD * unit, largest)).any():
         return None
     reach = max(_TAME * unit, 2 * float(distance[~flags & (distance >= 0)].max()))
-    return Wildness(flags, centre, reach, float(ordered[-1]) > _SWAMPING * reach)
+    return Outliers(flags, centre, reach, float(ordered[-1]) > _SWAMPING * reach)
 
 
 def _count_attached(distances: ndarray, n: int) -> int:
@@ -82,23 +82,23 @@ def _count_attached(distances: ndarray, n: int) -> int:
     return count
 
 
-def tame_values(y: ndarray) -> ndarray:
-    wild = find_wild(y)
-    return y if wild is None else wild.tame(y)
+def clip_outliers(y: ndarray) -> ndarray:
+    wild = find_outliers(y)
+    return y if wild is None else wild.clipped(y)
 
 
-def tamed(problem: Problem) -> Problem:
+def with_outliers_clipped(problem: Problem) -> Problem:
     """Return the problem with any wild readings brought nearer; else itself."""
-    wild = _wild_in(problem)
-    return problem if wild is None else replace(problem, y=wild.tame(problem.y))
+    wild = _outliers_in(problem)
+    return problem if wild is None else replace(problem, y=wild.clipped(problem.y))
 
 
-def solve_tamed(solve: Callable[[Problem], _Fit], problem: Problem) -> _Fit:
+def solve_clipped(solve: Callable[[Problem], _Fit], problem: Problem) -> _Fit:
     """Solve exactly whatever the size of the wild readings, or flag the failure."""
-    wild = _wild_in(problem)
+    wild = _outliers_in(problem)
     if wild is None:
         return solve(problem)
-    fit = solve(replace(problem, y=wild.tame(problem.y)))
+    fit = solve(replace(problem, y=wild.clipped(problem.y)))
     beside = (problem.at_readings(fit.trend).T + problem.explained(fit.coef)).T[
         wild.flags & problem.observed
     ]
@@ -110,8 +110,8 @@ def solve_tamed(solve: Callable[[Problem], _Fit], problem: Problem) -> _Fit:
     return replace(fit, gap=1.0, converged=False, swamped=True)
 
 
-def _wild_in(problem: Problem) -> Wildness | None:
+def _outliers_in(problem: Problem) -> Outliers | None:
     # A window is tamed with its series; at lam 0 no reading bears on another.
     if problem.squared or problem.spread or not problem.lam.any():
         return None
-    return find_wild(problem.y)
+    return find_outliers(problem.y)

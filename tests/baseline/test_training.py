@@ -12,7 +12,7 @@ from numpy.testing import assert_array_equal
 
 from sklearn_qtf._baseline.learned import network
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 
 
 @pytest.mark.slow
