@@ -22,6 +22,7 @@ PEERS = ["arpls", "airpls", "asls", "aspls", "beads", "mor", "snip", "imodpoly"]
 FAMILIES = {"raman": "Raman", "xrd": "diffraction", "hplc": "HPLC", "blank": "blanks"}
 SETTINGS = {
     "default": {},
+    "recentred": {"recenter": True},
     "ebic": {"criterion": "ebic"},
     "not robust": {"robust": False},
 }
@@ -155,6 +156,7 @@ def by_facts(folder: Path) -> pd.DataFrame:
         return baseline
 
     methods = {"default": watched, "arpls": script["arpls"]}
+    methods["recentred"] = partial(script["ours"], recenter=True)
     methods["ebic"] = partial(script["ours"], criterion="ebic")
     failed = pd.DataFrame(
         {k: script["verdicts"](folder, m) for k, m in methods.items()}

@@ -48,6 +48,8 @@ def main() -> None:
     warnings.simplefilter("ignore")
     table = script["ratios"](args.stacks, script["errors"](args.stacks))
     table = table[["ours", *RIVALS]].rename(columns={"ours": "default"})
+    recentred = script["errors"](args.stacks, recenter=True)
+    table.insert(1, "recentred", script["ratios"](args.stacks, recentred)["ours"])
     save_table(
         table.map("{:.2f}".format).reset_index(names="stack"), args.out, "stacks"
     )

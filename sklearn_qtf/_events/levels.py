@@ -23,13 +23,16 @@ _FEWEST_FOR_LOCAL = 48  # readings; fewer are judged by the level that `fit` lea
 # Small counts have a longer upper tail than normal noise. Adding this many counts to
 # their standard deviation keeps false flags as rare at any rate.
 _TAIL_OF_COUNTS = 0.3
-_DOUBT_OF_MEANS = 1.25  # their noise is less well known, and includes the baseline's
+# The threshold for running means is this much higher, since their noise is less well
+# known and includes the baseline's error.
+_MARGIN_FOR_MEANS = 1.25
 # In a very clean record, the baseline's own error is larger than the noise. It is taken
-# to be this share of the second tallest peak (the tallest may be a solvent's),
+# to be this share of the second tallest peak; the tallest may be a solvent's.
 _BASELINE_ERROR = 2e-4
-_MOST_ERROR = 10.0  # but at most so many standard deviations, so plain peaks are kept.
+_MOST_ERROR = 10.0  # standard deviations of the noise, so that plain peaks are kept
 _ERROR_AT_AN_END = 6.0  # times as much, since a trend has nothing to rest on there
-_END = 0.05  # of the series, over which that fades
+_END = 0.05  # the share of the series over which that factor fades
+_ERROR_OF_ROUNDING = 0.2  # units; averaging does not remove it
 
 
 class Rule(NamedTuple):
@@ -67,10 +70,10 @@ def noise_in(y: ndarray, rule: Rule, usual_sd: float = np.nan) -> Noise:
     if len(y) < _FEWEST_FOR_LOCAL:  # too few to tell noise from signal
         zeros = np.zeros(len(y))
         return Noise(zeros, zeros + usual_sd, zeros > 0, 0.0, 1, zeros)
-    tame, ordinary, quantum = _clipped(rule.signs[0] * y)
-    sampling = sampling_of(tame, quantum)
+    clipped, ordinary, quantum = _clipped(rule.signs[0] * y)
+    sampling = sampling_of(clipped, quantum)
     return measure_noise(
-        tame,
+        clipped,
         rule.direction == "both",
         least=_rounding(y, ordinary),
         quantum=quantum if sampling.hold == 1 else 0.0,
@@ -126,14 +129,14 @@ def at_fixed_levels(y: ndarray, level: float, centre: float) -> Side:
 
 
 def _baseline_error(heights: ndarray, noise: Noise, rule: Rule) -> ndarray:
+    """Return the least standard deviation to allow for, at each reading."""
     heights = abs(heights) if rule.direction == "both" else rule.signs[0] * heights
     starts = runs_in(~noise.quiet)[:, 0]
     second = np.sort(np.maximum.reduceat(heights, starts))[-2] if len(starts) > 1 else 0
     error = np.minimum(_BASELINE_ERROR * second, _MOST_ERROR * noise.sd)
     inside = 0.5 - abs(np.linspace(-0.5, 0.5, len(heights)))
     error *= np.interp(inside, [0, _END], [_ERROR_AT_AN_END, 1])
-    # Averaging does not take out rounding, so an event must also exceed one unit.
-    return np.maximum(error, noise.quantum / 5)
+    return np.maximum(error, _ERROR_OF_ROUNDING * noise.quantum)
 
 
 def _above_noise(
@@ -147,7 +150,7 @@ def _above_noise(
     standard = heights.clip(-margin, margin) / sd
     for half, share in noise.scales:
         means = running_mean(np.where(runs_reaching(raised, flags), 0, standard), half)
-        found = means > threshold * np.maximum(_DOUBT_OF_MEANS * share, error / sd)
+        found = means > threshold * np.maximum(_MARGIN_FOR_MEANS * share, error / sd)
         raised |= runs_reaching(means > share, found)
         # A mean that borders on an event holds its flank, and is no new one.
         flags |= found & ~runs_reaching(raised, flags)
@@ -156,23 +159,24 @@ def _above_noise(
 
 def _fixed_level(y: ndarray, rule: str, threshold: float) -> float:
     """Return one level for readings without NaN, in their order."""
-    tame, ordinary, quantum = _clipped(y)
-    counted = ordinary if rule == "std" else tame
+    clipped, ordinary, quantum = _clipped(y)
+    counted = ordinary if rule == "std" else clipped
     level, median = _estimate(counted, rule, threshold, quantum), np.median(counted)
     rounding = _rounding(y, ordinary)
     return float(median + rounding) if abs(level - median) < rounding else level
 
 
 def _clipped(y: ndarray) -> tuple[ndarray, ndarray, float]:
-    """Return y with wild readings brought nearer, y without them, and its quantum."""
-    quantum, wild = quantum_of(y.clip(-1e100, 1e100)), find_outliers(y)
-    # Beside a long stall all noise looks wild, but it takes many values, unlike a code.
-    if wild is None or 10 * len(np.unique(y[wild.flags])) > max(len(y), 100):
+    """Return y with gross outliers clipped, y without them, and its quantum."""
+    quantum, outliers = quantum_of(y.clip(-1e100, 1e100)), find_outliers(y)
+    # Beside a long constant stretch, all noise looks like outliers. But it takes many
+    # different values, and a fill code does not.
+    if outliers is None or 10 * len(np.unique(y[outliers.flags])) > max(len(y), 100):
         return y, y, quantum
-    # Where a baseline meets most readings exactly, one quantum already looks wild.
-    wild = wild._replace(reach=max(wild.reach, 1e3 * quantum))
-    tame = wild.clipped(y)
-    return tame, y[tame == y], quantum
+    # Where a baseline meets most readings exactly, even one quantum looks like one.
+    outliers = outliers._replace(reach=max(outliers.reach, 1e3 * quantum))
+    clipped = outliers.clipped(y)
+    return clipped, y[clipped == y], quantum
 
 
 def _estimate(y: ndarray, rule: str, threshold: float, quantum: float) -> float:

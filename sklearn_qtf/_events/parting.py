@@ -12,7 +12,7 @@ from .._noise import Noise, middle, running_mean
 
 _MARGIN = 1.5  # standard deviations, beyond the range that noise is expected to span
 _FLOOR = 4.0  # standard deviations, within which readings are a valley's floor
-_SLOW_PER_QUICK = 4.0  # slower noise than this allows for digs no valley in a peak
+_SLOW_PER_QUICK = 4.0  # sd over its quick part, at most: slow wander makes no valley
 _MOST_MEMORY = 2.0  # the noise on a peak over its roughness
 _PLAIN_VALLEY = 0.75  # of the lower top: so deep a valley is always real
 _ROUGHNESS_WINDOW = 21  # readings; one stray value in it can dig no valley

@@ -54,7 +54,7 @@ class Request(NamedTuple):
 def measure_events(
     y: ndarray, timeline: Timeline, fitted: Fitted | None, rule: Rule, request: Request
 ) -> Columns:
-    """Return the columns of the table of events, with positions by their number."""
+    """Return the columns of the table of events, with positions as their indices."""
     if np.isnan(y).all():  # an empty table, with the columns' types
         y, fitted = np.zeros(len(y)), fit_levels(y[:0], rule._replace(name="mad"))
     known = ~np.isnan(y)
@@ -147,7 +147,7 @@ class _Trace:
 def _measure(
     trace: _Trace, cuts: ndarray, sign: int, timeline: Timeline, sd: ndarray
 ) -> Columns:
-    """Return the columns of the events' table, with positions by their number."""
+    """Return the columns of the events' table, with positions as their indices."""
     starts, stops = trace.bounds(cuts)
     members = np.flatnonzero(trace.inside)
     owner = np.searchsorted(starts, members, "right") - 1

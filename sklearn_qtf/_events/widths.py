@@ -69,10 +69,10 @@ class _Peaks(NamedTuple):
         return reaches
 
 
-def _first_after(places: ndarray, flags: ndarray) -> ndarray:
-    """Return the first flag after each place, or else the number of flags."""
+def _first_after(indices: ndarray, flags: ndarray) -> ndarray:
+    """Return the first flag after each index, or else the number of flags."""
     flagged = np.r_[np.flatnonzero(flags), len(flags)]
-    return flagged[np.searchsorted(flagged, places, "right")]
+    return flagged[np.searchsorted(flagged, indices, "right")]
 
 
 def _means(y: ndarray, spans: ndarray, joined: ndarray) -> ndarray:

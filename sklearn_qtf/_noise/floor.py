@@ -12,17 +12,17 @@ from numpy import ndarray
 from .._kernels.compile import kernel
 from .loops import edge, extremes, moving_mean, quantile, sample, stretched, summing
 
-_BLOCK = 16  # readings; a short series has smaller blocks, down to 4
-_FEWEST_BLOCKS = 40
+_BLOCK = 16  # readings, over which the noise is taken to be steady
+_FEWEST_BLOCKS = 40  # a short series has smaller blocks, down to 4 readings
 _NEIGHBOURS = 8  # blocks to each side, whose scatter is compared
-_CALMEST = 0.3  # the quantile of their scatter that is taken
-# Blocks on the ground are signal all the same, if they are lopsided and rough:
-_SKEWED = 0.3  # their mean skewness, which is 0 +/- 0.12 for normal noise
-_ROUGH = 3.0  # their scatter, over that of calm blocks
-_AT_AN_EDGE = 4.5  # a block's scatter over its calmer half's; noise gives less
+_CALMEST = 0.3  # the quantile of their scatter that is taken, so as to pass over peaks
+# A block on the ground holds turbulent signal if it is both skewed and rough.
+_SKEWED = 0.3  # the mean skewness nearby, which is 0 +/- 0.12 for normal noise
+_ROUGH = 3.0  # its scatter, over that of the calm blocks
+_AT_AN_EDGE = 4.5  # a block's scatter over its calmer half's; noise alone gives less
 _FEWEST_SWINGS = 8  # of the slow level; fewer are broad peaks, not a wandering ground
-_WANDER_OF_TALLEST = 1 / 40  # more would be the signal itself
-_PLAIN_MEMORY = 2.0  # but noise with a memory spreads this much wider than its blocks
+_WANDER_OF_TALLEST = 1 / 40  # of the tallest peak; a larger wander is the signal itself
+_PLAIN_MEMORY = 2.0  # the wander that correlated noise has, with or without peaks
 
 
 class _Blocks(NamedTuple):

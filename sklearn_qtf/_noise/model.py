@@ -29,10 +29,10 @@ from .recording import EVERY_READING, Sampling
 from .statistics import SD_PER_MAD, middle
 
 _ROUNDS = 3  # more would let the centre creep up a dense signal
-# In standard deviations of the noise:
-_PEAK = 3.5  # a run that reaches this high is set aside,
-_FOOT = 0.5  # from where it passes this;
-_DIP = 6.0  # and, among upward peaks, one that reaches this low
+# The next four are in standard deviations of the noise.
+_PEAK = 3.5  # a run that reaches this high is set aside; noise seldom does
+_FOOT = 0.5  # such a run begins and ends here, so that its flanks go with it
+_DIP = 6.0  # among upward peaks, only this deep a dip is set aside
 _HIGHEST_CENTRE = 2.5  # over the ground; a trend at the 1% quantile is 2.3 under it
 _SKIRT = 0.35  # of a peak's extent, to each side: its tails may lie there unseen
 _HALVES = (
@@ -43,10 +43,10 @@ _HALVES = (
 )  # readings to each side, in the running means
 _MEANS_FOR_A_SCALE = 16  # so many must fit in a series, to tell their noise
 _STEADY = 150  # readings to each side, over which the size of the noise is averaged
-_SCATTER = 0.1  # of that average, relative to it
-_SUDDEN = 1.5  # the factor by which it may fall within that reach
+_SCATTER = 0.1  # the relative error of that average; smaller changes are ignored
+_SUDDEN = 1.5  # the most that the size may fall over that many readings
 _FINEST = 1e-6  # of the range of a series: anything less is the solver's tolerance
-_SD_PER_QUANTUM = 0.29  # of rounding
+_SD_PER_QUANTUM = 0.29  # of the error of rounding, which is uniform
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,9 +8,10 @@ from numpy import ndarray
 from .statistics import middle, runs_in
 
 _FEWEST_HOLDS = 16  # fewer jumps are steps or flat-topped peaks
-_SHORTEST_HOLD = 4  # readings, on average
-_JUMP = 10  # times the change within a hold, which is the baseline's
+_SHORTEST_HOLD = 4  # readings, on average; rounding alone repeats shorter runs
+_JUMP = 10  # the least ratio of a jump between holds to the baseline's change in one
 _SHORTEST_STALL = 24  # readings without any noise: stuck, saturated or filled in
+_STILL = 0.05  # of the usual second difference; less than that is no noise
 
 
 class Sampling(NamedTuple):
@@ -34,7 +35,7 @@ def sampling_of(y: ndarray, quantum: float) -> Sampling:
     sizes = sizes[sizes > 1e-6 * np.ptp(y)]
     if 10 * len(sizes) < len(y) or (usual := middle(sizes)) < 2 * quantum:
         return EVERY_READING
-    runs, live = runs_in(abs(bends) < usual / 20), np.ones(len(y), bool)
+    runs, live = runs_in(abs(bends) < _STILL * usual), np.ones(len(y), bool)
     for start, stop in runs[runs[:, 1] - runs[:, 0] >= _SHORTEST_STALL]:
         live[start + 1 : stop + 1] = False
     return Sampling(np.flatnonzero(live))

@@ -70,8 +70,8 @@ def event_table(
     parts = [_events_of(series, i, one, rule, request) for i, one in enumerate(fitted)]
     table = {name: np.concatenate([one[name] for one in parts]) for name in parts[0]}
     owners = np.repeat(range(len(parts)), [len(one["start"]) for one in parts])
-    places = {name: series.located().labels[table[name]] for name in POSITIONS}
-    return pd.DataFrame(series.identify(owners.tolist()) | table | places, copy=False)
+    labelled = {name: series.located().labels[table[name]] for name in POSITIONS}
+    return pd.DataFrame(series.identify(owners.tolist()) | table | labelled, copy=False)
 
 
 def _events_of(
