@@ -1,1 +1,1 @@
-"""Train the networks of ``criterion="auto"`` and ``robust``, on simulations only."""
+"""Train the network behind ``criterion="auto"`` and its bends, on simulations only."""

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from joblib import Parallel, delayed
 
-from sklearn_qtf._baseline.learned import ladder, network
+from sklearn_qtf._baseline.learned import candidate_grid, network
 from sklearn_qtf._solver import Solver
 
 from .examples import example
@@ -26,9 +26,9 @@ def gather(seed: int, count: int, n_jobs: int) -> Examples:
 
 
 def feature_names() -> dict[str, list[str]]:
-    rungs = ladder.climb(np.sin(np.arange(30.0)), None, 0.05, Solver())
-    of_rungs, of_places = ladder.describe(rungs, 1)
-    return {"rungs": list(of_rungs), "places": list(of_places)}
+    grid = candidate_grid.fit_grid(np.sin(np.arange(30.0)), None, 0.05, Solver())
+    features = candidate_grid.describe(grid, 1)
+    return dict(zip(network.INPUTS, map(list, features), strict=True))
 
 
 def store(path: Path, weights: dict, **recipe: int) -> None:

@@ -1,18 +1,19 @@
-"""What the network learns from: a simulated signal's ladder, and each rung's errors."""
+"""Training examples: a simulated signal's features, and each candidate's errors."""
 
 import numpy as np
 from numpy import ndarray
 
-from sklearn_qtf._baseline.learned import ladder
+from sklearn_qtf._baseline.learned import candidate_grid as grids
 from sklearn_qtf._solver import Solver, expect
 
 from .simulator import Signal, simulate
 
-_UPSIDE_DOWN, _GAPPED = 0.07, 0.06
+_UPSIDE_DOWN = 0.07  # the share of signals that are inverted, to learn to warn of dips
+_GAPPED = 0.06  # the share with missing stretches, to learn uneven positions
 
 
 def example(seed: list[int]) -> dict[str, ndarray]:
-    """Return the network's inputs, and the truth about each rung at each place."""
+    """Return the network's inputs, and each candidate's true errors by segment."""
     for order in 1, 2:
         expect(order, 10**9)
     _, signal, both_signs, binned = simulate(seed)
@@ -24,14 +25,14 @@ def example(seed: list[int]) -> dict[str, ndarray]:
     dips = bool(plain_peaks and rng.random() < _UPSIDE_DOWN)
     y = signal.baseline + signal.peaks + signal.errors
     centre = np.median(y)
-    y, unit = ladder.in_noise((centre - y) if dips else (y - centre))
-    rungs = ladder.climb(y, x, 0.5 if both_signs else 0.05, Solver(tol=ladder.TOL))
-    inputs = ladder.as_inputs(*ladder.describe(rungs, binned))
-    miss = rungs.trends * unit + centre - signal.baseline
+    y, unit = grids.in_noise_units((centre - y) if dips else (y - centre))
+    grid = grids.fit_grid(y, x, 0.5 if both_signs else 0.05, Solver(tol=grids.TOL))
+    inputs = grids.as_inputs(*grids.describe(grid, binned))
+    miss = grid.trends * unit + centre - signal.baseline
     if not both_signs:  # anywhere in the lower edge of the noise will do
-        edge = np.median(ladder.by_place(miss / signal.noise).mean(axis=1), axis=1)
+        edge = np.median(grids.by_segment(miss / signal.noise).mean(axis=1), axis=1)
         miss -= edge.clip(-1.7, -0.5)[:, None] * signal.noise
-    found = dict(zip(("rungs", "places"), inputs, strict=True))
+    found = dict(zip(("candidates", "segments"), inputs, strict=True))
     found |= _errors(miss, signal) | {"dips": np.array(dips)}
     return {name: values.clip(-3e4, 3e4).astype("f2") for name, values in found.items()}
 
@@ -45,8 +46,8 @@ def _with_gaps(n: int, rng: np.random.Generator) -> ndarray:
 
 def _errors(miss: ndarray, signal: Signal) -> dict[str, ndarray]:
     """Measure how far each trend misses the baseline, as an analyst would mind it."""
-    miss, noise = ladder.by_place(miss), ladder.by_place(signal.noise)
-    peaks = ladder.by_place(signal.peaks)
+    miss, noise = grids.by_segment(miss), grids.by_segment(signal.noise)
+    peaks = grids.by_segment(signal.peaks)
     usual, height = np.median(noise), abs(peaks).max()
     cost = (miss**2).mean(axis=1)
     cost += 0.01 * usual**2 + (4e-4 * height) ** 2  # too small to see

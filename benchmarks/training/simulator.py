@@ -15,7 +15,7 @@ from sklearn_qtf.datasets import make_peaks
 
 from .shapes import Shapes, ranged, unit
 
-_BOTH_SIGNS = 0.11
+_BOTH_SIGNS = 0.11  # the share of signals with peaks of both signs, fitted at a median
 
 
 class Signal(NamedTuple):

@@ -1,4 +1,4 @@
-"""Draw a baseline across stretches whose readings do not hold it.
+"""Draw a baseline across stretches whose readings are left out of the fit.
 
 A trend leaves a long gap at whatever slope its last few readings give it, and may
 stray far. A bridge looks as far to each side as its length calls for.
@@ -16,17 +16,20 @@ from .._noise import SD_PER_MAD, middle, noise_of, runs_in, runs_reaching
 from .._solver import Problem, spans_of
 from .profile import LARGEST_TAIL
 
-# The flanks that count most, as shares of a gap's length.
-_REACHES, _REACHES_AT_AN_END = (0.4, 0.2), (1.2, 0.5, 0.2)
-_SAFE_GAIN = 5.0  # how far any bridge may move, for a wiggle of 1 in its flanks
-_SHORTEST_GAP, _HIGHEST_DEGREE = 4, 4  # a cubic sags under a steep decay
-_SMOOTHING, _CLEARANCE, _MOST_PINS = 7, 1.8, 50  # readings; their standard deviations
+_REACHES = 0.4, 0.2  # in gap lengths: the widths of the kernels that weigh its flanks
+_REACHES_AT_AN_END = 1.2, 0.5, 0.2  # wider, since there is only one flank
+_SAFE_GAIN = 5.0  # how far a bridge may move, for an error of 1 in its flanks
+_SHORTEST_GAP = 4  # positions; the trend crosses a shorter gap well by itself
+_HIGHEST_DEGREE = 4  # a cubic sags under a steep decay
+_SMOOTHING = 7  # readings in the running median that a bridge must stay under
+_CLEARANCE = 1.8  # standard deviations by which it may rise above that, for the noise
+_MOST_PINS = 50  # added anchors; each costs a refit of the bridges
 _TIE = 1e-3  # of the noise: a running median repeats, and rounding must not choose
 _ENOUGH_RUNS = 2000  # to choose lam on; anchors hold no finer detail
 _WIDEST_DIP = 1 / 25  # of the series, at half depth; a wider one is a trough
 _GROUND = 6 * _WIDEST_DIP  # a running median this long passes over such a dip
 _GROUND_SAMPLE = 500  # readings enough for that median, whatever the length
-_DEEP = 5.0  # times the unrest around it; a valley among peaks has about 1.5
+_DEEP = 5.0  # times the variability around it; a valley among peaks has about 1.5
 _LEAST_DIP = 2.5  # standard deviations, which smoothed noise does not reach
 
 
@@ -49,7 +52,7 @@ def between_anchors(problem: Problem, whole: Problem, trend: ndarray) -> ndarray
     y, at = whole.y[whole.observed], whole.nodes()[whole.observed]
     noise = max(noise_of(y), SD_PER_MAD * middle(abs(residuals)))
     parts = list(starmap(slice, spans_of(problem)))
-    # Past the last anchor a doubtful bridge runs level: let that mean along their tilt.
+    # An uncertain bridge runs level past the last anchor, so remove the slope first.
     tilt = np.concatenate([_tilt(x[part], trend[part], held[part]) for part in parts])
     y, trend = y - tilt[at], trend - tilt
     for part in parts:
@@ -72,7 +75,7 @@ def between_anchors(problem: Problem, whole: Problem, trend: ndarray) -> ndarray
 
 
 def condensed(anchors: Problem) -> Problem:
-    """Average very many readings in runs, so that the same lam suits them, sooner."""
+    """Average very many readings in runs, to find about the same lam faster."""
     node, y = anchors.nodes()[anchors.observed], anchors.y[anchors.observed]
     if (size := int(anchors.supported.sum()) // _ENOUGH_RUNS) < 2:
         return anchors
@@ -92,11 +95,9 @@ def condensed(anchors: Problem) -> Problem:
             anchors.reading_weights()[anchors.observed],
         )
     )
-    # A mean's noise is less by the root of the count, which does the rest of its pull.
-    weights, breaks = (
-        weights * np.sqrt(count),
-        run[is_break] if is_break.any() else None,
-    )
+    # A mean's noise is less by the root of the count, so its weight grows by that.
+    weights = weights * np.sqrt(count)
+    breaks = run[is_break] if is_break.any() else None
     return replace(anchors, y=y, x=x, node=None, weights=weights, breaks=breaks)
 
 
@@ -177,7 +178,7 @@ def _bridge_gaps(
 def _bridge(
     at: ndarray, x: ndarray, y: ndarray, weights: ndarray, k: int, noise: float
 ) -> ndarray:
-    """Fit the flanks of the gap before x[k] with the highest degree that they bear."""
+    """Fit the flanks of the gap before x[k] with the highest degree they support."""
     ends = np.arange(max(k - 1, 0), min(k + 1, len(x)))
     low, high = min(at[0], x[ends[0]]), max(at[-1], x[ends[-1]])
     u, at = ((one - (low + high) / 2) / (high - low) for one in (x, at))
@@ -189,19 +190,19 @@ def _bridge(
         chords = [np.interp(at, u[ends], one) for one in powers[ends].T]
         curves = np.vander(at, degree + 1) - np.transpose(chords)
         tried = [_bulge(curves, powers, y, kernel, noise) for kernel in kernels]
-        best = min(tried, key=lambda one: one.doubt)
-        proof = 1.5 if len(ends) == 2 else 3**degree  # past an end, nothing reins it in
-        if abs(best.values - bulge).max() > proof * best.doubt:
+        best = min(tried, key=lambda one: one.uncertainty)
+        margin = 1.5 if len(ends) == 2 else 3**degree  # extrapolation needs more
+        if abs(best.values - bulge).max() > margin * best.uncertainty:
             bulge = best.values
         elif safe := [one for one in tried if one.gain <= _SAFE_GAIN]:
-            bulge = min(safe, key=lambda one: one.doubt).values
+            bulge = min(safe, key=lambda one: one.uncertainty).values
     return chord + bulge
 
 
 class _Bulge(NamedTuple):
     values: ndarray  # over the chord
     gain: float
-    doubt: float  # how far the flanks' wiggles and noise may have moved it
+    uncertainty: float  # how far the flanks' misfit and noise may have moved it
 
 
 def _bulge(
@@ -212,5 +213,5 @@ def _bulge(
     influence = curves[np.linspace(0, len(curves) - 1, 5).astype(int)] @ fit
     wiggle = np.sqrt(np.average((y - powers @ (fit @ y)) ** 2, weights=weights))
     gain = abs(influence).sum(axis=1).max()
-    doubt = gain * wiggle + 3 * noise * np.linalg.norm(influence, axis=1).max()
-    return _Bulge(curves @ (fit @ y), gain, doubt)
+    uncertainty = gain * wiggle + 3 * noise * np.linalg.norm(influence, axis=1).max()
+    return _Bulge(curves @ (fit @ y), gain, uncertainty)

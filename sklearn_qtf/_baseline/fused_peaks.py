@@ -13,9 +13,8 @@ from numpy import ndarray
 from .._noise import Noise, runs_in
 
 _TALL = 8.0  # standard deviations of the noise, for a peak to count
-# Two peaks are fused if a small share of the readings between their tops is low.
-_LOW = 0.02  # of the smaller peak's height
-_NARROW = 0.2  # that share; for Gaussian peaks it is reached at 7 sd apart
+_LOW = 0.02  # of the smaller of two peaks: a reading under that is back at the baseline
+_NARROW = 0.2  # peaks are fused if a smaller share between is low (within 7 sd)
 _SKIRT = 0.25  # of an outer peak's extent: the arch begins so far outside the group
 _HIGHEST_VALLEY = 0.5  # of the smaller peak; a higher pedestal is a hump of the drift
 

@@ -8,12 +8,11 @@ from numpy import ndarray
 from .._noise import middle, noise_of
 from .._solver import Problem
 
-_POINTS = 512  # at which a trend is looked at
-# A hump is suspect if it is this many times the rest of the drift, and the noise,
-_OVER_DRIFT = 2.5
-_OVER_NOISE = 15.0
-_WIDEST = 0.2  # and at most this share of the series, at half its height
-_FEET = 1.5  # widths, from its middle to where the rest of the drift begins
+_POINTS = 512  # at which a trend is sampled; enough for a broad hump
+_OVER_DRIFT = 2.5  # times the rest of the drift: a taller hump may be a peak
+_OVER_NOISE = 15.0  # standard deviations: a lower hump is not worth a warning
+_WIDEST = 0.2  # of the series, at half height; a wider hump is taken for drift
+_FEET = 1.5  # widths, from a hump's middle to where the rest of the drift begins
 
 
 class Hump(NamedTuple):
@@ -27,12 +26,9 @@ class Hump(NamedTuple):
 
 
 def largest_hump(problem: Problem, fitted: ndarray, sign: float) -> Hump | None:
-    """Find it in a trend whose peaks have this sign; steps are no humps."""
-    x, held, trend = (
-        problem.positions(),
-        np.flatnonzero(problem.supported),
-        sign * fitted,
-    )
+    """Return the largest hump of this sign in a fitted trend, ignoring its steps."""
+    x, trend = problem.positions(), sign * fitted
+    held = np.flatnonzero(problem.supported)
     if problem.breaks is not None:
         changes = np.diff(trend, prepend=trend[0])
         changes[problem.breaks[problem.breaks < len(trend)]] = 0

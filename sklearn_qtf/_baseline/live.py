@@ -20,16 +20,19 @@ from .layout import lay_out
 READING = np.dtype(
     [("x", "f8"), ("y", "f8"), ("weight", "f8"), ("row", "i8"), ("run", "i8")]
 )
-# In lengths over which the trend bends:
-_WINDOW, _STRIDE, _GAP, _RECENT = 12, 1 / 6, 3, 1.3
-_LONGEST_LENGTH = 1500
-_AT_ONCE = 64  # fits
+# A length is the number of readings over which the trend bends.
+_WINDOW = 12  # lengths that are fitted; older readings hardly move the newest trend
+_STRIDE = 1 / 6  # lengths between refits, over which the trend barely changes
+_GAP = 3  # lengths without readings, after which the baseline starts afresh
+_RECENT = 1.3  # lengths whose quantile steadies the newest end of the trend
+_LONGEST_LENGTH = 1500  # readings, which bounds the time and memory of a fit
+_AT_ONCE = 64  # fits in one batch, which bounds the memory of a long call
 _FLOOR = 3  # lengths that the floor remembers: longer than any plume the trend keeps
 _SMOOTH = 9  # readings in the floor's median: it then lies about 1 sd under the noise
 
 
 class Snapshot(NamedTuple):
-    """What is kept of a fit. `centre` and `fall` count towards the plumes."""
+    """What is kept of a fit. `centre` and `fall` are signed so that peaks point up."""
 
     x: ndarray
     baseline: ndarray
@@ -64,7 +67,7 @@ class Tracker:
         return 1 if self.quantile <= 0.5 else -1
 
     def extended(self, readings: ndarray, new: ndarray) -> ndarray:
-        """Append readings, counting each one's place in its run."""
+        """Append readings, counting for each how many came since a gap."""
         joined, first = np.concatenate([readings, new]), len(readings)
         index = np.arange(len(joined))
         starts = np.r_[True, np.diff(joined["x"]) > _GAP * self.reach * self.step]
@@ -120,7 +123,7 @@ class Tracker:
         horizon = np.minimum(
             horizon, starts[np.searchsorted(starts, targets, "right")] - 1
         )
-        # At first every reading is news.
+        # At the start of a run, refit after every reading.
         count = run[horizon]
         return horizon - np.where(count < self.stride, 0, count % self.stride)
 
@@ -180,7 +183,7 @@ class Tracker:
         plume. But a true plume rises from somewhere.
         """
         baseline = self.sign * np.interp(x, fit.x, fit.baseline)
-        if self.quantile != 0.5:  # a median has no under side
+        if self.quantile != 0.5:  # a median may have peaks on both sides
             y = self.sign * past["y"] - fit.fall * (past["x"] - fit.x[0])
             floor, seen = self._lowest(y) - fit.centre, len(fit.x) - 1
             # A fit that has seen lower readings ahead is right to go down to them.

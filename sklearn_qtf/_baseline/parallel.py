@@ -10,7 +10,7 @@ from tqdm import tqdm
 
 _Result = TypeVar("_Result")
 _READINGS_PER_TASK = 60_000  # enough work to hide what joblib spends on each task
-_LEAST_LENGTH = 500  # a shorter series takes as much memory as this, in its survey
+_LEAST_LENGTH = 500  # a shorter series takes as much memory to assess as this
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Runner:
         return chain.from_iterable(self.map(task, groups, len(starts)))
 
     def group_size(self, count: int, length: int, width: int) -> int:
-        """Return how many of `count` series make a task, in whole sets of lanes."""
+        """Return how many of `count` series make a task, in multiples of `width`."""
         length = max(length, _LEAST_LENGTH)
         sets = min(_READINGS_PER_TASK // (length * width), count // (8 * width)) + 1
         return min(sets * width, -(-count // effective_n_jobs(self.n_jobs))) or 1

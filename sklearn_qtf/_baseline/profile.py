@@ -9,7 +9,7 @@ from numpy import ndarray
 from .._noise import noise_of
 from .._solver import Problem, bending_length
 
-FEWEST_READINGS = 24  # to judge by
+FEWEST_READINGS = 24  # to tell peaks, drift and noise apart; the network saw no fewer
 LARGEST_TAIL = 0.25  # for a quantile nearer the median, peaks may have both signs
 
 

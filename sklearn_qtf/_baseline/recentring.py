@@ -17,13 +17,13 @@ from .._solver import Problem, piece, spans_of
 from .fused_peaks import arches
 from .profile import FEWEST_READINGS, LARGEST_TAIL, profile_of
 
-# In lengths over which the trend bends:
-_REACH = 1.4  # of the mean of the quiet readings
-_SWING = 3.0  # of the slowest ups and downs that count as a wandering background
-_MANY_SWINGS = 40  # a series this long tells them from the arches under its peaks
-_POINTS_PER_LENGTH = 4  # at which a trend is looked at
-_PLAIN_ARCH = 3.0  # standard deviations of the noise
-_LARGEST_WIGGLE = 1.5  # likewise
+# A length is the number of readings over which the trend bends.
+_REACH = 1.4  # lengths over which the readings outside peaks are averaged
+_SWING = 3.0  # lengths of the slowest ups and downs that count as wandering background
+_MANY_SWINGS = 40  # lengths it takes to tell those from the arches under peaks
+_POINTS_PER_LENGTH = 4  # at which a trend is sampled; it has no finer detail
+_PLAIN_ARCH = 3.0  # standard deviations of the noise: a higher arch is reported
+_LARGEST_WIGGLE = 1.5  # standard deviations: a larger wiggle is the baseline's own
 
 
 def adjusted(

@@ -7,8 +7,8 @@ import numpy as np
 from .._solver import Problem, Solution, Solver, find_outliers, solve_clipped
 
 _PENALTY_WEIGHT = 1e-4  # the first weight of every row, which the penalty's rows keep
-_STOP = 1e-5
-_LARGEST_EXPONENT = 10.0
+_STOP = 1e-5  # of the spread: the mean depth under the fit that counts as none
+_LARGEST_EXPONENT = 10.0  # of a weight, so that the solver can still resolve the others
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,7 @@ class SirQR:
         return replace(self, solver=self.solver.fresh())
 
     def __call__(self, problem: Problem) -> Solution:
-        return solve_clipped(lambda tame: self._reweight([tame])[0], problem)
+        return solve_clipped(lambda clipped: self._reweight([clipped])[0], problem)
 
     def width(self, problem: Problem) -> int:
         return self.solver.width(problem)
@@ -40,7 +40,7 @@ class SirQR:
         return self._reweight(problems)
 
     def _reweight(self, problems: list[Problem]) -> list[Solution]:
-        """Take the problems through their rounds together, so that they share lanes."""
+        """Take the problems through their rounds together, to solve them in batches."""
         pending, fits = dict(enumerate(problems)), {}
         spreads = [_spread(one.y[one.observed]) for one in problems]
         for t in range(1, self.max_rounds + 1):

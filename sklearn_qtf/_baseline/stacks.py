@@ -1,4 +1,4 @@
-"""What is decided once for a whole stack: who speaks for it, and its repairs."""
+"""What is decided once for a whole stack: which rows are sampled, and the repairs."""
 
 from collections import Counter
 from dataclasses import dataclass, replace
@@ -8,11 +8,12 @@ import numpy as np
 from numpy import ndarray
 
 from .._solver import Problem
-from .faults.repairs import Mended, Repair, runs_of
+from .faults.repairs import Repair, Repaired, runs_of
 
-SAMPLE_ROWS = 16
-_KEY_COLUMNS, _ROWS_AT_ONCE = 256, 4096
-_STEP_SHARE = 0.3  # a splice is too small to see in some rows, and of either sign
+SAMPLE_ROWS = 16  # that the choice rests on, so its cost does not grow with the stack
+_KEY_COLUMNS = 256  # enough to rank the rows by their spread
+_ROWS_AT_ONCE = 4096  # which bounds the memory of ranking them
+_STEP_SHARE = 0.3  # of the rows must show a step; in some it is too small to see
 
 
 def row_keys(values: ndarray) -> ndarray:
@@ -33,7 +34,7 @@ def row_keys(values: ndarray) -> ndarray:
 def sample_of(keys: ndarray) -> ndarray:
     """Pick rows from faint to strong, whatever their order; blanks only if all are.
 
-    Each stands for an equal share of the stack, so a few wild ones are passed over.
+    Each stands for an equal share of the stack, so a few outliers are passed over.
     """
     order = np.lexsort(keys.T[::-1])
     if len(varied := order[keys[order, 0] >= 0]):
@@ -48,7 +49,7 @@ class Plan:
 
     repairs: list[Repair]
     breaks: ndarray
-    hidden: ndarray  # positions
+    hidden: ndarray  # the positions that are left out of the fit
     jump_weights: ndarray | None = None
 
     @property
@@ -73,33 +74,33 @@ class Plan:
             breaks = self.breaks if breaks is None else np.union1d(breaks, self.breaks)
         return replace(problem, y=y, breaks=breaks, jump_weights=self.jump_weights)
 
-    def with_bends(self, eased: list[Problem]) -> "Plan":
+    def with_bends(self, relaxed: list[Problem]) -> "Plan":
         """Bend where most of these rows would."""
-        ones = np.ones(eased[0].n_jumps)
-        each = [ones if p.jump_weights is None else p.jump_weights for p in eased]
+        ones = np.ones(relaxed[0].n_jumps)
+        each = [ones if p.jump_weights is None else p.jump_weights for p in relaxed]
         weights = np.sort(each, axis=0)[len(each) // 2]
         return replace(self, jump_weights=weights if (weights < 1).any() else None)
 
 
-def shared_faults(mended: list[Mended]) -> Plan:
+def shared_faults(repaired: list[Repaired]) -> Plan:
     """Keep the faults that the rows have in common, which are the instrument's."""
-    found = [repair for one in mended for repair in one.repairs]
+    found = [repair for one in repaired for repair in one.repairs]
     steps = Counter(one.last for one in found if one.kind == "step")
     breaks: list[int] = []
     for at in sorted(steps, key=lambda at: (-steps[at], at)):
         votes = sum(steps[at + by] for by in (-1, 0, 1))
-        is_common = votes >= max(_STEP_SHARE * len(mended), min(len(mended), 2))
+        is_common = votes >= max(_STEP_SHARE * len(repaired), min(len(repaired), 2))
         if is_common and all(abs(at - other) > 2 for other in breaks):
             breaks.append(at)
     repairs, hidden = [Repair("step", at - 1, at) for at in breaks], []
     for kind in "dead end", "dropout", "flat top":
-        votes_at = np.zeros(n := mended[0].problem.n, int)
+        votes_at = np.zeros(n := repaired[0].problem.n, int)
         for one in found:
             votes_at[one.first : one.last + 1] += one.kind == kind
-        runs = runs_of(kind, places := np.flatnonzero(2 * votes_at > len(mended)))
+        runs = runs_of(kind, positions := np.flatnonzero(2 * votes_at > len(repaired)))
         repairs += runs
         if kind == "dead end":
             breaks += [at for run in runs for at in (run.first, run.last + 1) if at % n]
         else:
-            hidden += places.tolist()
+            hidden += positions.tolist()
     return Plan(repairs, np.unique(np.array(breaks, int)), np.array(hidden, int))

@@ -1,7 +1,7 @@
 """The bends of release 0.2.0. Their results may not change, nor anything new use them.
 
 A perceptron looks at the readings around each stretch, and predicts how much nearer the
-baseline a suppler trend would come there.
+baseline a more flexible trend would come there.
 """
 
 import json
@@ -18,18 +18,18 @@ from .._baseline.profile import Profile, profile_of
 from .._noise import middle, running_mean
 from .._solver import Problem, Solution
 
-_ROUNDS = 3
+_ROUNDS = 3  # of relaxing the penalty and solving again, as in that release
 _SHORTER = 4  # each round divides the length over which the trend bends by this
-_REACH = 8  # blocks seen to each side
+_REACH = 8  # blocks to each side that the perceptron was trained to see
 _LEAST_GAIN = 1.4  # the log of the factor by which the squared error should fall
-_LEAST_MISFIT = 2.0  # in standard deviations of the noise
-_WELL = 3.0  # likewise
+_LEAST_MISFIT = 2.0  # standard deviations of the noise; a block with less is skipped
+_GOOD_FIT = 3.0  # standard deviations; a trend that misses by less is left alone
 
 
 def _too_stiff(
     y: ndarray, trend: ndarray, noise: float, length: float, round_: int
 ) -> ndarray:
-    """Flag the blocks, half a length each, where a suppler trend would do better."""
+    """Flag the blocks, half a length each, where the trend should bend more."""
     n, residual = len(y), y - trend
     count = int(n / max(min(length, n / 10) / 2, 1))
     edges = (np.arange(count + 1) * (n / count) + 1e-9).astype(int)
@@ -105,19 +105,19 @@ def _gain(features: ndarray) -> ndarray:
     return output[:, 0].astype(float)
 
 
-def _sits_well(residual: ndarray, noise: float) -> bool:
+def _fits_well(residual: ndarray, noise: float) -> bool:
     """Tell a trend that nothing lies far under, and that reaches down to both ends."""
     rest = max(residual[:2].min(), residual[-2:].min())
-    return bool(max(-residual.min(), rest) < _WELL * noise)
+    return bool(max(-residual.min(), rest) < _GOOD_FIT * noise)
 
 
-def ease(
+def relax_penalty(
     problems: list[Problem],
     fits: list[Solution],
     j: int,
     solve: Callable[[list[Problem]], list[Solution]],
 ) -> tuple[list[Problem], list[Solution]]:
-    """Ease each problem where its trend j is too stiff, and solve those again."""
+    """Relax each penalty where trend j is too stiff, and solve those again."""
     problems, fits = list(problems), list(fits)
     left = {
         i: profile_of(one, one.quantiles[j])
@@ -125,7 +125,7 @@ def ease(
         if one.supported.sum() >= 24 and one.order and one.tails[j] <= 0.25
     }
     for round_ in range(_ROUNDS):
-        tried = {i: _eased(problems[i], left[i], fits[i], j, round_) for i in left}
+        tried = {i: _relaxed(problems[i], left[i], fits[i], j, round_) for i in left}
         changed = {i: problem for i, problem in tried.items() if problem is not None}
         left = {i: left[i] for i in changed}
         for i, fit in zip(changed, solve(list(changed.values())), strict=True):
@@ -133,7 +133,7 @@ def ease(
     return problems, fits
 
 
-def _eased(
+def _relaxed(
     problem: Problem, profile: Profile, fit: Solution, j: int, round_: int
 ) -> Problem | None:
     """Return the problem with a lighter penalty where trend j needs one, else None."""
@@ -147,12 +147,12 @@ def _eased(
     full = profile.length(problem.lam[j], problem.tails[j], k)
     length = min(full, len(y) / 2)  # any longer, and the trend is one polynomial anyway
     shorter = length / _SHORTER**round_
-    if shorter < 2 or (not round_ and _sits_well(y - trend, profile.noise)):
+    if shorter < 2 or (not round_ and _fits_well(y - trend, profile.noise)):
         return None
     flags = _too_stiff(y, trend, profile.noise, shorter, round_)
-    places = np.zeros(problem.n, bool)
-    places[profile.at[flags]] = True
-    jumps = sliding_window_view(places, k + 2).any(axis=1)
+    flagged = np.zeros(problem.n, bool)
+    flagged[profile.at[flags]] = True
+    jumps = sliding_window_view(flagged, k + 2).any(axis=1)
     given = problem.jump_weights
     weights = np.ones(problem.n_jumps) if given is None else given
     jumps &= weights == weights.min()  # later rounds only deepen the one before

@@ -12,11 +12,12 @@ import pandas as pd
 from .._series.fitted.record import Record
 from .._series.fitted.settings import Settings
 from .._series.fitted.training_data import Reference
-from .bends import ease
+from .bends import relax_penalty
 from .constant_shift import shifted
 
-# Kept among the arguments of a fit by 0.1.0 or 0.2.0, so that it goes on as it did.
-_RECENTRING, _BENDS = "recentring", "bends"
+# Keys stored among a fit's arguments, which select the methods of earlier releases.
+_RECENTRING = "recentring"  # marks a fit by 0.1.0
+_BENDS = "bends"  # marks a fit by 0.2.0
 _Check = Callable[[Mapping[str, Any]], Settings]
 
 
@@ -31,7 +32,7 @@ def upgrade_transformer(
         plain = plain | {"settings": added | plain["settings"]}
         state["_record"] = Record.from_plain(plain, check)
     elif "_columns" in state and "n_iter_" in state:
-        # Arguments spoiled after the fit made it unusable then too: it opens unfitted.
+        # If its arguments were made invalid after the fit, it opens unfitted.
         with suppress(ValueError, TypeError, IndexError):
             arguments = {name: state[name] for name in defaults}
             settings = check(arguments | {_RECENTRING: "constant"})
@@ -69,7 +70,7 @@ def _settings_as_fitted(check: _Check, arguments: Mapping[str, Any]) -> Settings
         settings = replace(settings, adjust=shifted, needs_whole_series=True)
     if _BENDS not in arguments and _RECENTRING not in arguments:
         return settings
-    refine = ease if settings.bends and settings.peak_width is None else None
+    refine = relax_penalty if settings.bends and settings.peak_width is None else None
     return replace(settings, bends=False, refine=refine, plans=False, bridges=False)
 
 

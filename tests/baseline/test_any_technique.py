@@ -11,11 +11,12 @@ from scipy.special import expit
 from sklearn.base import clone
 
 from sklearn_qtf import BaselineDetrender, detrend, quantile_trend_filter
-from sklearn_qtf._baseline.learned import ladder, network, survey
+from sklearn_qtf._baseline.learned import assessment, network
+from sklearn_qtf._baseline.learned import candidate_grid as grids
 from sklearn_qtf._solver import Solver
 
 seeds = pytest.mark.parametrize("seed", range(4))
-may_doubt = pytest.mark.filterwarnings("ignore:.*equally plausible")
+may_be_ambiguous = pytest.mark.filterwarnings("ignore:.*equally plausible")
 
 
 def noise(n, seed):
@@ -30,7 +31,7 @@ def lines(x, centres, width):
     return bell(x[:, None], np.asarray(centres), width).sum(axis=1)
 
 
-@may_doubt
+@may_be_ambiguous
 @seeds
 def test_a_low_smooth_wave_in_a_bowl_is_kept(seed):
     x = np.linspace(0, 1, 240)
@@ -59,7 +60,7 @@ def test_counts_on_a_steep_continuum_come_out_flat(seed):
         assert (abs(y - detrend(y, **options) - level) / np.sqrt(level)).max() < 6
 
 
-@may_doubt
+@may_be_ambiguous
 @pytest.mark.parametrize("seed", range(12))
 def test_a_steep_end_is_not_taken_for_the_tail_of_a_peak_of_known_width(seed):
     x = np.arange(2500.0)
@@ -152,7 +153,7 @@ def test_a_bad_stiffness_is_named(value):
         BaselineDetrender(stiffness=value).fit(drifting(100)[:, None])
 
 
-@may_doubt
+@may_be_ambiguous
 @pytest.mark.parametrize(
     ("options", "orders"),
     [
@@ -195,50 +196,52 @@ def test_cropping_and_binning_keep_a_corners_bend(seed):
 
 def test_the_weights_name_their_seed_and_the_features_that_are_computed():
     stored = json.loads(network.FILE.read_text())
-    rungs = ladder.climb(noise(50, 0), None, 0.05, Solver())
-    of_rungs, of_places = ladder.describe(rungs, 1)
-    assert stored["features"] == {"rungs": list(of_rungs), "places": list(of_places)}
+    grid = grids.fit_grid(noise(50, 0), None, 0.05, Solver())
+    features = grids.describe(grid, 1)
+    assert stored["features"] == dict(
+        zip(network.INPUTS, map(list, features), strict=True)
+    )
     assert isinstance(stored["seed"], int)
 
 
 def test_the_features_do_not_tell_left_from_right():
     y = drifting(640)
     ahead, back = (
-        ladder.as_inputs(*ladder.describe(ladder.climb(v, None, 0.05, Solver()), 1))
+        grids.as_inputs(*grids.describe(grids.fit_grid(v, None, 0.05, Solver()), 1))
         for v in (y, y[::-1])
     )
     assert_allclose(ahead[1], back[1][::-1], atol=1e-3)
     assert np.mean(abs(ahead[0] - back[0][:, ::-1])) < 0.01
-    assert_array_equal(ahead[0].shape[:2], [len(ladder.ROWS), ladder.PLACES])
+    assert_array_equal(ahead[0].shape[:2], [len(grids.ROWS), grids.SEGMENTS])
 
 
 @pytest.mark.parametrize("n", [24, 100, 333])
-def test_a_ladder_is_described_alike_alone_and_among_others(n):
+def test_a_candidate_grid_is_described_alike_alone_and_among_others(n):
     ys = np.array([noise(n, k) + 30 * bell(np.arange(n), 5 * k, 4) for k in range(5)])
 
     def inputs(y):
-        rungs = ladder.climb(y, None, 0.05, Solver(tol=ladder.TOL))
-        return ladder.as_inputs(*ladder.describe(rungs, 1))
+        grid = grids.fit_grid(y, None, 0.05, Solver(tol=grids.TOL))
+        return grids.as_inputs(*grids.describe(grid, 1))
 
     for y, *together in zip(ys, *inputs(ys), strict=True):
         for alone, among in zip(inputs(y), together, strict=True):
             assert_array_equal(alone, among)
 
 
-def test_advice_is_tried_without_another_survey(monkeypatch):
-    x, judged = np.arange(1000), []
+def test_advice_is_tried_without_another_assessment(monkeypatch):
+    x, predicted = np.arange(1000), []
 
-    def judge(*inputs):
-        judged.append(inputs)
-        return network.judge(*inputs)
+    def predict(*inputs):
+        predicted.append(inputs)
+        return network.predict(*inputs)
 
-    monkeypatch.setattr(survey, "judge", judge)
+    monkeypatch.setattr(assessment, "predict", predict)
     monkeypatch.setattr(
-        "sklearn_qtf._series.fitted.batch.doubt_about",
+        "sklearn_qtf._series.fitted.batch.advice_for",
         lambda outcomes, refit, *_: refit(peak_width=15.0) and None,
     )
     detrend(noise(1000, 0) + 50 * lines(x, [200, 700], 10))
-    assert len(judged) == 1
+    assert len(predicted) == 1
 
 
 @pytest.mark.parametrize("n_jobs", [None, 2])

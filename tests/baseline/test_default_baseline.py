@@ -46,17 +46,19 @@ def test_a_lone_peak_keeps_its_height(part, finer, seed):
     assert flat(y)[abs(x - 300) < 2].mean() > 97
 
 
-@seeds
 @pytest.mark.parametrize("n", [300, 3000, 20_000])
-def test_a_box_keeps_its_depth(n, seed, request):
-    if (n, seed) == (300, 2):
-        reason = "the supple trend dips with the noise beside this box: 8.9 of 10"
-        request.applymarker(pytest.mark.xfail(reason=reason))
-    x = np.arange(n)
-    box = abs(x - (0.3 + 0.13 * seed) * n) < n / 60
-    output = flat(20 * np.sin(12 * x / n) + noise(n, seed) - 10 * box, quantile=0.95)
-    depth = noise(n, seed) - output  # the box, and the height of the 0.95 quantile
-    assert depth[box].mean() - np.median(depth[~box]) > 9
+def test_a_box_keeps_its_depth(n):
+    x, depths = np.arange(n), []
+    for seed in range(4):
+        box = abs(x - (0.3 + 0.13 * seed) * n) < n / 60
+        y = 20 * np.sin(12 * x / n) + noise(n, seed) - 10 * box
+        depth = noise(n, seed) - flat(y, quantile=0.95)  # the box, plus the quantile
+        depths.append(depth[box].mean() - np.median(depth[~box]))
+    # The trend over a box rests on about as many readings as the box has, n / 30. The
+    # 0.95 quantile of m standard normal values has a standard error of 2.11 / sqrt(m).
+    error = 2.11 / np.sqrt(n / 30)
+    assert_allclose(depths, 10, atol=3 * error)
+    assert_allclose(np.mean(depths), 10, atol=3 * error / np.sqrt(len(depths)))
 
 
 @seeds
@@ -146,7 +148,7 @@ def test_units_direction_and_sign_change_nothing(seed, n, log_unit):
     y, unit = make_peaks(n, random_state=seed).y, 10**log_unit
     model = BaselineDetrender(recenter=True)
     other = clone(model).set_params(quantile=0.95)
-    with warnings.catch_warnings(action="ignore"):  # a short series may be a toss-up
+    with warnings.catch_warnings(action="ignore"):  # a short series may be ambiguous
         model.fit(y[:, None])
         other.fit(-unit * (y[::-1, None] + 7), weights=np.full(n, 8.0))
     assert other.lam_ == pytest.approx(8 * model.lam_)
@@ -221,7 +223,7 @@ def test_the_search_shows_its_reasons():
     assert table["depth"].iloc[-1] > chosen.depth
 
 
-def test_peak_width_is_a_floor_and_settles_a_toss_up():
+def test_peak_width_is_a_floor_and_settles_an_ambiguous_fit():
     x = np.arange(1500)
     y = 30 * gaussian(x, 750, 90) + 90 * gaussian(x % 300, 100, 3) + noise(1500, 0)
     model = BaselineDetrender(peak_width=210)
@@ -230,7 +232,7 @@ def test_peak_width_is_a_floor_and_settles_a_toss_up():
     assert_allclose(output, y - quantile_trend_filter(y, 0.05, lam=model.lam_[0]).trend)
 
 
-def test_a_toss_up_warns_once_and_names_the_setting():
+def test_an_ambiguous_fit_warns_once_and_names_the_setting():
     x = np.arange(1000)
     bands = {
         sd: 100 * gaussian(x, 500, sd) + noise(1000, 0) for sd in range(60, 260, 10)
@@ -240,7 +242,7 @@ def test_a_toss_up_warns_once_and_names_the_setting():
     assert len(caught) == 1
 
 
-def test_the_blank_spots_of_a_map_have_no_say():
+def test_the_blank_spots_of_a_map_are_ignored():
     spectra, sparse = make_spectra(5, random_state=0).spectra, np.zeros((200, 500))
     sparse[1:6] = spectra
     assert BaselineDetrender().fit(sparse).lam_ == BaselineDetrender().fit(spectra).lam_

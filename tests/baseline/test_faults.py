@@ -1,10 +1,10 @@
-"""What `mend` must leave alone, and what it must still find."""
+"""What `repair_faults` must leave alone, and what it must still find."""
 
 import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter1d
 
-from sklearn_qtf._baseline.faults.repairs import mend
+from sklearn_qtf._baseline.faults.repairs import repair_faults
 from sklearn_qtf._solver import Problem
 
 seeds = pytest.mark.parametrize("seed", range(5))
@@ -24,13 +24,13 @@ def boxes(starts, width):
     return sum((start <= X) & (start + width > X) for start in starts)
 
 
-def mended(y, x=None, quantile=0.05):
+def repaired(y, x=None, quantile=0.05):
     problem = Problem(y, np.array([quantile]), np.ones(1), 2, x=x)
-    return mend(problem, 0, None, True)
+    return repair_faults(problem, 0, None, True)
 
 
 def kinds(y, x=None):
-    return sorted(repair.kind for repair in mended(y, x).repairs)
+    return sorted(repair.kind for repair in repaired(y, x).repairs)
 
 
 def kinds_with_gaps(y, gone, as_nan):
@@ -109,7 +109,7 @@ def test_cropping_and_binning_change_nothing(expected, seed):
 def test_several_pits_without_peaks_may_be_the_signal(sign, seed):
     def dips(y):
         y = y + 5 * np.sin(X / 200) + noise(seed)
-        result = mended(sign * y, quantile=0.5 - 0.45 * sign)
+        result = repaired(sign * y, quantile=0.5 - 0.45 * sign)
         assert {repair.kind for repair in result.repairs} == {"dropout"}
         return result.dips
 
@@ -118,7 +118,7 @@ def test_several_pits_without_peaks_may_be_the_signal(sign, seed):
     assert not dips(-40 * boxes(starts[:2], 8))
     assert not dips(-40 * boxes(starts, 1))
     assert not dips(-40 * boxes(starts, 8) + 30 * bands([1000], 6))
-    assert not mended(np.where(boxes(starts, 8), -999, noise(seed))).dips
+    assert not repaired(np.where(boxes(starts, 8), -999, noise(seed))).dips
 
 
 @pytest.mark.parametrize("n", [24, 30, 45])
@@ -127,4 +127,4 @@ def test_short_ragged_records_raise_nothing(n):
     for _ in range(100):
         levels = 50 * rng.normal(size=n)[np.cumsum(rng.random(n) < 0.15) % n]
         x = np.cumsum(rng.choice([1.0, 1.0, 1.0, 0.1, 9.0], n))
-        assert mended(levels + rng.normal(size=n), x).problem.observed.any()
+        assert repaired(levels + rng.normal(size=n), x).problem.observed.any()

@@ -151,8 +151,8 @@ def test_a_corner_is_followed_beside_peaks(seed):
         + peaks
         + 0.3 * noise(3000, seed)
     )
-    eased, stiff = (fitted(y, lam=3e4, robust=robust)[0] for robust in (True, False))
-    assert (eased - peaks).std() < (stiff - peaks).std() / 2
+    bent, stiff = (fitted(y, lam=3e4, robust=robust)[0] for robust in (True, False))
+    assert (bent - peaks).std() < (stiff - peaks).std() / 2
     assert (fitted(y)[0] - peaks).std() < 1
 
 

@@ -162,7 +162,7 @@ def test_coarse_to_fine_finds_the_bottom_of_each_valley(size, first, second):
         ([5, 0, 5, 5, 5, 5, 5], [2, 1, 0, 0, 0, 0, 0], 50, 1),  # and counts once
     ],
 )
-def test_near_ties_give_way_to_their_middle(values, n_knots, margin, expected):
+def test_the_middle_of_near_ties_is_chosen(values, n_knots, margin, expected):
     assert middle_of_valley(np.array(values), np.array(n_knots), margin) == expected
 
 
@@ -198,7 +198,7 @@ def test_the_default_search_takes_few_fits(solves):
     assert len(solves) <= 8
 
 
-def test_the_choice_ignores_the_scale_of_weights_and_one_wild_reading():
+def test_the_choice_ignores_the_scale_of_weights_and_one_outlier():
     expected, spiked = quantile_trend_filter(Y, 0.05).lam, Y.copy()
     spiked[Y.argmax()] = 1e6
     assert quantile_trend_filter(spiked, 0.05).lam <= 2 * expected

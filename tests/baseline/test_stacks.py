@@ -43,7 +43,7 @@ def test_rows_of_one_spread_are_still_sampled_alike():
     assert_array_equal(*(one.selection_results_["criterion"] for one in fits))
 
 
-def test_halves_agree_and_odd_rows_have_no_say():
+def test_halves_agree_and_odd_rows_are_ignored():
     spoiled = X.copy()
     spoiled[:2], spoiled[2], spoiled[3, ::9], spoiled[4] = 0, 1e4 * X[2], 1e30, np.nan
     spoiled[5] = np.minimum(X[5], np.median(X[5]))
@@ -71,13 +71,13 @@ def test_a_rows_own_fault_is_repaired_only_when_asked():
 def test_a_splice_is_stepped_over_in_every_row(falling, seed):
     peaks, decay, noise = mixtures(40, seed)
     sizes = np.random.default_rng(seed).normal(0, 25, (40, 1))
-    rows, places = peaks + decay + noise + sizes * (x >= 330), -x if falling else x
-    model = BaselineDetrender().fit(rows, positions=places)
+    rows, positions = peaks + decay + noise + sizes * (x >= 330), -x if falling else x
+    model = BaselineDetrender().fit(rows, positions=positions)
     assert model.repairs(rows)["kind"].tolist() == ["step"] * 40
     for twin in model, pickle.loads(pickle.dumps(model)):
         assert abs(twin.transform(rows) - peaks - noise - 1.6).max() < 4
     with pytest.raises(ValueError, match="another order"):
-        model.transform(rows, positions=-places)
+        model.transform(rows, positions=-positions)
 
 
 @pytest.mark.parametrize("seed", range(3))

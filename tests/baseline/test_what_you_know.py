@@ -209,7 +209,7 @@ def test_long_anchors_are_searched_in_runs_and_fitted_as_well(monkeypatch):
     assert sum(size for size in sizes if size > 3000) == len(x)  # one whole fit
 
 
-def test_excluded_readings_have_no_say_and_stay_in_the_output():
+def test_excluded_readings_are_not_fitted_and_stay_in_the_output():
     y, stretch = CURVE + bell(60, 8) * 20 + noise(), (X >= 150) & (X <= 350)
     flat = detrend(y + BAND * stretch, exclude=(350, 150), recenter=True)
     other = detrend(y - 99 * stretch, exclude=[(150, 350)], recenter=True)

@@ -14,14 +14,14 @@ from ..._noise.loops import extremes, quantile
 from ..._solver import Problem, Solution, clip_outliers
 from ..profile import FEWEST_READINGS, LARGEST_TAIL, side_of_peaks
 
-_DEEP = 8.0  # standard deviations of the noise
+_DEEP = 8.0  # standard deviations, which noise alone does not reach
 _SHARE = 0.15  # of the readings under a trend; dips that hold fewer hardly move it
 # How deep a dip must be in each round, over the height of the lowest quarter of the
 # readings. A trend that was lifted off a plain dip may come to rest on lesser ones.
 _DEPTHS = 8.0, 2.0, 2.0, 2.0, 2.0
 
 
-def off_dips(
+def refit_without_dips(
     problems: list[Problem],
     fits: list[Solution],
     j: int,
@@ -57,7 +57,7 @@ def _dips(problem: Problem, fit: Solution, j: int, round_: int) -> ndarray | Non
 
 
 def _peaks_of_both_signs(residuals: ndarray) -> ndarray:
-    """Each reading of a peak pulls a median, however tall the peak is."""
+    """Flag the clear peaks and dips: each of their readings pulls a median equally."""
     residuals = clip_outliers(residuals)
     residuals = residuals * side_of_peaks(residuals)
     noise = measure_noise(residuals, both_signs=True)
@@ -73,11 +73,11 @@ def _inner(quiet: ndarray) -> ndarray:
 
 def _deep_dips(residuals: ndarray, round_: int) -> ndarray | None:
     """Flag the deep dips; at first, only if they drag the trend down."""
-    lowest, rim = _lowest_and_rim(residuals)
-    if lowest >= -_DEPTHS[round_] * rim or rim <= 0:
+    lowest, quartile = _lowest_and_quartile(residuals)
+    if lowest >= -_DEPTHS[round_] * quartile or quartile <= 0:
         return None
-    depth = max(_DEPTHS[round_] * rim, _DEEP * noise_of(residuals))
-    dips, under = runs_reaching(residuals < rim, residuals < -depth), residuals < 0
+    depth = max(_DEPTHS[round_] * quartile, _DEEP * noise_of(residuals))
+    dips, under = runs_reaching(residuals < quartile, residuals < -depth), residuals < 0
     for start, stop in runs_in(dips):
         dips[start:stop] = _stands_alone(residuals, start, stop)
     return (
@@ -86,7 +86,7 @@ def _deep_dips(residuals: ndarray, round_: int) -> ndarray | None:
 
 
 @brief
-def _lowest_and_rim(residuals: ndarray) -> tuple[float, float]:
+def _lowest_and_quartile(residuals: ndarray) -> tuple[float, float]:
     return extremes(residuals)[0], quantile(residuals, 0.25)
 
 
@@ -96,5 +96,5 @@ def _stands_alone(residuals: ndarray, start: int, stop: int) -> bool:
         return False
     reach, depth = stop - start, -residuals[start:stop].min()
     sides = residuals[max(start - reach, 0) : start], residuals[stop : stop + reach]
-    # A supple trend sinks into a dip, which leaves it shallower and raises its sides.
+    # A flexible trend sinks into a dip, leaving it shallower and raising its sides.
     return bool(min(side.max() for side in sides) < 4 * depth)

@@ -5,9 +5,9 @@ from numpy import ndarray
 
 from ..._noise import jitter, middle, noise_of, runs_in, runs_reaching
 
-_CLIFF = 6.0  # standard deviations of the noise
-_DEEP = 12.0
-_SURROUNDINGS = 30
+_CLIFF = 6.0  # standard deviations: a change between neighbours too large for noise
+_DEEP = 12.0  # standard deviations, for a smooth dip, which needs more evidence
+_SURROUNDINGS = 30  # the fewest readings on each side that a pit is compared with
 _FEW = 3  # more dips of like depth are a signal
 _LEAST_PEAK = 0.05  # of the deepest dip; without such a peak, the dips are the signal
 _LONGEST_AT_END = 3  # a longer stretch is a level of its own
@@ -37,7 +37,7 @@ def fill_codes(y: ndarray) -> ndarray:
 
 
 def pits(y: ndarray, x: ndarray, noise: float, longest: int) -> ndarray:
-    """Flag stretches that begin and end in a cliff, far below all that is near them."""
+    """Flag stretches that begin and end abruptly, far below their surroundings."""
     flags, n = np.zeros(len(y), bool), len(y)
     for start, stop in _between_cliffs(y, x, noise):
         if stop - start <= (_LONGEST_AT_END if start == 0 or stop == n else longest):
@@ -56,7 +56,7 @@ def are_dips(y: ndarray, in_pit: ndarray) -> bool:
 
 
 def undershoots(y: ndarray, noise: float) -> ndarray:
-    """Flag a few narrow dips in quiet ground among peaks, as from an injection."""
+    """Flag a few narrow dips in a quiet baseline with peaks, as from an injection."""
     flags, height = np.zeros(len(y), bool), y - _ground(y, np.minimum)
     if (deepest := -height.min()) < _DEEP * noise or _tallest_peak(y) < max(
         _LEAST_PEAK * deepest, _DEEP * noise
@@ -76,15 +76,15 @@ def _is_undershoot(y: ndarray, height: ndarray, start: int, stop: int) -> bool:
     width = np.count_nonzero(height[start:stop] < -depth / 4)
     if width > n // 40 or min(start, n - stop) <= n // 32:
         return False
-    # A valley between peaks has restless sides, or is no lower than their feet.
+    # A valley between peaks has uneven sides, or is no lower than their feet.
     sides = slice(max(start - n // 8, 0), start), slice(stop, stop + n // 8)
-    unrest = max(middle(abs(height[side])) for side in sides)
+    variability = max(middle(abs(height[side])) for side in sides)
     feet = min(np.quantile(y[side], 0.25) for side in sides)
-    return bool(depth > _DEEP * unrest and feet - y[start:stop].min() > depth / 2)
+    return bool(depth > _DEEP * variability and feet - y[start:stop].min() > depth / 2)
 
 
 def plateaus(y: ndarray, x: ndarray, noise: float) -> list[slice]:
-    """List the stretches between a sheer rise and a sheer fall."""
+    """List the stretches between an abrupt rise and an abrupt fall."""
     return [
         slice(start, stop)
         for start, stop in _between_cliffs(-y, x, noise)
@@ -107,7 +107,7 @@ def _tallest_peak(y: ndarray) -> float:
 
 
 def _between_cliffs(y: ndarray, x: ndarray, noise: float) -> ndarray:
-    """Pair each sheer fall, or the start, with the next sheer rise, or the end."""
+    """Pair each abrupt fall, or the start, with the next abrupt rise, or the end."""
     steps, n = y[1:] - y[:-1], len(y)
     if not len(big := np.flatnonzero(abs(steps) > _CLIFF * noise)):
         return np.empty((0, 2), int)

@@ -1,4 +1,4 @@
-"""Pose a problem around its faults, and list what was done."""
+"""Find a series' faults, change its problem to allow for them, and list them."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -12,8 +12,8 @@ from ..profile import FEWEST_READINGS, LARGEST_TAIL, Profile, profile_of
 from .dropouts import are_dips, fill_codes, pits, plateaus, undershoots
 from .steps import Box, find_steps, is_flat_top
 
-_LONGEST_HORIZON = 2000
-_SHORTEST_DEAD_END = 4
+_LONGEST_HORIZON = 2000  # values: a level that lasts this long is new, in any series
+_SHORTEST_DEAD_END = 4  # fill codes at an end of the series; fewer are a dropout
 _ROUNDS_OF_DIPS = 3  # a deep dip hides the lesser ones
 
 
@@ -23,36 +23,36 @@ class Repair(NamedTuple):
     last: int
 
 
-class Mended(NamedTuple):
+class Repaired(NamedTuple):
     problem: Problem
     repairs: list[Repair]
     dips: bool = False  # the pits that were bridged may be the signal, as transits are
 
 
-def mend(
+def repair_faults(
     problem: Problem,
     j: int,
     peak_width: float | None,
     follow_dead_ends: bool,
-) -> Mended:
+) -> Repaired:
     """Leave out what is no measurement, and break trend j where its level jumps.
 
     Near the median, dips are signal as peaks are.
     """
     quantile, repairs = problem.quantiles[j], []
-    if (wild := find_outliers(problem.y)) is not None:
-        flags = wild.flags & problem.observed
+    if (outliers := find_outliers(problem.y)) is not None:
+        flags = outliers.flags & problem.observed
         if 2 * flags.sum() < problem.observed.sum():
             repairs += runs_of("dropout", np.unique(problem.nodes()[flags]))
-            # One wild reading among the peaks is as harmless as any spike.
-            spikes = (problem.y - wild.centre) * (0.5 - quantile) > 0
-            spikes &= np.convolve(wild.flags, np.ones(3), "same") == 1
-            problem = replace(problem, y=wild.clipped(problem.y))
-            problem = problem.only(~wild.flags | spikes)
+            # One outlier among the peaks is as harmless as any spike.
+            spikes = (problem.y - outliers.centre) * (0.5 - quantile) > 0
+            spikes &= np.convolve(outliers.flags, np.ones(3), "same") == 1
+            problem = replace(problem, y=outliers.clipped(problem.y))
+            problem = problem.only(~outliers.flags | spikes)
     problem = _without_repeats(problem)
     profile = profile_of(problem, quantile)
     if len(profile) < FEWEST_READINGS:
-        return Mended(problem, repairs)
+        return Repaired(problem, repairs)
     signs = (1, -1) if problem.tails[j] > LARGEST_TAIL else (1,)
     left_out, dead, dips = _dropouts(profile, follow_dead_ends, signs)
     kept = ~(left_out | dead)
@@ -72,11 +72,11 @@ def mend(
         problem = problem.only(~np.isin(problem.nodes(), hidden))
     if breaks:
         problem = replace(problem, breaks=np.unique([*given, *breaks]))
-    return Mended(problem, repairs + found, dips)
+    return Repaired(problem, repairs + found, dips)
 
 
 def _without_repeats(problem: Problem) -> Problem:
-    """Keep one reading of each hold, with the weight of them all.
+    """Keep one of each run of held (repeated) readings, with their total weight.
 
     Bursts of quick reports are thinned alike, or they would outnumber the background.
     """
@@ -101,7 +101,7 @@ def _dropouts(
             flags[:run] = run >= _SHORTEST_DEAD_END and is_low_code
     if -1 in signs:
         return codes & ~dead, dead, False
-    left_out, (_, y, x, noise) = codes & ~dead, _view(profile, ~codes)
+    left_out, (_, y, x, noise) = codes & ~dead, _kept_values(profile, ~codes)
     left_out[~codes] = in_pit = pits(y, x, noise, max(len(profile) // 10, 3))
     rest = y[~in_pit]
     for _ in range(_ROUNDS_OF_DIPS):
@@ -112,7 +112,9 @@ def _dropouts(
     return left_out, dead, are_dips(y, in_pit)
 
 
-def _view(profile: Profile, kept: ndarray) -> tuple[ndarray, ndarray, ndarray, float]:
+def _kept_values(
+    profile: Profile, kept: ndarray
+) -> tuple[ndarray, ndarray, ndarray, float]:
     """Return the kept values' index, values and positions, and their noise.
 
     The noise has a floor: a very clean record is full of flaws too slight to matter.
@@ -129,14 +131,14 @@ def _steps_and_flat_tops(
     profile: Profile, kept: ndarray, peak_width: float | None, signs: tuple[int, ...]
 ) -> tuple[list[Repair], ndarray, ndarray]:
     """Look among the values that are `kept`; flag flat tops and plumes among all."""
-    index, y, x, noise = _view(profile, kept)
+    index, y, x, noise = _kept_values(profile, kept)
     flat_tops, plumes = np.zeros((2, len(kept)), bool)
     steps, boxes, slow = find_steps(y, x, noise, _horizon(profile, peak_width), signs)
     for plume in slow:
         plumes[index[plume]] = True
-    sheer = [Box(one, sign) for sign in signs for one in plateaus(sign * y, x, noise)]
-    sheer.sort(key=lambda box: box.where.stop - box.where.start)
-    flat_tops[index] = _flat_tops(y, x, boxes + sheer)
+    abrupt = [Box(one, sign) for sign in signs for one in plateaus(sign * y, x, noise)]
+    abrupt.sort(key=lambda box: box.where.stop - box.where.start)
+    flat_tops[index] = _flat_tops(y, x, boxes + abrupt)
     sides = [index[[k - 1, k]] for k in steps]
     found = [
         Repair("step", *sorted(profile.at[k])) for k in sides if not flat_tops[k].any()

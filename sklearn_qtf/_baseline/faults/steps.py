@@ -10,9 +10,9 @@ from scipy.ndimage import grey_closing, median_filter
 from ..._noise import jitter, middle, running_mean
 
 _SPAN = 5  # readings within which a change is sudden, and whose median is a level
-_SIGNIFICANT = 5.0  # standard deviations
-_MARGIN = 9.0  # of a step, over the median change nearby
-_NARROWEST_TOP = 10  # readings; with fewer, any peak has sheer sides
+_SIGNIFICANT = 5.0  # standard deviations, which noise alone hardly reaches
+_MARGIN = 9.0  # times the median change nearby, so that a rough signal is no step
+_NARROWEST_TOP = 10  # readings; with fewer, any peak has abrupt sides
 _LIKE = 2.5  # the largest ratio of a rise and a fall that make one flat-topped peak
 _BACK = 0.25  # of a jump: a level that is this near the old one has come back
 _Edge = tuple[int, float]  # the first value after it, and its size
@@ -69,21 +69,21 @@ def is_flat_top(y: ndarray, x: ndarray, top: slice) -> bool:
 def _stands_out(y: ndarray, x: ndarray, k: int) -> bool:
     """Tell whether the change before value k dwarfs those of like span on each side.
 
-    So a gap raises the bar, as do crowded bands and noise with a memory.
+    So it takes a larger change across a gap, in crowded bands or in correlated noise.
     """
     first, last = max(k - 3, 0), min(k + 2, len(y) - 1)
     span = x[last] - x[first]
     if 2 * (x[k] - x[k - 1]) > min(x[k - 1] - x[0], x[-1] - x[k]):
         return False  # too little is seen of the drift to say what it did meanwhile
-    reach, slopes, unrest = max(round(4 * span), 12 * _SPAN), [], 0.0
+    reach, slopes, variability = max(round(4 * span), 12 * _SPAN), [], 0.0
     for side in slice(max(k - 1 - reach, 0), k - 1), slice(k + 1, k + 1 + reach):
         level, at = median_filter(y[side], _SPAN, mode="nearest"), x[side]
         if lag := min(max(round(span), _SPAN), len(level) // 4):
             rates = (level[lag:] - level[:-lag]) / (at[lag:] - at[:-lag])
             slopes.append(middle(rates))
-            unrest = max(unrest, middle(abs(rates - slopes[-1])))
+            variability = max(variability, middle(abs(rates - slopes[-1])))
     rate = np.diff(_levels(y, np.array([first, last])))[0] / span
-    return all(abs(rate - one) > max(_MARGIN * unrest, abs(one)) for one in slopes)
+    return all(abs(rate - one) > max(_MARGIN * variability, abs(one)) for one in slopes)
 
 
 def _edges(y: ndarray, noise: float) -> list[_Edge]:

@@ -9,156 +9,168 @@ from numpy import ndarray
 from scipy.special import expit
 
 from ..selection.search import Selection
-from .easing import widths_by_place
-from .ladder import ORDERS, PLACES, median
-from .survey import Survey, View, rungs_of
+from .assessment import AssessedStretch, Assessment, candidates_of
+from .candidate_grid import ORDERS, SEGMENTS, median
+from .network import Prediction
+from .relaxation import widths_by_segment
 
-# In the log of the error: ties give way to their middle, and bends must earn this much.
-_TEMPERATURE, _PRICE_OF_BENDS = 0.06, 0.15
-_FEWEST_ROWS, _PRICE_OF_ORDER_1 = 4, 0.8
-_STEPS_PER_OCTAVE = 6  # of the width, so that rounding in the readings has no say
-_NARROWEST = 3.7  # a suppler trend meets so many readings that it hides their noise
-# What is warned of: such chances of eating a peak or being upside down; and a trend
-# that would leave much taller peaks, for no more than this in the log of the error.
-_EATS, _UPSIDE_DOWN, _RIVAL = 0.25, 0.8, 0.5
-_OVERRULED = 0.3  # a floor that costs this much voids the network's liking for order 1
+# These five are differences in the log of the predicted error.
+_TEMPERATURE = 0.06  # of the soft minimum over the widths, which averages near ties
+_PRICE_OF_BENDS = 0.15  # the least gain for which the penalty is relaxed anywhere
+_PRICE_OF_ORDER_1 = 0.8  # in a stack, as its corners fall elsewhere in every row
+_PLAUSIBLE = 0.5  # a candidate this near the best, with far taller peaks, is warned of
+_COSTLY_FLOOR = 0.3  # order 1 is penalised if `peak_width` raises its error this much
+_FEWEST_ROWS = 4  # of a stack, to measure how they scatter
+_STEPS_PER_OCTAVE = 6  # widths are rounded, so that rounding errors cannot change them
+_NARROWEST = 3.7  # readings; a more flexible trend interpolates them, hiding the noise
+_PEAK_LOSS = 0.25  # the probability of losing part of a peak that is warned of
+_UPSIDE_DOWN = 0.8  # the probability that peaks point the other way that is warned of
 
 
 class _Pick(NamedTuple):
     error: float
     order: int
     width: float
-    name: str  # of the verdict that it rests on
+    name: str  # the field of `Prediction` that was minimised
 
 
 def choose(
-    surveys: list[Survey],
+    assessments: list[Assessment],
     tails: ndarray,
     j: int,
     floors: dict[int, ndarray],
     may_bend: bool,
 ) -> Selection:
-    """Choose for all the series by trend j: an order of `floors`, and a lam over it."""
-    views = [view for one in surveys for view in one.views]
-    if len(surveys) >= _FEWEST_ROWS and len(views) == len(surveys):
-        views = _charged_for_scatter(surveys)
+    """Choose one order and lam by trend j. `floors` has each order's least lam."""
+    stretches = [stretch for one in assessments for stretch in one.stretches]
+    if len(assessments) >= _FEWEST_ROWS and len(stretches) == len(assessments):
+        stretches = _charged_for_scatter(assessments)
 
     def lam_for(width: float | ndarray, order: int) -> ndarray:
-        lam = median([one.lam_for(width, tails, order) for one in surveys])
+        lam = median([one.lam_for(width, tails, order) for one in assessments])
         rounded = [float(f"{value:.10g}") for value in lam.ravel().tolist()]
         return np.reshape(rounded, lam.shape)
 
-    least = {k: surveys[0].width_at(f[j], tails[j], k) for k, f in floors.items()}
-    pick = min(_pick(views, "plain", k, least[k]) for k in floors)
+    least = {k: assessments[0].width_at(f[j], tails[j], k) for k, f in floors.items()}
+    pick = min(_pick(stretches, "error", k, least[k]) for k in floors)
     if may_bend:
-        eased = min(_pick(views, "eased", k, least[k]) for k in floors)
-        _, k, width, _ = eased
-        widths = (widths_by_place(one, width, k, least[k]) for one in views)
-        bends = (one.min() < eased.width for one in widths)
-        if eased.error < pick.error - _PRICE_OF_BENDS and any(bends):
-            pick = eased
+        relaxed = min(_pick(stretches, "relaxed_error", k, least[k]) for k in floors)
+        _, k, width, _ = relaxed
+        widths = (widths_by_segment(one, width, k, least[k]) for one in stretches)
+        bends = (one.min() < relaxed.width for one in widths)
+        if relaxed.error < pick.error - _PRICE_OF_BENDS and any(bends):
+            pick = relaxed
     _, order, width, name = pick
-    shown = np.union1d(views[0].widths[rungs_of(order)], [width])
+    shown = np.union1d(stretches[0].widths[candidates_of(order)], [width])
     tried, row = lam_for(shown, order), int(np.searchsorted(shown, width))
     tried[row] = np.maximum(tried[row], floors[order])
 
-    def column(values: Callable[[View], ndarray]) -> ndarray:
-        return _along(views, values, order, shown)
+    def column(values: Callable[[AssessedStretch], ndarray]) -> ndarray:
+        return _along(stretches, values, order, shown)
 
+    step = assessments[0].profile.step
+    dips = median([expit(one.prediction.dips_logit) for one in stretches])
     return Selection(
         lam=tried[row],
         tried=tried,
         values=np.exp(column(_errors(name)))[:, None].repeat(len(tails), axis=1),
         n_knots=column(lambda v: v.n_knots).round()[:, None].repeat(len(tails), axis=1),
         at_grid_end=np.zeros(len(tails), bool),
-        converged=all(view.converged for view in views),
+        converged=all(stretch.converged for stretch in stretches),
         evidence={
-            "height": column(lambda view: view.height),
-            "depth": column(lambda view: view.depth),
+            "height": column(lambda one: one.height),
+            "depth": column(lambda one: one.depth),
         },
         order=order,
         floor=floors[order],
-        rival_width=None
-        if least[order]
-        else _rival(views, pick, surveys[0].profile.step),
-        upside_down=bool(median([expit(v.verdict.dips) for v in views]) > _UPSIDE_DOWN),
+        ambiguous_width=None if least[order] else _hump_width(stretches, pick, step),
+        upside_down=bool(dips > _UPSIDE_DOWN),
     )
 
 
-def _charged_for_scatter(surveys: list[Survey]) -> list[View]:
-    """Add what only a stack can tell: how unlike each rung leaves its rows.
+def _charged_for_scatter(assessments: list[Assessment]) -> list[AssessedStretch]:
+    """Add to each candidate's error how much its residuals differ between the rows.
 
     A drift too slight to matter in one spectrum may dwarf what tells two apart.
     """
-    left = np.array([one.views[0].left[:, :: one.profile.direction] for one in surveys])
-    left *= np.reshape([one.profile.sign for one in surveys], (-1, 1, 1))
+    rows = [one.stretches[0] for one in assessments]
+    pairs = zip(rows, assessments, strict=True)
+    left = np.array([row.residuals[:, :: one.profile.direction] for row, one in pairs])
+    left *= np.reshape([one.profile.sign for one in assessments], (-1, 1, 1))
     left /= abs(left).max() or 1
     usual = np.median(left, axis=0)
     gains = (left * usual).sum(axis=2) / ((usual**2).sum(axis=1) + 1e-300)
     apart = left - gains[..., None] * usual
-    # A line's corners fall elsewhere in every row, which 64 places are too few to show.
     charge = _log_ratio(apart, left) + _PRICE_OF_ORDER_1 * (ORDERS == 1)
-    return [
-        replace(
-            view, verdict=v._replace(plain=v.plain + charge, eased=v.eased + charge)
+
+    def charged(p: Prediction) -> Prediction:
+        return p._replace(
+            error=p.error + charge, relaxed_error=p.relaxed_error + charge
         )
-        for view, v in ((one.views[0], one.views[0].verdict) for one in surveys)
-    ]
+
+    return [replace(row, prediction=charged(row.prediction)) for row in rows]
 
 
 def _log_ratio(above: ndarray, below: ndarray) -> ndarray:
-    """Compare sizes over (rows, rungs, places): in a usual row, from the least rung."""
+    """Return each candidate's median log ratio of norms over the rows, from 0 up."""
     sizes = (np.linalg.norm(one, axis=2) for one in (above, below))
     logs = np.log(next(sizes) / (next(sizes) + 1e-300) + 1e-6)
     usual = np.median(logs - logs.mean(axis=1, keepdims=True), axis=0)
     return usual - usual.min()
 
 
-def _errors(name: str) -> Callable[[View], ndarray]:
-    return lambda view: getattr(view.verdict, name)
+def _errors(name: str) -> Callable[[AssessedStretch], ndarray]:
+    return lambda stretch: getattr(stretch.prediction, name)
 
 
 def _along(
-    views: list[View], values: Callable[[View], ndarray], order: int, widths: ndarray
+    stretches: list[AssessedStretch],
+    values: Callable[[AssessedStretch], ndarray],
+    order: int,
+    widths: ndarray,
 ) -> ndarray:
-    """Return the views' mean value at each of `widths`, between their own rungs."""
-    rungs, at = rungs_of(order), np.log(widths)
-    each = [np.interp(at, np.log(v.widths[rungs]), values(v)[rungs]) for v in views]
+    """Interpolate each stretch's values between its candidates, and average them."""
+    own, at = candidates_of(order), np.log(widths)
+    each = [np.interp(at, np.log(s.widths[own]), values(s)[own]) for s in stretches]
     return sum(each[1:], each[0]) / len(each)
 
 
-def _pick(views: list[View], name: str, order: int, least: float) -> _Pick:
+def _pick(
+    stretches: list[AssessedStretch], name: str, order: int, least: float
+) -> _Pick:
     """Take the centre of the lowest valley among the widths from `least` up."""
-    widths = views[0].widths[rungs_of(order)]
-    # Past the first polynomial every rung is that same fit, and `stiffness` would idle.
-    knots = _along(views, lambda view: view.n_knots, order, widths)
+    widths = stretches[0].widths[candidates_of(order)]
+    # Stiffer than the first polynomial, fits are equal and `stiffness` has no effect.
+    knots = _along(stretches, lambda one: one.n_knots, order, widths)
     widths = widths[: np.flatnonzero(knots).max(initial=-1) + 2]
-    best = _along(views, _errors(name), order, widths).min()
+    best = _along(stretches, _errors(name), order, widths).min()
     widths = np.maximum(widths, least := max(least, _NARROWEST))
     widths = widths[max(np.count_nonzero(widths == least) - 1, 0) :]
-    errors = _along(views, _errors(name), order, widths)
+    errors = _along(stretches, _errors(name), order, widths)
     excess = errors - errors.min()
     valley = np.cumsum(excess > 4 * _TEMPERATURE)
     weights = np.exp(-excess / _TEMPERATURE) * (valley == valley[errors.argmin()])
     steps = round(_STEPS_PER_OCTAVE * (np.log2(widths) @ weights) / weights.sum())
-    error = errors.min() + (order == 1 and errors.min() > best + _OVERRULED)
+    error = errors.min() + (order == 1 and errors.min() > best + _COSTLY_FLOOR)
     return _Pick(error, order, max(2 ** (steps / _STEPS_PER_OCTAVE), least), name)
 
 
-def _rival(views: list[View], pick: _Pick, step: float) -> float | None:
-    """Return the width of the hump that may be peak or drift, if there is doubt."""
+def _hump_width(
+    stretches: list[AssessedStretch], pick: _Pick, step: float
+) -> float | None:
+    """Return the width of a hump that may be either peak or drift, if there is one."""
     widths = []
-    for view in views:
-        rung, verdict = view.nearest(pick.width, pick.order), view.verdict
-        errors = np.minimum(verdict.plain, verdict.eased)
-        in_the_middle = abs(view.left.argmax(axis=1) - PLACES / 2) < 0.4 * PLACES
-        taller = errors[in_the_middle & (view.height > 2 * view.height[rung] + 5)]
-        if expit(verdict.eats[rung]) > _EATS or (taller < errors.min() + _RIVAL).any():
-            supple = view.nearest(
-                widths_by_place(view, pick.width, pick.order).min() / 3, 2
-            )
-            hump = view.trends[supple] - view.trends[view.nearest(8 * pick.width, 1)]
+    for one in stretches:
+        chosen, prediction = one.nearest(pick.width, pick.order), one.prediction
+        errors = np.minimum(prediction.error, prediction.relaxed_error)
+        is_central = abs(one.residuals.argmax(axis=1) - SEGMENTS / 2) < 0.4 * SEGMENTS
+        taller = errors[is_central & (one.height > 2 * one.height[chosen] + 5)]
+        loses_peak = expit(prediction.peak_loss_logit[chosen]) > _PEAK_LOSS
+        if loses_peak or (taller < errors.min() + _PLAUSIBLE).any():
+            narrowest = widths_by_segment(one, pick.width, pick.order).min()
+            flexible = one.trends[one.nearest(narrowest / 3, 2)]
+            hump = flexible - one.trends[one.nearest(8 * pick.width, 1)]
             runs = np.cumsum(hump < hump.max() / 2)
-            share = np.count_nonzero(runs == runs[hump.argmax()]) / PLACES
-            widths.append(share * view.size * step)
-    return float(np.median(widths)) if 2 * len(widths) > len(views) else None
+            share = np.count_nonzero(runs == runs[hump.argmax()]) / SEGMENTS
+            widths.append(share * one.size * step)
+    return float(np.median(widths)) if 2 * len(widths) > len(stretches) else None

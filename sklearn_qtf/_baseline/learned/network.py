@@ -1,7 +1,7 @@
-"""The network that judges a ladder, stated once for NumPy and for its training.
+"""The network that predicts each candidate's error, for NumPy and, in training, JAX.
 
-It is a U-Net over rows of rungs and places: each cell sees its four neighbours, the
-places are merged until one is left, and what that knows is handed back down.
+It is a U-Net over a table of candidates by segments. Each cell sees its four
+neighbours; the segments are merged until one is left, and then split again.
 """
 
 import json
@@ -13,54 +13,63 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy import ndarray
 
-from .ladder import ROWS
+from .candidate_grid import ROWS
 
 FILE = Path(__file__).with_name("weights.json")
-_CHANNELS, _MERGED = (32, 48, 64, 80), 4
-_RUNGS = np.argsort(ROWS.ravel())
+INPUTS = "rungs", "places"  # the file's names for the candidate and segment features
+_CHANNELS = 32, 48, 64, 80  # at each level of the U-Net; the stored weights fix them
+_MERGED = 4  # segments that become one at the next level
+_CANDIDATES = np.argsort(ROWS.ravel())  # turns the rows back into a list of candidates
 Dense = Callable[[str, Any, int], Any]  # a layer's name, its input and its width
 
 
-class Verdict(NamedTuple):
-    """What the network expects of each rung. Errors are logs, over the least."""
+class Prediction(NamedTuple):
+    """The output for each candidate. Errors are logs, relative to the least."""
 
-    plain: Any  # the error of the rung as it is
-    eased: Any  # and once it is eased where `local` asks for that
-    eats: Any  # the log odds that it takes a quarter off the peaks
-    leaves: Any  # and that it leaves drift to be seen, which only guides the training
-    local: Any  # (rungs, places): the error about each place
-    dips: Any  # the log odds that the signal points the other way
+    error: Any  # from the true baseline
+    relaxed_error: Any  # the same, with the penalty relaxed where `local_error` says
+    peak_loss_logit: Any  # that the trend takes a quarter off the tallest peak's height
+    drift_left_logit: Any  # that it leaves visible drift; only training uses this
+    local_error: Any  # (candidates, segments)
+    dips_logit: Any  # one for the series: that its peaks point the other way
 
 
-def forward(xp: Any, dense: Dense, rungs: Any, places: Any) -> Verdict:
-    """Judge a batch of ladders, with arrays of the library `xp`."""
-    count, rows = rungs.shape[:2]
-    cells = dense("rungs", rungs, _CHANNELS[0])
-    cells = cells + dense("places", places, _CHANNELS[0])[:, None]
+def forward(xp: Any, dense: Dense, candidates: Any, segments: Any) -> Prediction:
+    """Run the network on a batch of grids, with arrays of the library `xp`."""
+    count, rows = candidates.shape[:2]
+    cells = dense(INPUTS[0], candidates, _CHANNELS[0])
+    cells = cells + dense(INPUTS[1], segments, _CHANNELS[0])[:, None]
     skipped = []
     for level, width in enumerate(_CHANNELS[1:]):
         for k in range(1 + (level == 1)):
             cells = _mix(xp, dense, f"down {level}.{k}", cells)
         skipped.append(cells)
         merged = cells.reshape(count, rows, -1, _MERGED * cells.shape[-1])
-        if merged.shape[2] == 1:  # at the top, where a thing lies no longer matters
+        if merged.shape[2] == 1:  # the top level pools, so as to ignore position
             merged = xp.concatenate([cells.mean(2), cells.max(2)], -1)[:, :, None]
         cells = dense(f"merge {level}", merged, width)
     for k in range(2):
         cells = _mix(xp, dense, f"top {k}", cells)
-    whole = dense("whole", _normal(xp, cells[:, :, 0]), 13)
+    whole = dense("whole", _rms_norm(xp, cells[:, :, 0]), 13)
     for level, skip in reversed(list(enumerate(skipped))):
         cells = dense(f"split {level}", cells, skip.shape[-1])
         cells = _mix(xp, dense, f"up {level}", skip + xp.repeat(cells, _MERGED, 2))
     local = dense("local", cells, 3).transpose(0, 1, 3, 2).reshape(count, 3 * rows, -1)
-    of_rungs = whole[..., :12].reshape(count, 3 * rows, 4)[:, _RUNGS]
-    plain, eased, eats, leaves = of_rungs.transpose(2, 0, 1)
-    return Verdict(plain, eased, eats, leaves, local[:, _RUNGS], whole[..., 12].sum(1))
+    of_candidates = whole[..., :12].reshape(count, 3 * rows, 4)[:, _CANDIDATES]
+    error, relaxed, peak_loss, drift_left = of_candidates.transpose(2, 0, 1)
+    return Prediction(
+        error,
+        relaxed,
+        peak_loss,
+        drift_left,
+        local[:, _CANDIDATES],
+        whole[..., 12].sum(1),
+    )
 
 
 def _mix(xp: Any, dense: Dense, name: str, cells: Any) -> Any:
     """Add to each cell what it learns from its neighbours."""
-    own, width = _normal(xp, cells), cells.shape[-1]
+    own, width = _rms_norm(xp, cells), cells.shape[-1]
     if cells.shape[2] > 1:
         flat = xp.concatenate([own.reshape(-1, width), xp.zeros((1, width), own.dtype)])
         seen = flat.take(_neighbours(*cells.shape[:3]), axis=0)
@@ -78,15 +87,15 @@ def _mix(xp: Any, dense: Dense, name: str, cells: Any) -> Any:
 
 @cache
 def _neighbours(*shape: int) -> ndarray:
-    """Number each cell and the four about it. One past the last is beyond the edge."""
+    """Index each cell and its four neighbours. One past the last index is padding."""
     own = np.arange(np.prod(shape)).reshape(shape)
     at = np.pad(own, ((0, 0), (1, 1), (1, 1)), constant_values=own.size)
-    rows, places = at[:, :, 1:-1], at[:, 1:-1]
-    around = rows[:, :-2], rows[:, 2:], places[..., :-2], places[..., 2:]
+    rows, segments = at[:, :, 1:-1], at[:, 1:-1]
+    around = rows[:, :-2], rows[:, 2:], segments[..., :-2], segments[..., 2:]
     return np.stack([own, *around], -1)
 
 
-def _normal(xp: Any, cells: Any) -> Any:
+def _rms_norm(xp: Any, cells: Any) -> Any:
     squares = xp.einsum("...c,...c->...", cells, cells)
     return cells * (1 / xp.sqrt(squares / cells.shape[-1] + 0.01))[..., None]
 
@@ -109,9 +118,9 @@ def stored_weights() -> dict[str, list[ndarray]]:
     }
 
 
-def judge(rungs: ndarray, places: ndarray) -> Verdict:
-    """Judge one ladder from both ends, which steadies the verdict."""
-    both = np.array([rungs, rungs[:, ::-1]]), np.array([places, places[::-1]])
-    verdict = forward(np, layers_of(stored_weights()), *both)
-    verdict.local[1] = verdict.local[1, :, ::-1]
-    return Verdict(*(one.mean(axis=0, dtype=float) for one in verdict))
+def predict(candidates: ndarray, segments: ndarray) -> Prediction:
+    """Average the predictions for one candidate grid and for its mirror image."""
+    both = (np.array([one, np.flip(one, -2)]) for one in (candidates, segments))
+    prediction = forward(np, layers_of(stored_weights()), *both)
+    prediction.local_error[1] = prediction.local_error[1, :, ::-1]
+    return Prediction(*(one.mean(axis=0, dtype=float) for one in prediction))

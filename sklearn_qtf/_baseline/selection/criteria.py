@@ -8,7 +8,7 @@ from ..._solver import Problem, Solution, total_loss
 from .scale import loss_scale
 
 CRITERIA = ("ebic", "bic", "sic", "holdout")
-_HOLD_OUT_EVERY = 5
+_HOLD_OUT_EVERY = 5  # as in Brantley, Guinness and Chi (2020)
 
 
 def bic(loss: ndarray, n_knots: ndarray, n: int, quantile: ndarray) -> ndarray:

@@ -8,7 +8,7 @@ from numpy import ndarray
 
 from ..._solver import Problem
 
-_FIRST_STRIDE = 4
+_FIRST_STRIDE = 4  # rows of the grid; two halvings then reach single rows
 _FIRST_LENGTH = 300  # positions over which the first trend tried can bend, at most
 
 

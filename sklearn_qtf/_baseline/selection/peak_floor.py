@@ -64,7 +64,7 @@ def _allowance_for_tails(
     span = min(2 * _REACH * width * len(heights) / problem.n, 2 * len(heights))
     away = ~maximum_filter1d(heights > 0.2 * heights[apex], int(span) + 1)
     is_local = away.any() and abs(rise[away]).max() <= rise[apex] / 4
-    # At a steep end, too, a supple trend rises far above a stiff one.
+    # At a steep end, too, a flexible trend rises far above a stiff one.
     is_local &= max(rise[0], rise[-1]) <= rise[apex] / 4
     if rise[apex] <= allowed or not is_local:
         return 1.0

@@ -12,7 +12,7 @@ from .criteria import log_placements, rounded
 from .grid import coarse_to_fine, default_grid, powers_of_two
 from .search import Selection, Trials
 
-_RELAXATIONS = np.linspace(1, 0, 11)
+_RELAXATIONS = np.linspace(1, 0, 11)  # falling, so that ties keep more of the penalty
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +121,7 @@ def relaxed(problem: Problem, solver: Solver, fit: Solution, relax: float) -> So
 def _on_knots(problem: Problem, solver: Solver, fit: Solution) -> Solution:
     if not fit.knots.any():
         return fit
-    # Such a fit's duals are about as large as lam, so these are nil and barred.
+    # The duals are about as large as lam, so this frees the knots and forbids others.
     return solver.fresh()(replace(problem, jump_weights=np.where(fit.knots, 1e-8, 1e4)))
 
 

@@ -22,8 +22,8 @@ from scipy.special import ndtri
 from ..._solver import Problem
 
 _BLOCK = 50  # consecutive readings, over which the noise is taken to be steady
-_MOST_BLOCKS = 256
-_STIFF_DEGREE = 8
+_MOST_BLOCKS = 256  # that are sampled, so that a long series costs no more
+_STIFF_DEGREE = 8  # of a polynomial that follows drift, but not peaks
 
 
 def loss_scale(problem: Problem) -> ndarray:
@@ -49,7 +49,7 @@ def loss_scale(problem: Problem) -> ndarray:
 
 
 class Bulk(NamedTuple):
-    """The mean and standard deviation of a series, with wild readings clipped."""
+    """The mean and standard deviation of a series, with outliers clipped."""
 
     centre: float
     spread: float
@@ -67,8 +67,7 @@ def _sample(problem: Problem) -> tuple[ndarray, ndarray]:
     """Return positions and readings in evenly spread runs, whatever the length."""
     index = np.flatnonzero(problem.observed)
     if problem.node is not None:
-        # Readings at one position have no order: give them one that the caller's cannot
-        # sway.
+        # Shuffle the readings at each position, so their given order has no effect.
         index = index[np.lexsort((problem.y[index], problem.node[index]))]
         shuffle = np.random.default_rng(0).random(len(index))
         index = index[np.lexsort((shuffle, problem.node[index]))]
@@ -80,7 +79,7 @@ def _sample(problem: Problem) -> tuple[ndarray, ndarray]:
 
 
 def _fences(y: ndarray) -> tuple[float, float]:
-    """A reading is wild if it lies further outside the bulk than the bulk is wide."""
+    """Return the limits for outliers: as far outside the bulk as the bulk is wide."""
     skipped = (len(y) + 980) // 1000
     low, high = np.sort(y)[[skipped, -1 - skipped]]
     return (2 * low - high, 2 * high - low) if high > low else (-np.inf, np.inf)

@@ -44,7 +44,9 @@ class Selection:
     chosen: ndarray | None = None  # the row of `tried` that won, if that is not `lam`
     order: int | None = None  # if that was chosen too
     floor: ndarray | float = 0.0  # the least lam that `peak_width` allows
-    rival_width: float | None = None  # in steps: of a hump that may be peak or drift
+    ambiguous_width: float | None = (
+        None  # in steps: of a hump that may be peak or drift
+    )
     upside_down: bool = False  # the signal points away from the quantile's side
 
     def tried_for(self, j: int) -> ndarray:
@@ -99,10 +101,7 @@ class Search:
 
         Also return their solutions at it, if the search came across them.
         """
-        given, problems = (
-            problems,
-            [with_outliers_clipped(problem) for problem in problems],
-        )
+        given, problems = problems, list(map(with_outliers_clipped, problems))
         untouched = given == problems
         floor = self.floor(problems, solver)
         grid, allowed = self.candidates(problems[0], floor)
@@ -167,15 +166,15 @@ class Search:
 def _fits_along(
     grid: ndarray,
     rows: Iterator[int],
-    foreseen: bool,
+    in_batches: bool,
     criteria: list[Criterion],
     solver: AnySolver,
     runner: Runner,
 ) -> Iterator[tuple[int, list[Solution]]]:
-    """Yield each row's fits. Rows that are `foreseen` are solved side by side."""
+    """Yield each row's fits. If `in_batches`, several rows are solved at once."""
     solvers = [solver.fresh() for _ in criteria]  # each keeps what it can between lams
     width, count = solver.width(criteria[0].training), len(criteria)
-    while batch := list(islice(rows, max(width // count, 1) if foreseen else 1)):
+    while batch := list(islice(rows, max(width // count, 1) if in_batches else 1)):
         problems = [c.training.with_lam(grid[row]) for row in batch for c in criteria]
         if width > 1:
             fits = list(runner.map_groups(solvers[0].many, problems, width))

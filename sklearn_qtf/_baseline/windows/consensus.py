@@ -15,7 +15,7 @@ from ..._solver import Problem, Solution, Solver, piece
 from ..parallel import Runner
 from ..selection.scale import Bulk
 
-_DEFAULT_GAMMA = 1.0
+_DEFAULT_GAMMA = 1.0  # the step of ADMM, for data of standard deviation 1
 _OVER_RELAXATION = 1.5  # Boyd et al. (2011), section 3.4.3
 
 

@@ -24,9 +24,10 @@ from ..parallel import Runner
 from ..selection.scale import Bulk, bulk_of
 from .consensus import Consensus, Rule
 
-_AUTO_SIZE = 50_000
-_LARGEST_GAP = 1e-3
-_OVERLAP_IN_LENGTHS, _LEAST_OVERLAP_IN_LENGTHS = 16, 3
+_AUTO_SIZE = 50_000  # positions in a default window, which sets the working memory
+_LARGEST_GAP = 1e-3  # relative; past that, the series is solved in larger windows
+_OVERLAP_IN_LENGTHS = 16  # knot spacings, over which the effect of an end dies away
+_LEAST_OVERLAP_IN_LENGTHS = 3  # with fewer, windows are too stiff to agree
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -78,7 +79,7 @@ class WindowedSolver:
         overlap = int(windows[0, 1] - windows[1, 0])
         if overlap >= _LEAST_OVERLAP_IN_LENGTHS * _knot_spacing(problem):
             fit = self._in_windows(problem, windows)
-            # Running out of rounds under the caller's own limits is for them to hear.
+            # If the caller's own limits stopped it, return it to be warned of.
             limited = self.solver.max_iter or self.rule != Rule(self.rule.gamma)
             if fit.gap <= _LARGEST_GAP if fit.converged else limited:
                 return fit
@@ -96,10 +97,10 @@ class WindowedSolver:
         state = Consensus(problem, windows, bulk, solver, self.runner)
         met, closed = state.run(self.rule), state.close_seams()
         trend, knots = state.trend, state.knots
-        loss, penalty, tame_loss = _costs(problem, windows, trend, bulk)
+        loss, penalty, clipped_loss = _costs(problem, windows, trend, bulk)
         excess = max((loss + penalty).sum() - state.lower_bound(), 0.0)
-        # A wild reading's loss would make any excess look small.
-        objective = max((tame_loss + penalty).sum(), 1e-7 * trend.size * bulk.spread)
+        # An outlier's loss would make any excess look small.
+        objective = max((clipped_loss + penalty).sum(), 1e-7 * trend.size * bulk.spread)
         return WindowedSolution(
             trend=trend,
             knots=knots,
@@ -147,9 +148,9 @@ def _costs(
 ) -> tuple[ndarray, ndarray, ndarray]:
     """Add up the loss, the penalty and the loss of clipped readings, window by window.
 
-    On the way it mends crossings that come from rounding.
+    It also removes from `trend` the crossings that come from rounding.
     """
-    loss, tame_loss, variation = np.zeros((3, trend.shape[1]))
+    loss, clipped_loss, variation = np.zeros((3, trend.shape[1]))
     edges = np.r_[windows[:, 0], problem.n]
     for start, stop in pairwise(edges):
         values = trend[start:stop]
@@ -157,11 +158,11 @@ def _costs(
             np.maximum.accumulate(values, axis=1, out=values)
         part = piece(problem, start, stop)
         loss += total_loss(part, values)
-        tame_loss += total_loss(replace(part, y=part.y.clip(*bulk.fences)), values)
+        clipped_loss += total_loss(replace(part, y=part.y.clip(*bulk.fences)), values)
         reach = min(stop + problem.order + 1, problem.n)
         longer = piece(problem, start, reach)
         jumps = abs(jumps_of(trend[start:reach], longer.positions(), problem.order))
         rounding = 2**problem.order * np.spacing(4 * abs(values).max())
         prices = 1.0 if longer.jump_weights is None else longer.jump_weights[:, None]
         variation += (prices * jumps).sum(axis=0, where=jumps > rounding)
-    return loss, problem.lam * variation, tame_loss
+    return loss, problem.lam * variation, clipped_loss

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy import ndarray
 
-from ..._baseline.learned.survey import View
+from ..._baseline.learned.assessment import AssessedStretch
 from ..._baseline.parallel import Runner
 from ..._baseline.recipe import Chooser, Outcome, Recipe
 from ..._baseline.selection.search import Search
@@ -20,13 +20,9 @@ from ..input.layout_warnings import warn_if_too_short
 from ..input.positions import locate_marks, to_length
 from ..input.series_set import SeriesSet
 from ..input.stretches import spans_in, within
-from ..messages import (
-    warn,
-    warn_about,
-    warn_unconverged,
-)
+from ..messages import warn, warn_about, warn_unconverged
+from .ambiguity import Advice, advice_for, warn_with_advice
 from .division import remove
-from .doubts import Doubt, doubt_about, warn_of_doubts
 from .settings import Settings
 
 _Result = TypeVar("_Result")
@@ -42,7 +38,7 @@ class Batch:
     runner: Runner
     order: ndarray | None = None  # for each row of lam, if not that of the settings
     plan: Plan | None = None
-    seen: tuple[View, ...] = ()  # by an earlier fit of these series
+    seen: tuple[AssessedStretch, ...] = ()  # assessed by an earlier fit of these series
     _recipes: dict[Any, Recipe] = field(default_factory=dict, init=False)
 
     def problem(self, i: int) -> Problem:
@@ -64,20 +60,19 @@ class Batch:
         if not self.settings.has_stretches:
             return usable
         anchored = (self._flags(i, "anchors") for i in usable)
-        idle = [
+        empty = [
             i
             for i, flags in zip(usable, anchored, strict=True)
             if not self.problem(i).observed.any(where=True if flags is None else flags)
         ]
-        if idle:
-            where = (
-                "outside exclude" if self.settings.anchors is None else "in the anchors"
-            )
-            message = f"{self.series.describe(idle)} of X: no readings {where}"
-            if idle == usable:
+        if empty:
+            has_anchors = self.settings.anchors is not None
+            where = "in the anchors" if has_anchors else "outside exclude"
+            message = f"{self.series.describe(empty)} of X: no readings {where}"
+            if empty == usable:
                 raise ValueError(f"{message}, so no baseline can be fitted.")
             warn(f"{message}, so the result there is NaN.")
-        return sorted(set(usable) - set(idle))
+        return sorted(set(usable) - set(empty))
 
     def one(self, i: int) -> "Batch":
         posed = self.problem(i)
@@ -85,7 +80,7 @@ class Batch:
         return replace(self, series=self.series.one(i), lam=lam, order=order)
 
     def recipe(self, i: int) -> Recipe:
-        """Return how to fit series i, which depends on its group alone, if on that."""
+        """Return how to fit series i, which the series of one group have in common."""
         settings, step = self.settings, self.series.layout(i).step
         key = step if settings.peak_width is not None or settings.windowing else 0.0
         key = i // len(self.series.values) if settings.has_stretches else key
@@ -131,16 +126,16 @@ class Batch:
         inner = Runner(verbose=self.runner.verbose and self.runner.n_jobs in (None, 1))
         inner = self._series_runner if len(indices) == 1 else inner
         failed: dict[int, Solution] = {}
-        doubts: dict[int, Doubt] = {}
+        advised: dict[int, Advice] = {}
         for i, outcome in self._each(partial(Recipe.fit, runner=inner), indices):
             if outcome.selection is not None:
                 warn_about(outcome.selection, self.series.describe([i]))
-                if doubt := self._doubt([i], [outcome]):
-                    doubts[i] = doubt
+                if advice := self._advice([i], [outcome]):
+                    advised[i] = advice
             if not outcome.fit.converged:
                 failed[i] = outcome.fit
-            yield i, outcome._replace(views=())  # which outweigh a short series
-        warn_of_doubts(doubts, self.series.describe, self.series.is_time)
+            yield i, outcome._replace(stretches=())  # to save their memory
+        warn_with_advice(advised, self.series.describe, self.series.is_time)
         self._warn_if_any(failed)
 
     def solve_sample(
@@ -148,7 +143,7 @@ class Batch:
     ) -> tuple[dict[int, Outcome], Plan | None]:
         """Fit a sample of the rows, with one lam and perhaps one plan for them all."""
         keys = row_keys(self.series.values)[indices]
-        sample, plan = [indices[place] for place in sample_of(keys)], None
+        sample, plan = [indices[k] for k in sample_of(keys)], None
         if not sample or not np.isnan(self.lam).any():
             return dict(self.solve(sample)), plan
         for order in {self.settings.order, *(1, 2) * self.settings.learned}:
@@ -157,9 +152,9 @@ class Batch:
         outcomes = dict(zip(sample, fits, strict=True))
         assert fits[0].selection is not None
         warn_about(fits[0].selection, "The sample of rows")
-        if doubt := self._doubt(sample, fits):
-            warn_of_doubts(
-                {0: doubt}, lambda _: "The sample of rows", self.series.is_time
+        if advice := self._advice(sample, fits):
+            warn_with_advice(
+                {0: advice}, lambda _: "The sample of rows", self.series.is_time
             )
         failed = {i: one.fit for i, one in outcomes.items() if not one.fit.converged}
         self._warn_if_any(failed)
@@ -205,16 +200,17 @@ class Batch:
         if (breaks := self.settings.breaks) is None:
             return
         x, at = self.series.located().values, self._break_positions
-        if len(idle := breaks[(at < x.min()) | (at > x.max())]):
+        if len(unused := breaks[(at < x.min()) | (at > x.max())]):
             warn(
-                f"breaks holds {', '.join(map(str, idle[:5]))}, outside the positions "
-                "of X, where it has no effect. Give it in the units of the positions."
+                f"breaks holds {', '.join(map(str, unused[:5]))}, outside the "
+                "positions of X, where it has no effect. Give it in the units of the "
+                "positions."
             )
 
     def criterion(self, name: str) -> float:
         """Sum a criterion over the series and the quantiles that are reported."""
         indices, total, failed = self.usable(), 0.0, {}
-        for i, (value, fit) in self._each(partial(Recipe.judge, name=name), indices):
+        for i, (value, fit) in self._each(partial(Recipe.score, name=name), indices):
             total += value
             if not fit.converged:
                 failed[i] = fit
@@ -245,7 +241,7 @@ class Batch:
 
     @property
     def _series_runner(self) -> Runner:
-        """Where windows are shared out, the series take turns."""
+        """Run the series one at a time if their windows already run in parallel."""
         shared = getattr(self.recipe(0).solver, "runner", None) is self.runner
         return replace(self.runner, n_jobs=1) if shared else self.runner
 
@@ -273,8 +269,8 @@ class Batch:
             return recipe.fit_planned(problems, self._series_runner)
         return recipe.fit_alike(problems, self._series_runner), None
 
-    def _doubt(self, indices: list[int], outcomes: list[Outcome]) -> Doubt | None:
-        """Check the default's choice for these series, and try any cure."""
+    def _advice(self, indices: list[int], outcomes: list[Outcome]) -> Advice | None:
+        """Check the default's choice for these series, and try a better setting."""
         settings, j = self.settings, self.settings.kept[0]
 
         def refit(quantile: float | None = None, **changes: Any) -> list[Outcome]:
@@ -282,18 +278,17 @@ class Batch:
             if quantile is not None:
                 lam, only = lam[:, :1], np.zeros(1, int)
                 changes |= {"quantiles": np.array([quantile]), "ranks": only}
-            seen = tuple(view for one in outcomes for view in one.views)
+            seen = tuple(stretch for one in outcomes for stretch in one.stretches)
             trial = replace(settings, recenter=False, **changes)
-            return Batch(self.series, trial, lam, Runner(), seen=seen)._fit_together(
-                indices
-            )[0]
+            batch = Batch(self.series, trial, lam, Runner(), seen=seen)
+            return batch._fit_together(indices)[0]
 
         if not settings.learned:
             return None
-        # Whoever gives a width or a stiffness has said what is drift.
-        is_open = settings.peak_width is None and settings.stiffness == 1
+        # A given width or stiffness turns the ambiguity warning off.
+        may_advise = settings.peak_width is None and settings.stiffness == 1
         step = self.series.layout(indices[0]).step
-        return doubt_about(outcomes, refit, j, step, is_open)
+        return advice_for(outcomes, refit, j, step, may_advise)
 
     def _warn_if_any(self, failed: dict[int, Solution]) -> None:
         if failed:

@@ -90,9 +90,9 @@ class CurveRecord:
         counted = ~np.isnan(y) if weights is None else ~np.isnan(y) & (weights > 0)
         if not counted.any():
             raise ValueError("y has no readings: each is NaN or has zero weight.")
-        wild = find_outliers(np.where(counted, y, np.nan)) if self.squared else None
-        if wild is not None:
-            row = int(wild.flags.argmax())
+        outliers = find_outliers(np.where(counted, y, np.nan)) if self.squared else None
+        if outliers is not None:
+            row = int(outliers.flags.argmax())
             raise ValueError(
                 f"y is {y[row]:g} at entry {row}, over a million times further from "
                 "its median than is typical, which swamps a least-squares fit. "

@@ -10,7 +10,7 @@ from ..messages import warn
 
 
 def remove(series: SeriesSet, baselines: ndarray, mode: str) -> None:
-    """Overwrite baselines, shaped like ``series.values``, with what is left without."""
+    """Overwrite baselines, shaped like ``series.values``, with the corrected data."""
     if mode == "subtract":
         np.subtract(series.values, baselines, out=baselines)
         return
@@ -20,9 +20,9 @@ def remove(series: SeriesSet, baselines: ndarray, mode: str) -> None:
             f"{series.describe(at_zero)} of X: the baseline reaches zero, so "
             "mode='divide' cannot be used. Use mode='subtract'."
         )
-    if doubtful := [i for i, fault in enumerate(faults) if fault]:
+    if too_low := [i for i, fault in enumerate(faults) if fault]:
         warn(
-            f"{series.describe(doubtful)} of X: the baseline is negative, or within "
+            f"{series.describe(too_low)} of X: the baseline is negative, or within "
             "the noise of zero, so dividing by it turns peaks over or blows them up. "
             "Use mode='subtract', or add back the offset that was taken away."
         )

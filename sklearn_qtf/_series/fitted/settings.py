@@ -20,9 +20,9 @@ from ..._solver import ENGINES, Solver, bytes_needed
 from ..scalars import check_flag, check_number, check_option
 from .window_settings import InSteps, Windowing
 
-MAX_ORDER = 3
-MAX_QUANTILES = 32
-_OSQP_MEMORY_FACTOR = 12
+MAX_ORDER = 3  # higher differences are too ill-conditioned to solve
+MAX_QUANTILES = 32  # a joint fit's memory grows with the square of their number
+_OSQP_MEMORY_FACTOR = 12  # its sparse factors, over the native solver's banded ones
 _BYTES_PER_RESULT = 40  # a trend, its jumps and its knots, apart and then joined
 
 
