@@ -103,7 +103,7 @@ def main() -> None:
         rows = [*accuracy(day, "auto"), *accuracy(day, _PAPERS_LAM)]
         save_table(pd.DataFrame(rows), args.out, "live_accuracy")
         jobs = [*plumes(day), *replays(day), *month(day), *groups()]
-        save_table(pd.DataFrame(jobs), args.out, "live_jobs")
+        print(pd.DataFrame(jobs).to_string(index=False))
 
 
 if __name__ == "__main__":
