@@ -27,7 +27,7 @@ _Seed = int | _Random | None
 
 # Beyond nine standard deviations a Gaussian is below the rounding error of its top.
 _PEAK_REACH = 9
-_MIXTURE_SD = 0.5
+_MIXTURE_SD = 0.5  # of each component of the paper's "mixed_normal" noise
 
 
 def make_peaks(n: int, *, random_state: _Seed = None) -> Bunch:
@@ -240,7 +240,7 @@ def make_spectra(
 def make_sharp_features(n: int = 1000, *, random_state: _Seed = None) -> Bunch:
     """Simulate a smooth curve with two narrow dips and two narrow spikes.
 
-    This follows section 2.2 of Politsch et al. (2019), who leave open the places and
+    This follows section 2.2 of Politsch et al. (2019), who do not state the centres or
     widths of the features: here they are at 0.2, 0.4, 0.6 and 0.8, and 0.04 wide.
 
     Parameters

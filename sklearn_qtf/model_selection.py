@@ -180,7 +180,7 @@ def _score(name: str, estimator: Any, X: Any, **metadata: Any) -> float:
 
 
 def _is_scoring_a_fold() -> bool:
-    """Tell if scikit-learn is scoring other rows than it fitted: no scorer is told."""
+    """Tell from the call stack if scikit-learn scores other rows than it fitted."""
     frame = inspect.currentframe()
     while frame is not None and frame.f_code.co_name != "_fit_and_score":
         frame = frame.f_back

@@ -17,15 +17,15 @@ from .. import merge_events
 from ..io._formats.recognition import read_bytes
 from ..io._request import MAX_BYTES
 from .fitted import Fitted, background_files, fit_file, fit_together
-from .messages import EXPECTED, Log, spelled
+from .messages import EXPECTED, Log, escaped_path
 from .output import (
-    behind,
     check_piped,
     check_table_name,
     check_targets,
     identity,
+    redirected_to,
     write_all,
-    write_findings,
+    write_measurements,
     write_table,
 )
 from .pictures import (
@@ -58,10 +58,12 @@ def run_detrend(args: Namespace, log: Log) -> int:
     writers: dict[Path, Callable] = (
         {output: partial(write_table, table)} if output else {}
     )
-    events, findings = _measure(fitted, args, log)
-    writers |= {path: partial(write_findings, one) for path, one in findings.items()}
+    events, measurements = _measure(fitted, args, log)
+    writers |= {
+        path: partial(write_measurements, one) for path, one in measurements.items()
+    }
     if events is not None:
-        merged = f", merged into {len(findings[args.events]):,}"
+        merged = f", merged into {len(measurements[args.events]):,}"
         log.note(f"Found {len(events):,} events{merged * (args.merge is not None)}.")
     _note_recentring(args, log)
     if figure is not None:
@@ -83,18 +85,18 @@ def _measure(
     fitted: Fitted, args: Namespace, log: Log
 ) -> tuple[pd.DataFrame | None, dict[Path, pd.DataFrame]]:
     """Return the events before any merging, and the tables to write, by their path."""
-    events, findings = None, {}
+    events, measurements = None, {}
     if args.events:
-        events = findings[args.events] = fitted.measured.events(args)
+        events = measurements[args.events] = fitted.measured.events(args)
     if args.merge is not None:
-        findings[args.events] = merge_events(events, gap=args.merge)
+        measurements[args.events] = merge_events(events, gap=args.merge)
     if args.areas:
-        areas = findings[args.areas] = fitted.measured.areas(args)
+        areas = measurements[args.areas] = fitted.measured.areas(args)
         for name, *_ in args.window:
             if count := areas[name].isna().sum():
                 lack = f"lacks readings in {count:,} series, whose area is left empty"
                 log.add("warning", f"Window {name!r} {lack}.")
-    return events, findings
+    return events, measurements
 
 
 def _note_recentring(args: Namespace, log: Log) -> None:
@@ -116,7 +118,7 @@ def _piped(source: str, args: Namespace, targets: list[Path]) -> BytesIO | None:
 
 
 def _is_batch(args: Namespace) -> bool:
-    """A pattern may match just one file, so a folder for the output tells too."""
+    """A pattern may match just one file, so a folder as output also means a batch."""
     source, output = args.files[0], args.output
     if len(args.files) > 1 or os.path.isdir(source) or output.endswith(("/", os.sep)):
         return True
@@ -150,7 +152,7 @@ def _check_flags(args: Namespace) -> None:
 class _Result:
     log: Log
     table: pd.DataFrame | None = None
-    findings: dict[Path, pd.DataFrame] = field(default_factory=dict)
+    measurements: dict[Path, pd.DataFrame] = field(default_factory=dict)
     pictures: str = ""
 
 
@@ -162,7 +164,7 @@ def _run_batch(args: Namespace, log: Log) -> int:
     targets = [folder / name for name in _output_names(sources)]
     _prepare(args, folder, sources, [*targets, *extras])
     sections: list[Section] = []
-    findings: dict[Path, dict[str, pd.DataFrame]] = {}
+    measurements: dict[Path, dict[str, pd.DataFrame]] = {}
     n_failed, quiet = 0, not sys.stderr.isatty()
     results = tqdm(
         _results(args, sources, log), "Files", len(sources), leave=False, disable=quiet
@@ -172,11 +174,11 @@ def _run_batch(args: Namespace, log: Log) -> int:
         for kind, text in result.log.entries:
             log.add(kind, text, f"{source}: ")
         if args.report:
-            sections.append(section(spelled(source), result.log, result.pictures))
+            sections.append(section(escaped_path(source), result.log, result.pictures))
         n_failed += not written
-        for path, table in result.findings.items() if written else ():
-            findings.setdefault(path, {})[spelled(source)] = table
-    _write_extras(args, findings, sections)
+        for path, table in result.measurements.items() if written else ():
+            measurements.setdefault(path, {})[escaped_path(source)] = table
+    _write_extras(args, measurements, sections)
     _note_recentring(args, log)
     log.note(
         f"Wrote {len(sources) - n_failed:,} of {len(sources):,} files to {folder}."
@@ -199,7 +201,10 @@ def _sources(args: Namespace, log: Log) -> list[Path]:
         own = {identity(Path(args.output))}
         if args.report and is_report(args.report):  # of an earlier run
             own.add(identity(args.report))
-        logs = {behind(sys.stdout), behind(sys.stderr)}  # as `> folder/log` makes
+        logs = {
+            redirected_to(sys.stdout),
+            redirected_to(sys.stderr),
+        }  # as `> folder/log` makes
         for member in sorted(path.iterdir()):
             if member.name.startswith(".") or identity(member) in own:
                 continue
@@ -209,7 +214,7 @@ def _sources(args: Namespace, log: Log) -> list[Path]:
                 sources.append(member)
             else:
                 passed.append(member)
-    check_targets(sources, [])  # before anything is said
+    check_targets(sources, [])  # before a message can be written into an input
     for member in passed:
         log.note(f"Passed over {member}, which is no plain file.")
     if not sources:
@@ -266,16 +271,16 @@ def _result(
         fitted = (
             fit_file(str(file), args, log, alone) if isinstance(file, Path) else file
         )
-        events, findings = _measure(fitted, args, log)
+        events, measurements = _measure(fitted, args, log)
         drawn = pictures(fitted.measured, events) if args.report else ""
-        return _Result(log, fitted.table(args.with_baseline), findings, drawn)
-    except Exception as error:  # even a fault of ours is to cost only this file
+        return _Result(log, fitted.table(args.with_baseline), measurements, drawn)
+    except Exception as error:  # even a bug must not stop the other files
         log.add("error", error if isinstance(error, EXPECTED) else repr(error))
         return _Result(log)
 
 
 def _write(result: _Result, target: Path) -> bool:
-    """Only the main thread writes, since only it hears a signal to stop."""
+    """Only the main thread writes, since only it receives a signal to stop."""
     if result.table is None:
         return False
     try:
@@ -286,11 +291,11 @@ def _write(result: _Result, target: Path) -> bool:
     return True
 
 
-def _write_extras(args: Namespace, findings: dict, sections: list[Section]) -> None:
+def _write_extras(args: Namespace, measurements: dict, sections: list[Section]) -> None:
     writers: dict[Path, Callable] = {}
-    for path, tables in findings.items():
+    for path, tables in measurements.items():
         table = pd.concat(tables, names=["file"]).reset_index("file")
-        writers[path] = partial(write_findings, table)
+        writers[path] = partial(write_measurements, table)
     if args.report:
         writers[args.report] = partial(write_report, sections)
     write_all(writers)

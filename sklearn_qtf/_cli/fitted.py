@@ -17,11 +17,13 @@ from .. import BaselineDetrender, PeakIntegrator, SignalDetector
 from .._estimators.base import batch_for, record_of
 from .._series.fitted.alternatives import alternatives_to
 from .._series.fitted.reports import stretches_table
+from .._series.input.finest import collapses
+from .._series.input.layout_warnings import SEEMS_STACKED
 from .._series.input.roles import Metadata, signals_of
 from ..io import read_series
 from ..io._sheet.columns import distinct_names
 from .arguments import DETRENDER, READER, number_or_text
-from .messages import Log, describe_file, describe_fit, label_of, spelled
+from .messages import Log, describe_file, describe_fit, escaped_path, label_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +33,7 @@ class Fitted:
     metadata: dict[str, Any]  # the positions and groups, for any call of the model
     detrended: pd.DataFrame
     recentred: "Fitted | None" = None  # a second fit, if the tables need one
-    is_turned: bool = False  # the file's columns have become rows of a stack
+    is_transposed: bool = False  # the file's columns have become rows of a stack
 
     @property
     def measured(self) -> "Fitted":
@@ -44,7 +46,7 @@ class Fitted:
 
     @property
     def signals(self) -> list[int]:
-        """The places of the columns that do not merely pass through."""
+        """The indices of the columns that are detrended."""
         return signals_of(self.frame, record_of(self.model).roles).tolist()
 
     def row_names(self) -> list[str]:
@@ -53,14 +55,14 @@ class Fitted:
 
     def table(self, with_baseline: bool) -> pd.DataFrame:
         """Return the output, in which no name occurs twice."""
-        table = self.detrended.T if self.is_turned else self.detrended
-        if self.in_rows and not self.is_turned:
+        table = self.detrended.T if self.is_transposed else self.detrended
+        if self.in_rows and not self.is_transposed:
             table = table.rename(columns=lambda x: repr(float(x)).removesuffix(".0"))
         if with_baseline:
             trend = np.asarray(
                 self.model.baseline(self.frame) if self.in_rows else self.model.trend_
             )
-            trend = trend.T if self.is_turned else trend
+            trend = trend.T if self.is_transposed else trend
             baselines = pd.DataFrame(trend, table.index, table.columns)
             baselines = baselines.iloc[:, slice(None) if self.in_rows else self.signals]
             table = pd.concat([table, baselines.add_suffix("_baseline")], axis=1)
@@ -91,10 +93,8 @@ class Fitted:
     def areas(self, args: Namespace) -> pd.DataFrame:
         """Return a row for each series, and a column for each window."""
         windows = {name: [*map(number_or_text, ends)] for name, *ends in args.window}
-        heights, groups = self._heights(args), self.model.groups_
-        numbers = np.zeros(len(heights)) if groups is None else self._group_numbers()
-        parts = []
-        for k, part in heights.groupby(numbers):
+        groups, parts = self.model.groups_, []
+        for k, part in self._by_group(self._heights(args)):
             ids = {} if groups is None else {"group": label_of(groups[k])}
             positions = self.metadata["positions"][part.index]
             try:
@@ -107,34 +107,33 @@ class Fitted:
             parts.append(pd.DataFrame(ids | {"series": part.columns} | columns))
         return pd.concat(parts, ignore_index=True)
 
-    def part(self, rows: slice, frame: pd.DataFrame, is_turned: bool) -> "Fitted":
+    def part(self, rows: slice, frame: pd.DataFrame, is_transposed: bool) -> "Fitted":
         """Return the share of one file, `frame`, in the fit of a stack."""
         return replace(
             self,
             frame=frame,
             detrended=self.detrended.iloc[rows].set_axis(frame.index),
-            recentred=self.recentred and self.recentred.part(rows, frame, is_turned),
-            is_turned=is_turned,
+            recentred=self.recentred
+            and self.recentred.part(rows, frame, is_transposed),
+            is_transposed=is_transposed,
         )
 
-    def places(self) -> list[tuple[int, int]]:
-        """List the series that have readings, by group and by column or row."""
-        known = self.frame.iloc[:, self.signals].notna()
-        if self.model.groups_ is None:
-            flags = known.any(axis=int(self.in_rows)).to_numpy()[None]
-        else:
-            flags = known.groupby(self._group_numbers()).any().to_numpy()
+    def series_keys(self) -> list[tuple[int, int]]:
+        """List the group's and the series' number of each series with readings."""
+        flags = self._by_group(self._readings().notna()).any().to_numpy()
         return [(group, series) for group, series in np.argwhere(flags).tolist()]
 
+    def varies(self) -> np.ndarray:
+        """Flag the series that are not constant, by group and by series."""
+        return (self._by_group(self._readings()).nunique() > 1).to_numpy()
+
     def curves(
-        self, places: list[tuple[int, int]]
+        self, keys: list[tuple[int, int]]
     ) -> Iterator[tuple[str, pd.DataFrame, pd.DataFrame]]:
         """Yield each series' name, its readings and baselines, and its stretches."""
-        every, groups = (
-            batch_for(self.model, self.frame, Metadata(**self.metadata)),
-            self.model.groups_,
-        )
-        for group, k in places:
+        every = batch_for(self.model, self.frame, Metadata(**self.metadata))
+        groups = self.model.groups_
+        for group, k in keys:
             batch = every.one(group * len(every.series.values) + k)
             one, baseline = batch.series, batch.trends()[0, :, 0]
             lines = {"y": one.values[0], "baseline": baseline}
@@ -143,8 +142,14 @@ class Fitted:
             name = name if groups is None else f"{label_of(groups[group])}: {name}"
             yield name, curve.sort_index(kind="stable"), stretches_table(batch, labels)
 
-    def _group_numbers(self) -> np.ndarray:
-        return self.model.groups_.get_indexer(self.metadata["groups"])
+    def _readings(self) -> pd.DataFrame:
+        table = self.frame.iloc[:, self.signals]
+        return table.T if self.in_rows else table
+
+    def _by_group(self, table: pd.DataFrame) -> Any:
+        if (groups := self.model.groups_) is None:
+            return table.groupby(np.zeros(len(table)))
+        return table.groupby(groups.get_indexer(self.metadata["groups"]))
 
 
 def fit_file(
@@ -158,7 +163,7 @@ def fit_together(
     sources: list[Path], args: Namespace, log: Log, logs: list[Log]
 ) -> list[Fitted]:
     """Fit the series of all files as one stack. A bad file would change it for all."""
-    frames, turned = [], []
+    frames, transposed = [], []
     for source, own in zip(sources, logs, strict=True):
         own.take_warnings()
         try:
@@ -168,11 +173,11 @@ def fit_together(
         if frame.index.nlevels > 1 and not in_rows:
             raise ValueError(f"--together takes no long tables, and {source} is one.")
         frames.append(frame if in_rows else frame.T)
-        turned.append(not in_rows)
+        transposed.append(not in_rows)
     log.take_warnings()
     _check_shared_positions(sources, [frame.columns for frame in frames])
     names = [
-        f"{spelled(source)}: {label_of(name)}"
+        f"{escaped_path(source)}: {label_of(name)}"
         for source, frame in zip(sources, frames, strict=True)
         for name in frame.index
     ]
@@ -180,8 +185,8 @@ def fit_together(
     whole = _fit(stack, True, args, log, alone=True)
     stops = np.cumsum([len(frame) for frame in frames])
     return [
-        whole.part(slice(stop - len(frame), stop), frame, is_turned)
-        for stop, frame, is_turned in zip(stops, frames, turned, strict=True)
+        whole.part(slice(stop - len(frame), stop), frame, is_transposed)
+        for stop, frame, is_transposed in zip(stops, frames, transposed, strict=True)
     ]
 
 
@@ -215,6 +220,8 @@ def _read(
     frame = read_series(piped or source, layout=layout, **reading)
     describe_file("standard input" if source == "-" else source, frame, log)
     in_rows = frame.attrs.get("layout") == "rows"
+    if not in_rows and collapses(len(frame.index.unique()), len(frame)):
+        log.muted.add(SEEMS_STACKED)  # the reader has said so, or --x has confirmed it
     frame.attrs = {}  # pandas would copy them at every step
     return frame, in_rows
 
@@ -224,7 +231,7 @@ def _fit(
 ) -> Fitted:
     settings, index = _given(args, DETRENDER), frame.index
     blanks, covariates = background_files(args), _covariates(args)
-    # Passed outright, the positions count even where they repeat or double back.
+    # Passed explicitly, the positions count even where they repeat or double back.
     metadata = {"positions": frame.columns if in_rows else index.get_level_values(-1)}
     if index.nlevels > 1 and not in_rows:
         metadata["groups"] = index.droplevel(-1)
@@ -233,7 +240,7 @@ def _fit(
         raise ValueError(f"--background takes {takes}, and {covariates[0]} is no file.")
     if blanks:
         settings["background"] = [
-            one for path in blanks for one in _records(path, args)
+            one for path in blanks for one in _read_blank(path, args)
         ]
     settings["n_jobs"] = settings.get("n_jobs", -1) if alone else 1
     verbose = alone and sys.stderr.isatty()
@@ -261,7 +268,7 @@ def background_files(args: Namespace) -> list[Path]:
     ]
 
 
-def _records(path: Path, args: Namespace) -> list[pd.Series]:
+def _read_blank(path: Path, args: Namespace) -> list[pd.Series]:
     """A blank comes from the same instrument, so it is read with the same options."""
     try:
         frame = read_series(path, **_given(args, READER))

@@ -1,4 +1,4 @@
-"""What the command line says of files and fits: a line for each note or warning."""
+"""The command line's messages about files and fits, of one line each."""
 
 import re
 import sys
@@ -18,7 +18,9 @@ from tqdm import tqdm
 from ..io._request import shorten
 from .arguments import DETRENDER, READER
 
+# Errors that bad input causes, which are reported without a traceback.
 EXPECTED = ValueError, TypeError, OSError, ImportError, MemoryError
+# Words in the library's messages, and what replaces them on the command line.
 _FLAGS = {
     "anchors=[(low, high), ...]": "--anchor LOW HIGH",
     "min_height": "--min-height",
@@ -30,20 +32,22 @@ _FLAGS = {
     ),
 }
 _current = threading.local()
-_MOST_LISTED = 32
+_MOST_LISTED = 32  # series that get a line each: more are summarised
 
 
 @dataclass(eq=False)
 class Log:
-    """What is said about one file. Without a stream for notes, it is only kept."""
+    """The messages about one file. Without a stream, they are only stored."""
 
     out: TextIO | None = None
     entries: list[tuple[str, str]] = field(default_factory=list)
+    muted: set[str] = field(default_factory=set)  # warnings that would repeat another
 
     def add(self, kind: str, message: object, subject: str = "") -> None:
         text = str(message) if kind == "note" else subject + _with_flags(message)
         text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
-        if kind == "warning" and (kind, text) in self.entries[-20:]:
+        is_repeat = (kind, text) in self.entries[-20:] or str(message) in self.muted
+        if kind == "warning" and is_repeat:
             return
         self.entries.append((kind, text))
         if self.out and kind == "note":
@@ -56,7 +60,7 @@ class Log:
         self.add("note", text)
 
     def take_warnings(self) -> None:
-        """Receive those of this thread from now on."""
+        """Log the warnings of this thread from now on."""
         _current.log = self
         warnings.simplefilter("always", UserWarning)
         warnings.showwarning = _show_warning
@@ -67,7 +71,7 @@ def _show_warning(message: Any, *_: Any, **__: Any) -> None:
 
 
 def _with_flags(message: object) -> str:
-    """Make one line, with the library's ``option=value`` spelled as a flag."""
+    """Make one line, with the library's ``option=value`` escaped_path as a flag."""
     text = " ".join(str(message).split()) or type(message).__name__
     for words, flag in _FLAGS.items():
         text = text.replace(words, flag)
@@ -90,14 +94,14 @@ class _Announcer(event.Listener):
             )
 
     def on_end(self, _: Any) -> None:
-        """Nothing more is said."""
+        """Do nothing: a listener must have this method."""
 
 
 def announcing_compilation(out: TextIO | None) -> AbstractContextManager:
     return event.install_listener("numba:compile", _Announcer(out))
 
 
-def spelled(path: object) -> str:
+def escaped_path(path: object) -> str:
     """Escape the bytes of a file's name that are not UTF-8, which no table can hold."""
     return str(path).encode(errors="backslashreplace").decode()
 

@@ -29,7 +29,7 @@ def identity(path: Path) -> object:
     return real
 
 
-def behind(stream: TextIO) -> object:
+def redirected_to(stream: TextIO) -> object:
     """Return the identity of the file that a standard stream is redirected to."""
     with suppress(OSError, ValueError, AttributeError):
         status = os.fstat(stream.fileno())
@@ -43,7 +43,7 @@ def check_targets(
 ) -> None:
     """Refuse bad destinations before any work. A source "-" is standard input."""
     inputs = [identity(Path(os.path.expanduser(path))) for path in sources]
-    inputs += [behind(sys.stdin)] * (Path("-") in sources)
+    inputs += [redirected_to(sys.stdin)] * (Path("-") in sources)
     taken = dict.fromkeys(filter(None, inputs), "the input")
     _check_streams(taken)
     for target in targets:
@@ -62,7 +62,7 @@ def check_targets(
 
 def _check_streams(inputs: Container) -> None:
     """Under `>> input`, even the refusal must not be written there."""
-    streams = [one for one in (sys.stdout, sys.stderr) if behind(one) in inputs]
+    streams = [one for one in (sys.stdout, sys.stderr) if redirected_to(one) in inputs]
     for stream in streams:
         with open(os.devnull, "w") as nowhere:
             os.dup2(nowhere.fileno(), stream.fileno())
@@ -72,7 +72,7 @@ def _check_streams(inputs: Container) -> None:
 
 def check_piped(content: bytes, targets: list[Path]) -> None:
     """A pipe hides where its bytes come from, so look for them in each destination."""
-    redirected = filter(behind, (sys.stdout, sys.stderr))
+    redirected = filter(redirected_to, (sys.stdout, sys.stderr))
     streams = [Path(f"/dev/fd/{stream.fileno()}") for stream in redirected]
     origins = [path for path in [*targets, *streams] if _holds(path, content)]
     check_targets(origins, targets if origins else [])
@@ -121,7 +121,7 @@ def write_all(writers: dict[Path, Callable[[Path], object]]) -> None:
             draft.unlink(missing_ok=True)
 
 
-def write_findings(table: pd.DataFrame, path: Path) -> None:
+def write_measurements(table: pd.DataFrame, path: Path) -> None:
     """Write events or areas, with the ids of several levels or series as one text."""
     if "group" in table:
         table = table.assign(group=table["group"].map(label_of, na_action="ignore"))

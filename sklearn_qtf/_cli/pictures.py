@@ -25,9 +25,10 @@ from ..plotting._geometry import (
 from .fitted import Fitted
 from .messages import Log
 
-_MOST_PLOTTED = 6
-_MOST_PICTURES = 60  # of one file
-_WIDTH, _HEIGHT = 800, 240  # of the panel with the baseline
+_MOST_PLOTTED = 6  # series in a --plot: more make the figure too tall to read
+_MOST_PICTURES = 60  # of one file in a --report, which keeps the page small
+_WIDTH = 800  # of a picture, in SVG units of about a pixel
+_HEIGHT = 240  # of the panel with the baseline
 _LOWER = 140  # the height of the panel under it, which shows the peaks whole
 _BETWEEN = 16  # keeps the marks of the two panels apart
 _OVERRUN = 40  # panel heights: a peak that is capped there looks no different
@@ -86,15 +87,15 @@ def draw(figure: Any, fitted: Fitted, events: Any, log: Log) -> None:
     from ..plotting import BaselineDisplay
 
     frame, groups = fitted.frame, fitted.model.groups_
-    places, note = _chosen(fitted, _MOST_PLOTTED)
+    keys, note = _chosen(fitted, _MOST_PLOTTED)
     if note:
         log.note(f"Plotting {note}; --report shows more.")
     names = _names(fitted)
     if fitted.in_rows:
         frame = frame.set_axis(names)
-    figure.set_size_inches(11, 4.5 * len(places))
-    panels = figure.subplots(2 * len(places), sharex=groups is None).reshape(-1, 2)
-    for (group, series), pair in zip(places, panels, strict=True):
+    figure.set_size_inches(11, 4.5 * len(keys))
+    panels = figure.subplots(2 * len(keys), sharex=groups is None).reshape(-1, 2)
+    for (group, series), pair in zip(keys, panels, strict=True):
         BaselineDisplay.from_estimator(
             fitted.model,
             frame,
@@ -109,26 +110,21 @@ def draw(figure: Any, fitted: Fitted, events: Any, log: Log) -> None:
 
 def _chosen(fitted: Fitted, most: int) -> tuple[list[tuple[int, int]], str]:
     """Pick the series to show, and say how if some are left out."""
-    every = fitted.places()
+    every = fitted.series_keys()
     if len(every) <= most:
         return every, ""
-    table, groups = fitted.frame.iloc[:, fitted.signals], fitted.model.groups_
-    table = table.T if fitted.in_rows else table
-    numbers = np.zeros(len(table))
-    if groups is not None:
-        numbers = groups.get_indexer(fitted.metadata["groups"])
     # A map may be padded with spectra of zeros, which show nothing.
-    varies = (table.groupby(numbers).nunique() > 1).to_numpy()
-    places = [place for place in every if varies[place]] or every
-    picks = np.linspace(0, len(places) - 1, min(len(places), most))
+    varies = fitted.varies()
+    keys = [key for key in every if varies[key]] or every
+    picks = np.linspace(0, len(keys) - 1, min(len(keys), most))
     note = f"{len(picks)} of {len(every):,} series, evenly spread"
-    if len(places) < len(every):
-        note += f" over the {len(places):,} that are not constant"
-    return [places[round(k)] for k in picks], note
+    if len(keys) < len(every):
+        note += f" over the {len(keys):,} that are not constant"
+    return [keys[round(k)] for k in picks], note
 
 
 class Section(NamedTuple):
-    kinds: set[str]  # of what was said
+    kinds: set[str]  # of its messages: note, warning or error
     html: str
 
 
@@ -150,27 +146,27 @@ def is_report(path: Path) -> bool:
 
 
 def section(name: str, log: Log, drawn: str) -> Section:
-    said = [
+    messages = [
         (kind, f'<p class="{kind}">{escape(text)}</p>') for kind, text in log.entries
     ]
-    notes = "".join(html for kind, html in said if kind == "note")
-    rest = "".join(html for kind, html in said if kind != "note")
+    notes = "".join(html for kind, html in messages if kind == "note")
+    rest = "".join(html for kind, html in messages if kind != "note")
     notes = (
         notes
         and f"<details><summary>How it was read and fitted</summary>{notes}</details>"
     )
     html = f"<section><h2>{escape(name)}</h2>{rest}{drawn}{notes}</section>"
-    return Section({kind for kind, _ in said}, html)
+    return Section({kind for kind, _ in messages}, html)
 
 
 def pictures(fitted: Fitted, events: pd.DataFrame | None = None) -> str:
-    places, note = _chosen(fitted, _MOST_PICTURES)
+    keys, note = _chosen(fitted, _MOST_PICTURES)
     names, groups = _names(fitted), fitted.model.groups_
     figures = "".join(
         _figure(
             *one, events_of(events, names[k], None if groups is None else groups[g])
         )
-        for (g, k), one in zip(places, fitted.curves(places), strict=True)
+        for (g, k), one in zip(keys, fitted.curves(keys), strict=True)
     )
     return (note and f"<p>{note}.</p>") + f'<div class="fits">{figures}</div>'
 

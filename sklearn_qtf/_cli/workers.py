@@ -17,8 +17,8 @@ from typing import Any
 from joblib import effective_n_jobs
 from threadpoolctl import threadpool_limits
 
-# How a process is started, and how many files repay that. Only Linux forks safely.
-_START, _FEWEST_FILES = ("fork", 16) if sys.platform == "linux" else ("spawn", 200)
+_START = "fork" if sys.platform == "linux" else "spawn"  # only Linux forks safely
+_FEWEST_FILES = 16 if _START == "fork" else 200  # that repay starting the processes
 _MOST_PROCESSES = 16  # more would only wait for the one that writes
 
 
@@ -46,10 +46,12 @@ def _pool(count: int, n_files: int) -> futures.Executor:
     if count == 1 or n_files < _FEWEST_FILES:
         return futures.ThreadPoolExecutor(count)
     context = multiprocessing.get_context(_START)
-    return futures.ProcessPoolExecutor(min(count, _MOST_PROCESSES), context, _enlist)
+    return futures.ProcessPoolExecutor(
+        min(count, _MOST_PROCESSES), context, _init_worker
+    )
 
 
-def _enlist() -> None:
+def _init_worker() -> None:
     """Leave Ctrl-C to the parent, keep to one core, and do not outlive the parent."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)

@@ -53,9 +53,7 @@ class RecordedTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator)
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         for name in {"transform", "fit_transform"} & set(vars(cls)):
-            if cls.__module__.startswith(
-                __package__
-            ):  # others have columns of their own
+            if cls.__module__.startswith(__package__):  # a user's may rename columns
                 setattr(cls, name, _keeping_labels(getattr(cls, name)))
 
     def get_feature_names_out(self, input_features: Any = None) -> ndarray:
@@ -89,7 +87,7 @@ class RecordedTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator)
         return with_plain_record(super().__getstate__())
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # A subclass may require arguments, so it cannot be made to ask it.
+        # A subclass may require arguments, so read the defaults from its signature.
         defaults = {
             name: one.default
             for name, one in signature(type(self)).parameters.items()
@@ -292,7 +290,7 @@ class Detrender(SeriesTransformer):
 
 
 def in_container(values: ndarray, X: Any, names: Any, container: str) -> Any:
-    """Dress an output as `set_output` does, which itself serves only `transform`."""
+    """Wrap an output as `set_output` does, which covers only `transform`."""
     if container == "polars":
         import polars
 
@@ -323,7 +321,7 @@ def record_of(estimator: RecordedTransformer) -> Record:
 
 
 def batch_for(estimator: RecordedTransformer, X: Any, metadata: Metadata) -> Batch:
-    """Pose the series of X as the fit's record says, for any later call."""
+    """Set up the series of X as the fit's record says, for any later call."""
     record = record_of(estimator)
     metadata = metadata._replace(background=record.settings.background)
     reading = interpret(X, record.axis, metadata, record.roles)
@@ -333,7 +331,7 @@ def batch_for(estimator: RecordedTransformer, X: Any, metadata: Metadata) -> Bat
 
 
 def fit_transform_as(estimator: Any, X: Any, axis: Any, metadata: Metadata) -> Any:
-    """Fit an estimator of our own making to what `unwrap` made of a container."""
+    """Fit and transform the table from `unwrap`. This changes the estimator."""
     estimator.axis = axis
     if metadata.background is not None:
         estimator.background = metadata.background

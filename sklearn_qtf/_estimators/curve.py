@@ -17,7 +17,8 @@ from .._series.input.positions import measure_from
 from .._series.scalars import check_number
 from .._solver import Solution
 
-_FORMAT, _VERSION = "sklearn_qtf.TrendCurve", 1
+_FORMAT = "sklearn_qtf.TrendCurve"  # marks the JSON as ours
+_VERSION = 1  # of the JSON's layout, so that a later one is refused and not misread
 _UNREADABLE = KeyError, TypeError, ValueError, OverflowError, RecursionError
 
 

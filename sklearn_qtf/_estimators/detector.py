@@ -394,10 +394,8 @@ def _as_table(X: Any, axis: Any) -> Any:
 
 
 def _warn_of_spectra_in_rows(X: Any, roles: Any) -> None:
-    if X.shape[0] > 1 and guess_axis(X, signals_of(X, roles), "axes" in roles) == (
-        1,
-        False,
-    ):
+    signals, has_axis = signals_of(X, roles), "axes" in roles
+    if X.shape[0] > 1 and guess_axis(X, signals, has_axis) == (1, False):
         warn(
             "Each row of X looks like a series, such as a spectrum, but the detector "
             "reads down the columns. Pass axis=1 for rows."

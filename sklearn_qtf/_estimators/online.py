@@ -20,7 +20,7 @@ from .._series.input.positions import as_times, to_length
 from .._series.input.roles import Metadata, interpret, passed_by
 from .._series.input.series_set import SeriesSet
 from .._series.input.tables import axis_labels, has_labels
-from .._series.live.rows import as_rows, refuse_shuffled_numbers
+from .._series.live.rows import as_rows, refuse_late_rows, refuse_shuffled_numbers
 from .._series.live.stream import Stream, without_open_plumes
 from .._series.messages import warn
 from .._series.scalars import check_flag, check_number
@@ -28,14 +28,15 @@ from .._solver import bending_length
 from .base import RecordedTransformer, in_container, labels_out, record_of, runner_of
 from .features import check_table
 
+# Arguments of `check_settings` that this estimator does not offer.
 _FIXED = {
     "non_crossing": True,
     "criterion": "ebic",
     "standardize": True,
     "lam_grid": None,
 }
-_STREAMS = "_history", "_stream"
-_OPENING = 256  # rows of the history by which `transform` knows it again
+_STREAMS = "_history", "_stream"  # the attributes that are pickled as plain data
+_OPENING = 256  # first rows of the history, by which `transform` recognises it
 
 
 @with_shared_passages
@@ -241,7 +242,8 @@ class OnlineDetrender(RecordedTransformer):
             refuse_shuffled_numbers(axis_labels(X, 0))
         stream = self._stream or self._history
         x = stream.locate(series, trackers[0].step)
-        _refuse_late_rows(series, x, stream.last)
+        as_given = x[np.argsort(series.rows(0))]
+        refuse_late_rows(as_given, stream.last, series.located().labels)
         stream = stream.fed(series, x, trackers)
         return self._release(stream, stream.n_final(trackers[0]), trackers)
 
@@ -287,11 +289,8 @@ class OnlineDetrender(RecordedTransformer):
         if _is_numbers(index) and reference.from_labels and not is_counted:
             given = given._replace(positions=index)  # so that late rows are noticed
         series = record.gather(table, given, is_part=True)
-        if (
-            is_counted
-            and _is_numbers(index)
-            and _starts_again(index, self._history.last)
-        ):
+        has_row_numbers = is_counted and _is_numbers(index)
+        if has_row_numbers and _starts_again(index, self._history.last):
             series = replace(series, positions=replace(series.located(), is_count=True))
         return replace(series, layouts=[Layout()]) if series.is_count else series
 
@@ -308,11 +307,9 @@ class OnlineDetrender(RecordedTransformer):
             count, trackers, signals, runner_of(self)
         )
         self._stream = None if stream is self._history else after
-        # The rows that wait keep their further columns under their readings.
-        flat, others = (
-            rows.values[: len(trackers)] - baselines,
-            rows.values[len(trackers) :],
-        )
+        # In `rows.values`, the columns that pass through follow the series.
+        flat = rows.values[: len(trackers)] - baselines
+        others = rows.values[len(trackers) :]
         table = replace(signals, passed=dict(zip(passed, others, strict=True)))
         values = table.as_table(flat[..., None])
         container = self._container()
@@ -359,17 +356,4 @@ def _refuse_long_tables(X: Any) -> None:
         raise ValueError(
             "OnlineDetrender takes no groups. Give each sensor a column, with "
             "X.unstack(), or an estimator of its own."
-        )
-
-
-def _refuse_late_rows(series: SeriesSet, x: ndarray, last: float) -> None:
-    """`x` holds the positions in order, and `last` the latest before them."""
-    given = np.empty_like(x)
-    given[series.rows(0)] = x
-    if (late := given <= np.maximum.accumulate(np.r_[last, given[:-1]])).any():
-        label = series.located().labels[int(late.argmax())]
-        raise ValueError(
-            f"The row at {label} is late or repeated: it is not after the one before "
-            "it. None of these rows was taken. Sort them, drop that one, and pass the "
-            "rest again."
         )

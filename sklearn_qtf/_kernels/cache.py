@@ -16,7 +16,7 @@ from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 @cache
 def _source_digest(source: Path) -> bytes:
-    """Sum up the file of a kernel, and the folders of those that it may call."""
+    """Hash the file of a kernel, and the folders of the kernels that it may call."""
     here = Path(__file__).parent
     paths = sorted(here.glob("*.py*"))
     if source.parent != here:
@@ -33,7 +33,7 @@ class _CheckedFiles(IndexDataCacheFile):
             super().save(key, (self._checksum(key, payload), payload))
 
     def load(self, key: Any) -> Any:
-        with suppress(Exception):  # whatever the damage, compiling mends it
+        with suppress(Exception):  # a damaged entry is compiled again
             checksum, payload = super().load(key)
             if checksum == self._checksum(key, payload):
                 return pickle.loads(payload)

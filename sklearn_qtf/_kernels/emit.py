@@ -16,7 +16,9 @@ from typing import Any
 
 from llvmlite import ir
 
-DOUBLE, INDEX, _LANE = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
+DOUBLE = ir.DoubleType()
+INDEX = ir.IntType(64)  # as numba's array indices are
+_LANE = ir.IntType(32)  # the type by which LLVM numbers the lanes of a vector
 
 
 class UntraceableError(TypeError):
@@ -45,7 +47,7 @@ class Number:
             pair = (self.cast(one, INDEX, 1) for one in (a, b))
             return Number(self.builder, getattr(self.builder, name)(*pair), width)
         for constant, other in (b, a), (a, b):
-            if isinstance(constant, float) and (name, constant) in _NEEDLESS:
+            if isinstance(constant, float) and (name, constant) in _FOLDED:
                 return 0.0 if (name, constant) == ("mul", 0) else other
         # A product is fused with its sum here, where LLVM's choice might vary.
         if name in ("add", "sub") and any(getattr(one, "factors", 0) for one in (a, b)):
@@ -112,7 +114,7 @@ class Number:
         return [self.of(extract(self.value, _LANE(k))) for k in range(self.count)]
 
     def beside(self, other: Any) -> "Number":
-        """Join two halves."""
+        """Concatenate the lanes of this number and of `other`."""
         low, high = self.alike(self, other)
         if self.count > 1:
             return self._shuffled(self.of(high), range(2 * self.count))
@@ -165,7 +167,7 @@ class Number:
         return Array(self, space, kind, list(shape))
 
 
-_NEEDLESS = ("add", 0), ("mul", 0), ("mul", 1)
+_FOLDED = ("add", 0), ("mul", 0), ("mul", 1)  # with these constants, no code is emitted
 
 
 def _is_index(number: Any) -> bool:
@@ -204,7 +206,7 @@ class Array:
     def in_lanes(self, count: int, shape: list[Any]) -> "Array":
         """View each `count` floats as one number, in an array of this shape."""
         kind = _vector(DOUBLE, count)
-        return Array(self.like, self._pointing(self.data, kind), kind, shape)
+        return Array(self.like, self._cast_pointer(self.data, kind), kind, shape)
 
     def zeros(self, *shape: int) -> "Array":
         """Make a small array of such numbers on the stack."""
@@ -221,9 +223,9 @@ class Array:
         steps = [self.like.cast(offset, INDEX, 1)]
         address = builder.gep(self.data, steps, True, source_etype=self.kind)
         kind = _vector(self.kind, getattr(offset, "width", 1))
-        return self._pointing(address, kind), kind
+        return self._cast_pointer(address, kind), kind
 
-    def _pointing(self, address: Any, kind: Any) -> Any:
+    def _cast_pointer(self, address: Any, kind: Any) -> Any:
         """Cast a pointer, for as long as numba hands out pointers that have types."""
         if not hasattr(address.type, "pointee"):
             return address
@@ -253,7 +255,7 @@ def counted(start: Any, stop: Any, step: int, width: int = 1) -> Iterator[Number
     following = builder.add(i, INDEX(step), flags=["nsw"])
     i.add_incoming(following, builder.block)
     again = builder.cbranch(builder.icmp_signed(symbol, following, end), body, after)
-    again.set_metadata("llvm.loop", _as_written(builder.module))
+    again.set_metadata("llvm.loop", _no_unrolling(builder.module))
     builder.position_at_end(after)
 
 
@@ -284,7 +286,7 @@ def _uses(steps: list[dis.Instruction]) -> dict[str, list[str]]:
     return uses
 
 
-def _as_written(module: Any) -> Any:
+def _no_unrolling(module: Any) -> Any:
     """Tell LLVM neither to unroll nor to vectorise a loop, which takes it long."""
     hint = module.add_metadata(["llvm.loop.disable_nonforced"])
     node = ir.MDValue(module, [hint], name=str(len(module.metadata)))

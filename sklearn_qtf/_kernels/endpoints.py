@@ -19,7 +19,7 @@ _SPREAD = 0.1  # between the starting trends of neighbouring quantiles
 
 @brief
 def location_and_spread(y: ndarray, ordered: ndarray, least: float) -> tuple:
-    """Return a centre, a scale that ignores the wildest 1%, and the sample's size.
+    """Return a centre, a scale that ignores the outer 1%, and the sample's size.
 
     `ordered` is a sorted sample of y, with any NaN last.
     """
@@ -74,12 +74,13 @@ def _start(work: Workspace, given: tuple) -> None:
 
 @shared
 def shares(tau: Any, lam: Any, length: Any) -> tuple:
-    """Weigh the barrier's terms: a reading's p and q, a jump, a crossing; and a lift.
+    """Return the barrier's weights on a reading's p and q, a jump and a crossing.
 
-    That halves the iterations on long series. Equal weights would centre each reading's
-    dual far from zero at an extreme quantile, and would let the many similar jumps
-    between two knots outvote the readings. The constants minimise the iterations over
-    simulated and measured series of every order.
+    A fifth number is how far from zero p and q start. Unequal weights halve the
+    iterations on long series. Equal ones would centre each reading's dual far from
+    zero at an extreme quantile, and the many similar jumps between two knots would
+    outweigh the readings. The constants minimise the iterations over simulated and
+    measured series of every order.
     """
     of_p, of_q = root(2.0 * tau), root(2.0 * (1.0 - tau))
     per_jump = smaller(8.0 / length, 1.0)

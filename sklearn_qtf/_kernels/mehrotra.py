@@ -93,9 +93,9 @@ def _boxed(work: Workspace, run: int) -> tuple:
 
 
 @shared
-def _count(totals: ndarray, i: int, values: tuple, n_maxima: int) -> None:
+def _accumulate(totals: ndarray, i: int, values: tuple, n_maxima: int) -> None:
     """Add `values` to the totals; of the first few, keep the largest instead."""
-    slot = 0 * i  # as many places as i stands for
+    slot = 0 * i  # index 0, with the vector width of i
     for k, value in enumerate(values):
         total = totals[k, slot]
         totals[k, slot] = larger(total, value) if k < n_maxima else total + value
@@ -111,8 +111,11 @@ def _total(totals: ndarray, k: int, is_maximum: bool = False) -> float:
 
 
 @shared
-def _longest(work: Workspace, totals: ndarray, offset: float) -> tuple:
-    """A quadratic term ties the dual residual to the trend, so both steps are one."""
+def _step_limits(work: Workspace, totals: ndarray, offset: float) -> tuple:
+    """Return the reciprocals of the longest primal and dual steps.
+
+    A quadratic term ties the dual residual to the trend, so the two are then equal.
+    """
     primal, dual = _total(totals, 0, True), _total(totals, 1, True)
     tied, both = work.pull.size > 0, larger(primal + offset, dual)
     return choose(tied, both - offset, primal), choose(tied, both, dual)
@@ -126,10 +129,12 @@ def advance(work: Workspace) -> tuple:
     for run in rising(0, 2 * J):
         boxed, j, size, level = _boxed(work, run)
         for i in along(size):
-            _count(totals, i, rows.advance_row(boxed, j, i, level, primal, dual), 0)
+            _accumulate(
+                totals, i, rows.advance_row(boxed, j, i, level, primal, dual), 0
+            )
     for j in rising(0, J - 1):
         for i in along(n):
-            _count(
+            _accumulate(
                 totals, i, rows.advance_crossing(work.crossings, j, i, primal, dual), 0
             )
     return _total(totals, 0), _total(totals, 1), _total(totals, 2), _total(totals, 3)
@@ -143,21 +148,21 @@ def _probe(work: Workspace) -> tuple:
         boxed, j, size, _ = _boxed(work, run)
         for i in along(size):
             a, b, c, d, undecided = rows.probe_row(boxed, j, i)
-            _count(totals, i, (a, b, c, d, choose(run >= J, undecided, 0.0)), 2)
+            _accumulate(totals, i, (a, b, c, d, choose(run >= J, undecided, 0.0)), 2)
     for j in rising(0, J - 1):
         for i in along(n):
-            _count(totals, i, rows.probe_crossing(work.crossings, j, i), 2)
-    opening, closing = _longest(work, totals, 1.0)
+            _accumulate(totals, i, rows.probe_crossing(work.crossings, j, i), 2)
+    opening, closing = _step_limits(work, totals, 1.0)
     return opening, closing, _total(totals, 2), _total(totals, 3), _total(totals, 4)
 
 
 @traced(1)
 def aim(work: Workspace, costs: tuple, quadratic: float, limits: tuple) -> float:
-    """Judge the predictor. If the solve goes on, set up its corrector and return 1."""
+    """Test for convergence. If the solve goes on, set up the corrector and return 1."""
     gap, bound, cost, clipped = costs
     costs = gap, bound + quadratic, cost + quadratic, clipped + quadratic
     (J, n), probed = work.trend.shape, _probe(work)
-    runs = progress.judge(work.record, costs, probed, limits)
+    runs = progress.check_convergence(work.record, costs, probed, limits)
     for _ in when(runs):
         mu = progress.target(work.record, gap, probed)
         for run in rising(0, 2 * J):
@@ -175,17 +180,17 @@ def aim(work: Workspace, costs: tuple, quadratic: float, limits: tuple) -> float
 
 @traced()
 def direct(work: Workspace) -> None:
-    """Store the corrector's step, and settle its lengths."""
+    """Store the corrector's step, and set its lengths."""
     (J, n), totals = work.trend.shape, zeros(work.trend, (2, WIDTH))
     for run in rising(0, 2 * J):
         boxed, j, size, _ = _boxed(work, run)
         for i in along(size):
-            _count(totals, i, rows.direct_row(boxed, j, i), 2)
+            _accumulate(totals, i, rows.direct_row(boxed, j, i), 2)
     for j in rising(0, J - 1):
         for i in along(n):
-            _count(totals, i, rows.direct_crossing(work.crossings, j, i), 2)
-    primal, dual = _longest(work, totals, 0.0)
-    progress.settle(
+            _accumulate(totals, i, rows.direct_crossing(work.crossings, j, i), 2)
+    primal, dual = _step_limits(work, totals, 0.0)
+    progress.set_step_lengths(
         work.record,
         progress.damped(primal, progress.SHORTEST),
         progress.damped(dual, progress.SHORTEST),
@@ -211,7 +216,7 @@ def sum_at_positions(work: Workspace, with_weights: bool) -> float:
             offset = work.anchor[j, i] - work.trend[j, i]
             summed[0, j, i] = summed[0, j, i] + choose(with_weights, pull[i], 0.0)
             summed[1, j, i] = summed[1, j, i] + pull[i] * offset
-            _count(totals, i, (0.5 * pull[i] * offset * offset,), 0)
+            _accumulate(totals, i, (0.5 * pull[i] * offset * offset,), 0)
     return _total(totals, 0)
 
 

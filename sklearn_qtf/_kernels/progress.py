@@ -11,12 +11,14 @@ from numpy import ndarray
 from .compile import shared
 from .tracer import choose, larger, smaller
 
-RUNNING, CONVERGED, STOPPED = 0.0, 1.0, 2.0
+RUNNING, CONVERGED, STOPPED = 0.0, 1.0, 2.0  # the values of the field STATUS
 N_FIELDS = 10
 STATUS, N_ITER, BEST_ITER, BEST_COST, N_EXTRA = range(5)
 PRIMAL, DUAL = 5, 6  # the lengths of the pending step
-INFEASIBILITY, GAP, BARRIER = 7, 8, 9  # the last is the total of the barrier's weights
-_FEASIBLE = 1e-7
+INFEASIBILITY = 7  # the share of the first dual residual that is left
+GAP = 8  # the relative duality gap
+BARRIER = 9  # the total of the barrier's weights
+_FEASIBLE = 1e-7  # the most INFEASIBILITY at which the gap is trusted
 SHORTEST = 0.9  # of the way to the boundary that a short step goes
 FURTHEST = 0.999  # of the way to the boundary that any step goes
 # Iterations allowed, past the tolerance, for every jump to show whether it is a knot.
@@ -30,11 +32,11 @@ def new_records(count: int) -> ndarray:
 
 
 @shared
-def judge(record: Any, costs: tuple, probed: tuple, limits: tuple) -> Any:
+def check_convergence(record: Any, costs: tuple, probed: tuple, limits: tuple) -> Any:
     """Record the gap, and return whether to go on. A finished record stays as it is.
 
     `costs` and `probed` are the totals of `rows.advance_row` and `rows.probe_row`.
-    The imbalance is the work of the dual's change along the primal's. It is below the
+    The imbalance is the inner product of the dual and primal steps. It is below the
     gap if the duals are feasible and the Newton solve is accurate, so it tests both.
     """
     gap, bound, cost, clipped = costs
@@ -59,7 +61,7 @@ def judge(record: Any, costs: tuple, probed: tuple, limits: tuple) -> Any:
 
 @shared
 def target(record: Any, gap: Any, probed: tuple) -> Any:
-    """Return the corrector's mu, by the cube of the share of the gap left to it."""
+    """Return the corrector's mu, by the cube of the share of the gap that remains."""
     primal, dual = 1.0 + probed[0], larger(probed[1], 1.0)
     linear, product = probed[2], probed[3]
     after = gap - (gap + linear) / primal + linear / dual + product / (primal * dual)
@@ -68,7 +70,7 @@ def target(record: Any, gap: Any, probed: tuple) -> Any:
 
 
 @shared
-def settle(record: Any, primal: Any, dual: Any) -> None:
+def set_step_lengths(record: Any, primal: Any, dual: Any) -> None:
     """Set the lengths of the pending step."""
     runs = record[STATUS] == RUNNING
     record[PRIMAL] = choose(runs, primal, 0.0)

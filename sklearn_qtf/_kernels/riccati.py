@@ -43,7 +43,7 @@ from .tracer import (
 
 # Stands in for "no information yet", so that no rotation divides zero by zero.
 _NEGLIGIBLE = 1e-100
-_N_VECTORS = 7
+_N_VECTORS = 7  # the fields of a `Sweep` from `d` on
 
 
 class Sweep(NamedTuple):
@@ -96,7 +96,9 @@ def _set_row(sweep: Sweep, p: int, beside_diagonal: float) -> None:
 
 
 @shared
-def _take_in(sweep: Sweep, d: Any, k: Any, lead: Any, total: Any, inverse: Any) -> None:
+def _add_to_pivot(
+    sweep: Sweep, d: Any, k: Any, lead: Any, total: Any, inverse: Any
+) -> None:
     """Add row k to a pivot's total weight, noting the factors of its rotation."""
     before = total[0]
     sweep.added[k], sweep.given[k] = d[k] * lead, -lead * inverse[0]
@@ -139,7 +141,7 @@ def _eliminate_jump(
     total, inverse = carried(j, weight + own), carried(j, 1.0 / (weight + own))
     d[j] = own * weight * inverse[0]
     for p in falling(0, j):
-        _take_in(sweep, d, p, R[p, j], total, inverse)
+        _add_to_pivot(sweep, d, p, R[p, j], total, inverse)
     for q in columns(0, S):
         running = carried(j, own * _entry(R, j, q))
         for p in falling(0, j):
@@ -158,7 +160,7 @@ def _step_back(sweep: Sweep, i: int, x: ndarray) -> None:
     """Write the cost in terms of the state one position earlier.
 
     That fills J diagonals below the main one, so the rows from J on form a triangle
-    J places higher. They move up, and the first J rows are set aside as spare.
+    J rows higher. They move up, and the first J rows are set aside as spare.
     """
     J, K = sweep.J, sweep.K
     for a in rising(1, K):
@@ -213,7 +215,7 @@ def absorb_spare(sweep: Sweep, count: int, p: int) -> None:
     inverse = carried(count, 1.0 / total[0])
     spare_d[0] = spare_d[0] * d[p] * inverse[0]
     for j in rising(1, count):
-        _take_in(sweep, spare_d, j, spare[j, p], total, inverse)
+        _add_to_pivot(sweep, spare_d, j, spare[j, p], total, inverse)
     d[p] = total[0]
     for q in columns(p + 1, S):
         entry, part = R[p, q], spare[0, q]

@@ -18,8 +18,8 @@ from .tracer import choose, larger, smaller
 S, T, P, Q, WEIGHT, FORCE, STEP_P, STEP_Q = range(8)
 N_FIELDS = 8
 CHANGE = FORCE  # the Newton solve replaces the force on a row by the change of its fit
-STEP_U = WEIGHT  # the dual's step is known only once the weight has served
-# Residuals count up to this size when judging convergence, so that one wild reading
+STEP_U = WEIGHT  # the dual's step overwrites the weight, which is then not needed
+# Residuals count up to this size when judging convergence, so that one outlier
 # cannot loosen the tolerance for all the others.
 _LARGEST_RESIDUAL = 100.0
 _TINY = 1e-300  # leaves a row of width zero a negligible weight, without a branch
@@ -54,8 +54,8 @@ def read_jump(rows: Any, j: int, i: Any, rounding: Any) -> tuple:
 def advance_row(rows: Any, j: int, i: Any, level: Any, primal: Any, dual: Any) -> tuple:
     """Take a step and set up the next predictor.
 
-    Return the gap, the cost at (p, q), the true cost, and the latter with a wild
-    residual clipped.
+    Return the gap, the cost at (p, q), the true cost, and the latter with an
+    outlier's residual clipped.
     """
     du = dual * rows[STEP_U, j, i]
     s, t = rows[S, j, i] + du, rows[T, j, i] - du

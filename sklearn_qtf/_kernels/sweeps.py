@@ -18,9 +18,10 @@ from .emit import Array, Number
 from .rows import CHANGE, N_FIELDS, WEIGHT
 from .tracer import falling, rising, when
 
-READING, JUMP = 0, 1  # the kinds
-RIGHT, LEFT = 0, 1  # the halves
-TREND, _GAINS = 2 * N_FIELDS, 2 * N_FIELDS + 1  # after the rows, as single numbers
+READING, JUMP = 0, 1  # the kinds of row
+RIGHT, LEFT = 0, 1  # the halves of a series
+TREND = 2 * N_FIELDS  # its index in `System.singles`, after both rows' fields
+_GAINS = TREND + 1  # the first of the gains of the Riccati recursion
 # Steps between the work on a row and the sweep, so that neither waits for the other.
 _LAG = 5
 

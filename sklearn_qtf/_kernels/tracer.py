@@ -6,7 +6,7 @@ and do arithmetic. For loops and choices it uses the functions here, and a value
 changes from one round of a loop to the next lives in an array. Anything else
 raises `UntraceableError`.
 
-This alone leans on numba's internals. Where they fail, or compiling is turned off, the
+Only this relies on numba's internals. Where they fail, or compiling is turned off, the
 same functions run as the plain code that they also are.
 """
 
@@ -133,7 +133,7 @@ def choose(condition: Any, chosen: Any, otherwise: Any) -> Any:
 
 @_or_else(lambda condition: condition)
 def may(condition: Number) -> bool:
-    """Skip work that is known to be needless, where it is also harmless."""
+    """Return a condition that is known while tracing, and True for any other."""
     return True
 
 
@@ -186,7 +186,7 @@ def columns(start: Any, stop: Any) -> Iterator:
 
 @_or_else(lambda index, values: values)
 def across(index: Any, values: Any) -> Any:
-    """Add up the values found at the several places that an index stands for."""
+    """Add up the lanes of values that were loaded by a vector index."""
     for _ in range(getattr(index, "width", 1).bit_length() - 1):
         values = sum(values.halves(), 0.0)
     return values

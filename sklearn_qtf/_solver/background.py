@@ -1,4 +1,4 @@
-"""Make the columns of a background fit to solve for, and convert the answer back."""
+"""Orthonormalise the columns of a background, solve, and convert the answer back."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,8 +9,8 @@ from numpy import ndarray
 from .pieces import spans_of
 from .problem import Problem, Solution
 
-# Of a column's size: what is left of it beside the polynomial and the other columns.
-_LEAST_OWN_PART = 1e-6
+# A column is collinear with the polynomial and the others if less of it is left.
+_RANK_TOLERANCE = 1e-6
 _FREE_JUMP = 1e-9  # what a jump across a break costs, in readings
 
 
@@ -25,13 +25,10 @@ def solve_with_background(
     seen, x = problem.observed, problem.positions()
     u = (x - x[0]) / (x[-1] - x[0] or 1) - 0.5
     powers = np.array([u**k if k < 3 else u * u * u for k in range(problem.order + 1)])
-    at_seen = (
-        powers
-        if len(u) == seen.sum() == len(seen)
-        else powers[:, problem.nodes()[seen]]
-    )
+    is_one_to_one = len(u) == seen.sum() == len(seen)
+    at_seen = powers if is_one_to_one else powers[:, problem.nodes()[seen]]
     columns = problem.background if seen.all() else problem.background[:, seen]
-    polynomials, own, mixes = _own_parts(columns, at_seen)
+    polynomials, own, to_basis = _orthonormalise(columns, at_seen)
     taken = np.zeros(len(columns)) if problem.taken is None else problem.taken
     if not len(own) or not problem.lam.any():
         fit = solve(replace(problem, background=None, taken=None))
@@ -42,27 +39,29 @@ def solve_with_background(
     inner = replace(problem, y=problem.y - start @ basis, background=basis, taken=None)
     inner, free = _without_breaks(inner)
     fit = solve(inner)
-    coef = (fit.coef + start) @ mixes
+    coef = (fit.coef + start) @ to_basis
     trend = fit.trend - (coef @ polynomials @ powers)[:, None]
     fit.knots[free] = False
     n_knots = fit.knots.sum(axis=0) if len(free) else fit.n_knots
     return replace(fit, trend=trend, n_knots=n_knots, coef=coef + taken)
 
 
-def _own_parts(columns: ndarray, powers: ndarray) -> tuple[ndarray, ndarray, ndarray]:
-    """Return each column's polynomial, a basis of what is left, and its mixes."""
+def _orthonormalise(
+    columns: ndarray, powers: ndarray
+) -> tuple[ndarray, ndarray, ndarray]:
+    """Return each column's polynomial, a residual basis, and the map to that basis."""
     rest, polynomials = columns - columns[:, :1], np.zeros((len(columns), len(powers)))
     sizes, inverse = abs(rest).max(axis=1), np.linalg.pinv(powers @ powers.T)
     sizes[sizes <= 1e-12 * abs(columns[:, 0])] = np.inf  # constant, but for rounding
-    for _ in range(2):  # the second round mends the rounding of the first
+    for _ in range(2):  # the second round corrects the rounding of the first
         polynomials += (change := rest @ powers.T @ inverse)
         rest = rest - change @ powers
     polynomials[:, 0] += columns[:, 0]
     rest /= sizes[:, None]
     squares, axes = np.linalg.eigh(rest @ rest.T / rest.shape[1])
-    kept = squares > _LEAST_OWN_PART**2
-    mixes = (axes[:, kept] / np.sqrt(squares[kept])).T
-    return polynomials, mixes @ rest, mixes / sizes
+    kept = squares > _RANK_TOLERANCE**2
+    to_basis = (axes[:, kept] / np.sqrt(squares[kept])).T
+    return polynomials, to_basis @ rest, to_basis / sizes
 
 
 def _without_breaks(problem: Problem) -> tuple[Problem, ndarray]:

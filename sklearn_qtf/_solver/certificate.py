@@ -16,11 +16,11 @@ from scipy.sparse.linalg import splu
 from .chain import Chain, Point
 from .scaled import Iterate, Scaled
 
-NEAR_BOUND = 0.98
-_LEAST_BEND = 0.01  # of the largest
+NEAR_BOUND = 0.98  # of its bound: a jump whose dual is this large may be a knot
+_LEAST_BEND = 0.01  # of the largest bend: smaller ones are ADMM's error, not knots
 _STIFF = 1e10  # the weight of a jump that is to stay zero
 # How far each successive projection may move a dual that lies at its bound.
-_GIVE = 10.0 ** -np.arange(1, 7)
+_SLACKS = 10.0 ** -np.arange(1, 7)
 
 
 def certify(chain: Chain, point: Point) -> Iterate:
@@ -57,7 +57,7 @@ class _Trend:
         return y if coef is None else y - coef @ self.problem.background
 
     @property
-    def prices(self) -> ndarray:
+    def penalties(self) -> ndarray:
         """What a unit of each jump costs."""
         problem = self.problem
         lam = problem.lam[:, None] * np.ones(problem.n_jumps)
@@ -84,45 +84,42 @@ class _Trend:
         )
         if problem.pull is not None and problem.anchor is not None:
             loss += problem.pull @ (trend - problem.anchor[self.j]) ** 2 / 2
-        return float(loss + self.prices @ abs(jumps))
+        return float(loss + self.penalties @ abs(jumps))
 
     def dual(self) -> tuple[float, float, float]:
-        """Project the duals ever more gently; return the terms of the best bound."""
+        """Project the duals with shrinking slack; return the best bound's terms."""
         problem, j, n = self.problem, self.j, len(self.problem.x)
         nodes, tau = self.chain.nodes(), problem.quantiles[j]
         high, low = tau * problem.weights, (tau - 1) * problem.weights
-        prices = self.prices * self.chain.jump_units()[j]
+        penalties = self.penalties * self.chain.jump_units()[j]
         pull = np.zeros(n) if problem.pull is None else problem.pull
         anchor = np.zeros(n) if problem.anchor is None else problem.anchor[j]
-        u, spring = self.point.readings[j], pull * (anchor - self.point.trend[j])
+        u, pull_dual = self.point.readings[j], pull * (anchor - self.point.trend[j])
         v, candidates = self.point.duals[j] * self.chain.jump_costs()[j], []
-        for give in _GIVE:
-            u, v = u.clip(low, high), v.clip(-prices, prices)
-            of_u = (np.minimum(high - u, u - low) + give * np.minimum(high, -low)) ** 2
-            of_v = np.minimum(prices - abs(v) + give * prices, 1e6) ** 2
-            of_spring = give * pull
-            force = np.bincount(nodes, u, n) + spring + self.point.crossing[j]
-            weights = np.bincount(nodes, of_u, n) + of_spring
+        for slack in _SLACKS:
+            u, v = u.clip(low, high), v.clip(-penalties, penalties)
+            of_u = (np.minimum(high - u, u - low) + slack * np.minimum(high, -low)) ** 2
+            of_v = np.minimum(penalties - abs(v) + slack * penalties, 1e6) ** 2
+            of_pull_dual = slack * pull
+            force = np.bincount(nodes, u, n) + pull_dual + self.point.crossing[j]
+            weights = np.bincount(nodes, of_u, n) + of_pull_dual
             nearest = self._nearest(weights, of_v)
             trend, jumps = nearest(force, -v)
             u, v = u - of_u * trend[nodes], v + of_v * jumps
             if problem.background is not None:
                 u, v = self._balanced(nearest, u, v, of_u, of_v)
-            spring = spring - of_spring * trend
-            excess = np.r_[1, u / high, u / low, abs(v) / prices].max()
-            quadratic = (spring[pull > 0] ** 2 / pull[pull > 0]).sum() / 2
-            candidates.append((u @ self.y + spring @ anchor, quadratic, excess))
+            pull_dual = pull_dual - of_pull_dual * trend
+            excess = np.r_[1, u / high, u / low, abs(v) / penalties].max()
+            quadratic = (pull_dual[pull > 0] ** 2 / pull[pull > 0]).sum() / 2
+            candidates.append((u @ self.y + pull_dual @ anchor, quadratic, excess))
         return max(candidates, key=lambda one: _best_bound([one]))
 
     def _balanced(
         self, nearest: Callable, u: ndarray, v: ndarray, of_u: ndarray, of_v: ndarray
     ) -> tuple[ndarray, ndarray]:
-        """Move the duals along the chain's equations until no background is pushed."""
-        columns, nodes, n = (
-            self.problem.background,
-            self.chain.nodes(),
-            len(self.problem.x),
-        )
+        """Make the duals orthogonal to the background, within the chain's equations."""
+        columns, n = self.problem.background, len(self.problem.x)
+        nodes = self.chain.nodes()
         assert columns is not None
         fits = [nearest(np.bincount(nodes, of_u * one, n), 0 * v) for one in columns]
         trends, jumps = map(np.array, zip(*fits, strict=True))

@@ -27,7 +27,7 @@ class Point(NamedTuple):
     jumps: ndarray
     duals: ndarray  # of the jumps, as fractions of their bounds
     readings: ndarray  # their duals, between (quantile - 1) and quantile times weight
-    crossing: ndarray  # the push of the neighbouring trends
+    crossing: ndarray  # the net multiplier of the non-crossing constraints
     coef: ndarray | None  # of the background
 
 

@@ -9,9 +9,9 @@ from .._kernels.mehrotra import Workspace
 from .._kernels.tracer import compiles, constant
 from .scaled import Iterate, Scaled
 
-DEFAULT_TOL = 1e-9
+DEFAULT_TOL = 1e-9  # small enough to tell knots from the jumps beside them
 _DEFAULT_TOL_SQUARED = 1e-12  # there the trend's error is the square root of the gap
-DEFAULT_MAX_ITER = 300
+DEFAULT_MAX_ITER = 300  # several times what a hard problem takes
 # Compiled code cannot be interrupted, so it returns after about this much work.
 WORK_BETWEEN_PAUSES = 50_000_000
 # Past this many state entries, straight-line code takes too long to compile.
@@ -60,7 +60,7 @@ def _run(
     given = problem.y, problem.weights, problem.lam, jump_weights, problem.level
     alike = (np.require(one, float, ["C", "W"]) for one in given)  # one signature
     _call(endpoints.start, work, (*alike, problem.typical_length))
-    # Below the second, a cost is mere rounding, and no relative gap exists.
+    # The second limit is the least cost that a gap is relative to: less is rounding.
     limits = float(tol), 1e-7 * work.trend.size, float(max_iter)
     J, K = len(problem.quantiles), problem.order + 1
     unroll = unroll and J * K <= _LARGEST_UNROLLED_STATE

@@ -17,12 +17,12 @@ from .certificate import NEAR_BOUND, certify
 from .chain import Chain, Point
 from .scaled import Iterate, Scaled
 
-_DEFAULT_TOL = 1e-6
-_DEFAULT_TOL_ALONE = 1e-3
-_DEFAULT_MAX_ITER = 20_000
-_DEFAULT_MAX_ITER_ALONE = 100_000
+_DEFAULT_TOL = 1e-6  # when the interior point finishes the solve
+_DEFAULT_TOL_ALONE = 1e-3  # first-order iterations gain further digits very slowly
+_DEFAULT_MAX_ITER = 20_000  # OSQP need only find where knots can be
+_DEFAULT_MAX_ITER_ALONE = 100_000  # it must also find their sizes
 _BURST = 1000  # iterations between attempts to finish
-_BARRED = 1e3  # multiplies lam off the support
+_BARRED = 1e3  # multiplies lam where OSQP allows no knot, to keep those jumps zero
 _SETTINGS = {
     "verbose": False,
     "scaling": 0,  # OSQP's equilibration would undo the chain's own
@@ -93,7 +93,7 @@ class OSQPEngine:
     def load(self, problem: Scaled) -> None:
         """Make `problem` the one to iterate on."""
         lengths = 1.4 * problem.typical_length
-        if self._chain is not None and _serves(self._chain, problem, lengths):
+        if self._chain is not None and _can_reuse(self._chain, problem, lengths):
             lengths = self._chain.lengths
         else:
             self._osqp = self._start = None
@@ -120,7 +120,7 @@ class OSQPEngine:
         return self._chain.read(*self._start), int(result.info.iter)
 
 
-def _serves(chain: Chain, problem: Scaled, lengths: ndarray) -> bool:
+def _can_reuse(chain: Chain, problem: Scaled, lengths: ndarray) -> bool:
     """Tell whether the matrices of `chain` also suit `problem`."""
     same = all(
         np.array_equal(getattr(chain.problem, name), getattr(problem, name))

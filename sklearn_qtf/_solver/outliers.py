@@ -1,7 +1,7 @@
 """Readings so far from the rest, such as fill values, that they would swamp them.
 
-The check loss cares only on which side of the trend a reading lies. So a wild reading
-can be moved nearer without changing the optimum, as long as the trend stays clear.
+The check loss cares only on which side of the trend a reading lies. So an outlier
+can be clipped without changing the optimum, as long as the trend stays clear.
 """
 
 from collections.abc import Callable
@@ -14,21 +14,21 @@ from numpy import ndarray
 from .problem import Problem, Solution, total_loss
 
 _Fit = TypeVar("_Fit", bound=Solution)
-# Distances from the median, in typical deviations from it.
-WILD = 1e6
-_TAME = 100
-_SWAMPING = 1e7  # times as far as tame readings: a trend there leaves them no digits
-_GAP_IN_DECADES = 3
-_SAMPLE_SIZE = 255
+_OUTLIER_DISTANCE = 1e6  # median deviations from the median: far beyond any real peak
+_CLIP_DISTANCE = 100  # the same unit: outliers are clipped to no less, to clear a trend
+_SCREEN_DISTANCE = _OUTLIER_DISTANCE / 100  # a margin for judging from a sample
+_SWAMPING = 1e7  # clipping distances: a trend there leaves other readings no digits
+_GAP_IN_DECADES = 3  # between the sizes of two deviations, to part them into clusters
+_SAMPLE_SIZE = 255  # readings: enough for a rough spread, and quick to sort
 
 
 class Outliers(NamedTuple):
-    """The wild readings of a series, and how near they may be brought."""
+    """The outliers of a series, and the range to which they may be clipped."""
 
     flags: ndarray
     centre: float
-    reach: float  # beyond every other reading
-    swamping: bool
+    reach: float  # half of that range, which holds every other reading
+    swamping: bool  # whether they are too large to be solved for unclipped
 
     def clipped(self, y: ndarray) -> ndarray:
         return y.clip(self.centre - self.reach, self.centre + self.reach)
@@ -39,7 +39,7 @@ def may_have_outliers(low: ndarray, high: ndarray, ordered: ndarray) -> ndarray:
     rows, n = np.arange(len(ordered)), np.count_nonzero(ordered == ordered, axis=1)
     with np.errstate(over="ignore", invalid="ignore"):
         bulk = ordered[rows, n * 5 // 8] - ordered[rows, n * 3 // 8]
-        return ~(high - low < WILD / 100 * bulk) | (n < 16)
+        return ~(high - low < _SCREEN_DISTANCE * bulk) | (n < 16)
 
 
 def find_outliers(y: ndarray) -> Outliers | None:
@@ -48,7 +48,8 @@ def find_outliers(y: ndarray) -> Outliers | None:
     n = len(sample) - np.count_nonzero(np.isnan(sample))
     if n >= 16:  # Python's floats overflow without a warning
         span = float(np.fmax.reduce(y)) - float(np.fmin.reduce(y))
-        if span < WILD / 100 * (float(sample[n * 5 // 8]) - float(sample[n * 3 // 8])):
+        bulk = float(sample[n * 5 // 8]) - float(sample[n * 3 // 8])
+        if span < _SCREEN_DISTANCE * bulk:
             return None
     known = y[~np.isnan(y)]
     if len(known) < 3:
@@ -57,18 +58,20 @@ def find_outliers(y: ndarray) -> Outliers | None:
     with np.errstate(over="ignore"):
         distance = abs(y - centre)
     ordered = np.sort(distance[distance > 0])
-    rest = ordered[: _count_attached(ordered, len(known))]
-    # Where most readings are one value, the others may all be wild: it is the unit.
+    rest = ordered[: _count_inliers(ordered, len(known))]
+    # Where most readings are one value, all others may be outliers: it is the unit.
     unit = float(np.median(rest)) if len(rest) else abs(centre) or np.inf
     largest = float(rest.max(initial=0))
-    if not (flags := distance > max(WILD * unit, largest)).any():
+    if not (flags := distance > max(_OUTLIER_DISTANCE * unit, largest)).any():
         return None
-    reach = max(_TAME * unit, 2 * float(distance[~flags & (distance >= 0)].max()))
+    reach = max(
+        _CLIP_DISTANCE * unit, 2 * float(distance[~flags & (distance >= 0)].max())
+    )
     return Outliers(flags, centre, reach, float(ordered[-1]) > _SWAMPING * reach)
 
 
-def _count_attached(distances: ndarray, n: int) -> int:
-    """Peel clusters off the top of rising distances, as long as wide gaps part them.
+def _count_inliers(distances: ndarray, n: int) -> int:
+    """Count the sorted distances, less top clusters that wide gaps set apart.
 
     The tails of a noise-free peak have such gaps too, but only far below its top.
     """
@@ -83,35 +86,36 @@ def _count_attached(distances: ndarray, n: int) -> int:
 
 
 def clip_outliers(y: ndarray) -> ndarray:
-    wild = find_outliers(y)
-    return y if wild is None else wild.clipped(y)
+    outliers = find_outliers(y)
+    return y if outliers is None else outliers.clipped(y)
 
 
 def with_outliers_clipped(problem: Problem) -> Problem:
-    """Return the problem with any wild readings brought nearer; else itself."""
-    wild = _outliers_in(problem)
-    return problem if wild is None else replace(problem, y=wild.clipped(problem.y))
+    """Return the problem with any outliers clipped; else itself."""
+    outliers = _outliers_in(problem)
+    return (
+        problem if outliers is None else replace(problem, y=outliers.clipped(problem.y))
+    )
 
 
 def solve_clipped(solve: Callable[[Problem], _Fit], problem: Problem) -> _Fit:
-    """Solve exactly whatever the size of the wild readings, or flag the failure."""
-    wild = _outliers_in(problem)
-    if wild is None:
+    """Solve exactly whatever the size of the outliers, or flag the failure."""
+    outliers = _outliers_in(problem)
+    if outliers is None:
         return solve(problem)
-    fit = solve(replace(problem, y=wild.clipped(problem.y)))
-    beside = (problem.at_readings(fit.trend).T + problem.explained(fit.coef)).T[
-        wild.flags & problem.observed
-    ]
-    if (abs(beside - wild.centre) < 0.9 * wild.reach).all():
+    fit = solve(replace(problem, y=outliers.clipped(problem.y)))
+    fitted = (problem.at_readings(fit.trend).T + problem.explained(fit.coef)).T
+    beside = fitted[outliers.flags & problem.observed]
+    if (abs(beside - outliers.centre) < 0.9 * outliers.reach).all():
         with np.errstate(over="ignore", invalid="ignore"):
             return replace(fit, loss=total_loss(problem.less(fit.coef), fit.trend))
-    if not wild.swamping:
+    if not outliers.swamping:
         return solve(problem)
     return replace(fit, gap=1.0, converged=False, swamped=True)
 
 
 def _outliers_in(problem: Problem) -> Outliers | None:
-    # A window is tamed with its series; at lam 0 no reading bears on another.
+    # A window is clipped with its whole series; at lam 0 no reading affects another.
     if problem.squared or problem.spread or not problem.lam.any():
         return None
     return find_outliers(problem.y)

@@ -35,8 +35,8 @@ class Problem:
     non_crossing: bool = True
     squared: bool = False
     jump_weights: ndarray | None = None  # (n - order - 1,) or that by J, positive
-    pull: ndarray | None = None  # (n,)
-    anchor: ndarray | None = None  # (n, J)
+    pull: ndarray | None = None  # (n,) the weight of the quadratic term
+    anchor: ndarray | None = None  # (n, J) the centre of the quadratic term
     breaks: ndarray | None = None  # rising positions at which the trend starts afresh
     background: ndarray | None = None  # (P, m)
     taken: ndarray | None = None  # (P,) how much of it has come off y already
@@ -142,7 +142,7 @@ class Solution:
     n_iter: int
     converged: bool
     jumps: ndarray | None = None  # (n_jumps, J); not kept for a windowed series
-    swamped: bool = False  # by wild readings that the trend follows
+    swamped: bool = False  # the trend follows outliers so large that digits are lost
     coef: ndarray | None = None  # (P,) of the background
 
     @property

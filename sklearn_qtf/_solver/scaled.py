@@ -1,4 +1,4 @@
-"""A problem as the engines see it: centred, scaled, and without idle readings."""
+"""A problem as the engines see it: centred, scaled, and without missing readings."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,7 +9,7 @@ from numpy import ndarray
 from .._kernels.endpoints import location_and_spread
 from .problem import Problem, bending_length
 
-_SAMPLE_SIZE = 4096
+_SAMPLE_SIZE = 4096  # readings: enough for a centre and a scale, and quick to sort
 # Far past any lam that still allows a knot, yet its square is far from overflow.
 LARGEST_LAM = 1e40
 
@@ -68,12 +68,12 @@ class Iterate:
 
 
 def rescale(problem: Problem) -> Scaled:
-    """Return the same problem in units where no engine need think about size."""
+    """Return the same problem with readings and weights scaled to about 1."""
     y, weights, node = _counted_readings(problem)
     assert problem.pull is None or problem.anchor is not None
     known = y[0] if y.size or problem.anchor is None else problem.anchor[:, 0]
     sample, least = sorted_sample(known), least_scale(problem)
-    # The scale ignores the wildest 1%.
+    # The scale ignores the outer 1%.
     centre, scale, _ = location_and_spread(np.array(known), sample, least)
     level = (sample[(problem.quantiles * len(sample)).astype(int)] - centre) / scale
     y = np.subtract(y, centre, order="C") / scale

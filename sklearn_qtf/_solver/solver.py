@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from .osqp_engine import OSQPEngine
 
 ENGINES = ("auto", "interior-point", "osqp", "osqp-only")
-_LARGEST_FIRST_GROUP = 4
+_LARGEST_FIRST_GROUP = 4  # quantiles: a joint solve costs the cube of their number
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +50,7 @@ class Solver:
     def __call__(self, problem: Problem) -> Solution:
         if problem.background is not None:
             return solve_clipped(
-                partial(solve_with_background, self._of_basis), problem
+                partial(solve_with_background, self._solve_orthonormal), problem
             )
         if problem.breaks is not None:
             return many_in_pieces(lambda parts: list(map(self, parts)), [problem])[0]
@@ -77,7 +77,7 @@ class Solver:
             return [None] * len(problems)
         return stack.solve_many(problems, self.tol, self.max_iter)
 
-    def _of_basis(self, problem: Problem) -> Solution:
+    def _solve_orthonormal(self, problem: Problem) -> Solution:
         return self(problem) if problem.background is None else self._jointly(problem)
 
     def _solve(self, problem: Problem) -> Solution:
@@ -100,7 +100,7 @@ class Solver:
             for span, part, fit in zip(
                 spans, parts, self._in_lanes(parts), strict=True
             ):
-                # The groups of a crowd come in any size: too many to compile each.
+                # Many close quantiles make groups of too many sizes to compile each.
                 unroll = not is_crowded or len(part.quantiles) == 1
                 solved[span] = fit or self._jointly(part, unroll)
             solved = {span: solved[span] for span in pairwise(edges)}
@@ -135,7 +135,7 @@ class Solver:
         alone = replace(problem, order=0, jump_weights=None, non_crossing=False)
         fit = self._in_groups(alone)
         trend = problem.bridged(fit.trend)
-        trend = np.maximum.accumulate(trend, axis=1)  # mends rounding only
+        trend = np.maximum.accumulate(trend, axis=1)  # only rounding makes them cross
         jumps = jumps_of(trend, problem.positions(), problem.order)
         knots = abs(jumps) > 1e-13 * 2**problem.order * abs(trend).max()
         n_knots = count_knots(knots, problem.supported)
@@ -173,7 +173,7 @@ def _side_by_side(parts: list[Solution]) -> Solution:
 def _first_edges(problem: Problem) -> tuple[list[int], bool]:
     """Split the quantiles, except between a few so close that they usually cross.
 
-    Also tell whether there is a crowd of close ones. That starts apart too, since a
+    Also tell whether a long run of them is close. Such a run is split too, since a
     group costs the cube of its size.
     """
     tau = problem.quantiles
@@ -199,7 +199,7 @@ def _in_original_units(problem: Problem, scaled: Scaled, result: Iterate) -> Sol
         observed = problem.observed
         trend[supported] = problem.y.reshape(len(observed), -1)[observed]
         loss[:] = 0
-    for j in range(1, trend.shape[1]):  # mends rounding only
+    for j in range(1, trend.shape[1]):  # only rounding makes them cross
         np.maximum(trend[:, j], trend[:, j - 1], out=trend[:, j])
     shares = scaled.weighted(np.abs(jumps.T))
     return Solution(

@@ -16,16 +16,16 @@ from .._kernels import lanes, progress, sweeps, tracer
 from .._kernels.compile import is_compiled
 from .._kernels.endpoints import location_and_spread
 from .._kernels.riccati import aligned
-from . import interior_point, pace
+from . import interior_point, tuning
 from .outliers import may_have_outliers
 from .problem import Problem, Solution, bending_length, count_knots
 from .scaled import LARGEST_LAM, least_scale, sorted_sample, typical_weight
 
 _MOST_BYTES = 40e6  # of a batch: further from the cache, lanes only wait on memory
 _READINGS_AT_ONCE = 60_000  # set up by the same calls of NumPy
-# The lanes compile in a second or two, once. A few default fits show that they pay.
+# Compiling for several lanes takes a second or two, which this much work repays.
 _READINGS_TO_REPAY = 200_000
-_waiting: dict[int, float] = defaultdict(float)  # such readings so far, by order
+_waiting: dict[int, float] = defaultdict(float)  # readings so far, by order
 
 
 @cache
@@ -78,7 +78,7 @@ def _groups(problems: list[Problem]) -> Iterator[list[int]]:
         count = width(n, order)
         if len(members) % count == 1:  # which is quicker alone
             members.pop()
-        if count > 1 and members and _repays(order, n * len(members)):
+        if count > 1 and members and _is_worth_compiling(order, n * len(members)):
             size = count * (_READINGS_AT_ONCE // (n * count) + 1)
             yield from (members[i : i + size] for i in range(0, len(members), size))
 
@@ -95,7 +95,7 @@ def expect(order: int, readings: int) -> None:
         _waiting[order] = np.inf
 
 
-def _repays(order: int, readings: int) -> bool:
+def _is_worth_compiling(order: int, readings: int) -> bool:
     if _waiting[order] == 0:
         plane, block = np.empty((1, 1)), np.empty((1, 1, 1))
         batch = lanes.Batch(
@@ -117,15 +117,15 @@ def solve(
     """Solve one problem, or whole batches of problems on the same positions.
 
     None stands for one that needs more care: it did not converge, is constant, or is
-    `unscreened` and may hold wild readings.
+    `unscreened` and may hold outliers.
     """
     if (tol or 0) > interior_point.DEFAULT_TOL:
-        return _solve(problems, tol, max_iter, unscreened, pace.for_loose)[0]
-    fits, doubtful = _solve(problems, tol, max_iter, unscreened, pace.for_exact)
+        return _solve(problems, tol, max_iter, unscreened, tuning.for_loose)[0]
+    fits, doubtful = _solve(problems, tol, max_iter, unscreened, tuning.for_exact)
     if doubtful:
         again = [problems[i] for i in doubtful]
         again += again[-1:] * (-len(again) % min(len(problems), lane_count()))
-        found = _solve(again, tol, max_iter, unscreened, pace.steady)[0]
+        found = _solve(again, tol, max_iter, unscreened, tuning.conservative)[0]
         for i, fit in zip(doubtful, found, strict=False):
             fits[i] = fit
     return fits
@@ -136,11 +136,11 @@ def _solve(
     tol: float | None,
     max_iter: int | None,
     unscreened: bool,
-    tuning: Callable,
+    parameters: Callable,
 ) -> tuple[list[Solution | None], list[int]]:
-    """Also list the bold fits that hold too few rows at zero to be the one optimum."""
+    """Also list the aggressive fits with too few zero rows to be a unique optimum."""
     first, count = problems[0], min(len(problems), lane_count())
-    y, widths, records = _posed(problems, unscreened, tuning)
+    y, widths, records = _inputs(problems, unscreened, parameters)
     results = np.empty_like(y), np.empty_like(y), np.empty(y.shape, bool)
     limits = (
         float(tol or interior_point.DEFAULT_TOL),
@@ -149,7 +149,7 @@ def _solve(
     )
     rounds = interior_point.WORK_BETWEEN_PAUSES // (4 * count * first.n) + 1
     sizes = tracer.constant(count), tracer.constant(first.order + 1)
-    space = _space(first, count)
+    space = _workspace(first, count)
     for part in (slice(i, i + count) for i in range(0, len(problems), count)):
         record, fresh = records[part].T.copy(), True
         batch = lanes.Batch(
@@ -176,14 +176,9 @@ def _solutions(
     knots: ndarray,
 ) -> Iterator[Solution | None]:
     n, n_jumps = problems[0].n, problems[0].n_jumps
-    trends, jumps, knots = (
-        trends[:, :n, None],
-        jumps[:, :n_jumps, None],
-        knots[:, :n_jumps, None],
-    )
-    counts = np.array(
-        [[np.count_nonzero(one)] for one in knots]
-    )  # quicker than by axis
+    trends = trends[:, :n, None]
+    jumps, knots = jumps[:, :n_jumps, None], knots[:, :n_jumps, None]
+    counts = np.array([[np.count_nonzero(one)] for one in knots])  # quicker than axis=
     losses = records[:, [lanes.LOSS]]
     penalties = records[:, [lanes.BENDING, lanes.LAM, lanes.UNIT]].prod(axis=1)[:, None]
     fields = [progress.STATUS, progress.N_ITER, progress.BEST_ITER, progress.GAP]
@@ -196,8 +191,8 @@ def _solutions(
         yield Solution(*found, gap, max(int(n_iter), 1), True, jumps[j])
 
 
-def _posed(
-    problems: list[Problem], unscreened: bool, tuning: Callable
+def _inputs(
+    problems: list[Problem], unscreened: bool, parameters: Callable
 ) -> tuple[ndarray, ndarray, ndarray]:
     """Return the readings, the weights of both kinds of row, and the records."""
     n, n_jumps = problems[0].n, problems[0].n_jumps
@@ -224,12 +219,15 @@ def _posed(
     records = progress.new_records(len(problems))
     records[special, progress.STATUS] = progress.STOPPED
     given = [
-        _given(*one, tuning) for one in zip(problems, y[:, :n], ordered, strict=True)
+        _record_fields(*one, parameters)
+        for one in zip(problems, y[:, :n], ordered, strict=True)
     ]
     return y, widths, np.hstack([records, given, np.zeros((len(y), 3))])
 
 
-def _given(problem: Problem, y: ndarray, ordered: ndarray, tuning: Callable) -> tuple:
+def _record_fields(
+    problem: Problem, y: ndarray, ordered: ndarray, parameters: Callable
+) -> tuple:
     """Return the fields of a record from `lanes.QUANTILE` to `lanes.SHORT_DUAL`."""
     weights, order, tau = problem.weights, problem.order, float(problem.quantiles[0])
     unit = 1.0 if weights is None else typical_weight(weights[problem.observed])
@@ -237,11 +235,11 @@ def _given(problem: Problem, y: ndarray, ordered: ndarray, tuning: Callable) -> 
     length = min(max(bending_length(lam, min(tau, 1 - tau), order), 1.0), len(y))
     centre, scale, size = location_and_spread(y, ordered, least_scale(problem))
     flat = (float(ordered[int(tau * size)]) - centre) / scale
-    constants = tuning(problem, lam, length)
+    constants = parameters(problem, lam, length)
     return tau, lam, unit, 1e-12 / length**order, centre, scale, flat, *constants
 
 
-def _space(problem: Problem, count: int) -> tuple[ndarray, ndarray, ndarray]:
+def _workspace(problem: Problem, count: int) -> tuple[ndarray, ndarray, ndarray]:
     """Return the first three arrays of a batch, which the next may use again."""
     x, K = problem.positions(), problem.order + 1
     # Joining the halves across a long gap would cost digits.

@@ -80,10 +80,8 @@ def detrend(
             f"estimator must be a detrender or a filter; got {estimator!r}."
         )
     if keys:
-        if (
-            settings_of(estimator).has_stretches
-            and not estimator.__sklearn_is_fitted__()
-        ):
+        is_fitted = estimator.__sklearn_is_fitted__()
+        if settings_of(estimator).has_stretches and not is_fitted:
             # A stretch may lie outside one partition's groups, so check them together.
             result = lazily(estimator, data, Metadata(groups=keys))
         else:

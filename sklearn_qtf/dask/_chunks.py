@@ -22,19 +22,16 @@ def as_input(rows: Any, keys: Sequence = ()) -> Any:
     X = rows.drop(columns=[*keys, *times])
     if times.empty:
         return X
-    axes = Axes(
-        rows,
-        rows.columns.get_indexer(keys) if keys else (),
-        rows[keys] if keys else None,
-    )
+    ids = (rows.columns.get_indexer(keys), rows[keys]) if keys else ()
+    axes = Axes(rows, *ids)
     axis = axes.choose()
-    if axis is None or axis.place not in axes.times or axes.is_a_label(axis):
+    if axis is None or axis.column not in axes.times or axes.is_a_label(axis):
         return X
     return X.set_axis(pd.Index(rows[axis.name]))
 
 
 def transformed(
-    model: Any, chunk: Any, padded: Any = None, pace: Any = None, keys: Sequence = ()
+    model: Any, chunk: Any, padded: Any = None, plan: Any = None, keys: Sequence = ()
 ) -> Any:
     """Transform a chunk, between its halos if it is `padded`, and label it alike."""
     X, start = padded or (as_input(chunk, keys), 0)
@@ -43,8 +40,8 @@ def transformed(
     values = np.empty((0, len(names)))
     if len(chunk):
         batch = batch_for(model, X, Metadata(groups=chunk[keys] if keys else None))
-        if pace is not None:
-            batch = replace(batch, lam=pace.lam_for(batch.series.steps[0]))
+        if plan is not None:
+            batch = replace(batch, lam=plan.lam_for(batch.series.steps[0]))
         values = batch.output(batch.trends())[start : start + len(chunk)]
     if not isinstance(chunk, pd.DataFrame):
         return values

@@ -21,7 +21,7 @@ from .._series.input.roles import Metadata, interpret, names_in
 from .._series.input.tables import as_floats, take
 from ._chunks import as_input, fitted_to, join_rows, solved_whole, transformed
 from ._groups import by_group
-from ._halos import Pace, count_steps, pace_of
+from ._halos import HaloPlan, count_steps, plan_halos
 
 _SMALL = 2_000_000  # readings, which one task solves as if they were in memory
 _MOST_HELD = 2**30  # bytes of an array, while the sample of its rows is drawn
@@ -59,35 +59,35 @@ def lazily(
         # Left to itself, a chunk would take the finest axis and not the one named.
         inner = X.map_partitions(_indexed, times, given.positions).clear_divisions()
         flat = _chunks(lazily(estimator, inner, given, overlap, whole_if_small))
-        results = map(partial(delayed(_unindexed), places=times), flat, chunks)
+        results = map(partial(delayed(_unindexed), indices=times), flat, chunks)
         return _collection(estimator, X, list(results))
-    # A first look in a pass of its own holds no chunk. Arrays cannot be copied so.
-    looks = chunks if is_array else separate_copy(chunks)
+    # Inspect a copy of a frame's graph, so that its chunks are not held in memory.
+    copies = chunks if is_array else separate_copy(chunks)
     if is_array and X.size <= limit:
         whole = delayed(_whole)(estimator, chunks, given)
         return _collection(estimator, X, [whole[i] for i in range(len(chunks))])
     share = 0 if is_array else limit / len(chunks)
-    small = [delayed(_if_small)(one, share) for one in looks if share]
+    small = [delayed(_if_small)(one, share) for one in copies if share]
     whole = delayed(_whole)(estimator, small, given)
     step = partial(delayed(_unless), delayed(bool)(whole))
     if axis == 1:
         stride = -(-X.nbytes // _MOST_HELD) if is_array else 1
-        model = _fit_stack(step, estimator, given, chunks[::stride], looks[::stride])
+        model = _fit_stack(step, estimator, given, chunks[::stride], copies[::stride])
         parts = [step(transformed, model, chunk) for chunk in chunks]
     else:
         _check_divisible(estimator, is_array)
-        steps = [] if is_array else looks
+        steps = [] if is_array else copies
         parts = _between_halos(step, estimator, given, chunks, steps, overlap)
     parts = [delayed(_either)(whole, i, part) for i, part in enumerate(parts)]
     return _collection(estimator, X, parts, keys)
 
 
-def _indexed(chunk: Any, places: list[int], name: str) -> Any:
-    return chunk.set_index(name, drop=False).drop(columns=chunk.columns[places])
+def _indexed(chunk: Any, indices: list[int], name: str) -> Any:
+    return chunk.set_index(name, drop=False).drop(columns=chunk.columns[indices])
 
 
-def _unindexed(flat: Any, chunk: Any, places: list[int]) -> Any:
-    return with_columns(flat.set_axis(chunk.index), chunk, places)
+def _unindexed(flat: Any, chunk: Any, indices: list[int]) -> Any:
+    return with_columns(flat.set_axis(chunk.index), chunk, indices)
 
 
 def _axis_of(estimator: Any, X: Any, given: Metadata) -> int:
@@ -147,7 +147,7 @@ def _whole(estimator: Any, chunks: list[Any], given: Metadata) -> list[Any]:
 
 
 def _unless(is_solved: bool, task: Callable[..., Any], *arguments: Any) -> Any:
-    """A frame's size is known only once it is read, so the tasks of both ways exist."""
+    """Skip a task on a chunk if the frame proved small enough to be solved whole."""
     return None if is_solved else task(*arguments)
 
 
@@ -156,13 +156,13 @@ def _either(whole: list[Any], i: int, part: Any) -> Any:
 
 
 def _fit_stack(
-    step: _Step, estimator: Any, given: Metadata, chunks: list[Any], looks: list[Any]
+    step: _Step, estimator: Any, given: Metadata, chunks: list[Any], copies: list[Any]
 ) -> Any:
-    """Fit a copy to the very rows that would speak for the stack in memory."""
+    """Fit a copy to the same rows that would be sampled from the stack in memory."""
     if estimator.__sklearn_is_fitted__():
         return delayed(estimator)
-    places = step(_places, [step(_keys, one, given) for one in looks])
-    rows = [step(_chosen, chunk, places, k) for k, chunk in enumerate(chunks)]
+    masks = step(_sample_masks, [step(_keys, one, given) for one in copies])
+    rows = [step(_chosen, chunk, masks, k) for k, chunk in enumerate(chunks)]
     return step(fitted_to, estimator, 1, given, step(join_rows, rows))
 
 
@@ -172,14 +172,14 @@ def _keys(chunk: Any, given: Metadata) -> ndarray:
     return row_keys(np.delete(as_floats(X, "data"), passed, axis=1))
 
 
-def _places(keys: list[ndarray]) -> list[ndarray]:
+def _sample_masks(keys: list[ndarray]) -> list[ndarray]:
     chosen = np.zeros(sum(map(len, keys)), bool)
     chosen[sample_of(np.concatenate(keys))] = True
     return np.split(chosen, np.cumsum(list(map(len, keys)))[:-1])
 
 
-def _chosen(chunk: Any, places: list[ndarray], k: int) -> Any:
-    return take(chunk, places[k])
+def _chosen(chunk: Any, masks: list[ndarray], k: int) -> Any:
+    return take(chunk, masks[k])
 
 
 def _between_halos(
@@ -187,26 +187,25 @@ def _between_halos(
     estimator: Any,
     given: Metadata,
     chunks: list[Any],
-    looks: list[Any],
+    copies: list[Any],
     overlap: int | None,
 ) -> list[Any]:
     is_fitted, i = estimator.__sklearn_is_fitted__(), len(chunks) // 2
     middle = chunks[i], *chunks[max(i - 1, 0) : i], *chunks[i + 1 : i + 2]
-    model = (
-        delayed(estimator)
-        if is_fitted
-        else step(fitted_to, estimator, 0, given, *middle)
-    )
+    model = delayed(estimator)
+    if not is_fitted:
+        model = step(fitted_to, estimator, 0, given, *middle)
     record = step(record_of, model)
-    counts = [step(count_steps, one, record) for one in looks]
-    pace = step(pace_of, record, counts, not is_fitted, overlap)
+    counts = [step(count_steps, one, record) for one in copies]
+    plan = step(plan_halos, record, counts, not is_fitted, overlap)
     # Only the edges travel between workers.
-    heads = [step(Pace.head, pace, chunk) for chunk in chunks]
-    tails = [step(Pace.tail, pace, chunk) for chunk in chunks]
+    heads = [step(HaloPlan.head, plan, chunk) for chunk in chunks]
+    tails = [step(HaloPlan.tail, plan, chunk) for chunk in chunks]
     parts = []
     for i, chunk in enumerate(chunks):
         first, last = max(i - _NEIGHBOURS, 0), i + _NEIGHBOURS + 1
         ends = first == 0, last >= len(chunks)
-        padded = step(Pace.pad, pace, chunk, tails[first:i], heads[i + 1 : last], ends)
-        parts.append(step(transformed, model, chunk, padded, pace))
+        before, after = tails[first:i], heads[i + 1 : last]
+        padded = step(HaloPlan.pad, plan, chunk, before, after, ends)
+        parts.append(step(transformed, model, chunk, padded, plan))
     return parts

@@ -16,14 +16,15 @@ from .._solver import bending_length
 from ._chunks import as_input, join_rows
 
 # The influence of a reading fades about threefold with each knot that lies between.
-_HALO_IN_LENGTHS, _LEAST_IN_LENGTHS = 48, 8
-_LEAST_ROWS = 100
-_STEPS_KEPT = 201
+_HALO_IN_LENGTHS = 48  # bending lengths, or about 16 knots
+_LEAST_IN_LENGTHS = 8  # a shorter halo may leave a visible seam, and gets a warning
+_LEAST_ROWS = 100  # of a halo, however supple the trend
+_STEPS_KEPT = 201  # of each chunk: enough to find the median step of the whole series
 
 
 @dataclass(frozen=True, eq=False)
-class Pace:
-    """lam as the whole series would have it, in its median step."""
+class HaloPlan:
+    """The halos and the lam of each chunk, from the whole series' lam and step."""
 
     record: Record
     lam: ndarray  # (n_columns, J)
@@ -75,10 +76,8 @@ class Pace:
     def _lengths(self, rows: Any) -> ndarray:
         """Return what share of the trend's bending length each reading spans."""
         quantiles, order = self.record.settings.quantiles, self.record.orders
-        tails, (values, located) = (
-            np.minimum(quantiles, 1 - quantiles),
-            _read(rows, self.record),
-        )
+        tails = np.minimum(quantiles, 1 - quantiles)
+        values, located = _read(rows, self.record)
         lam = self.lam[None]
         if located is not None and self.step is not None:
             steps = np.maximum(abs(np.gradient(located.values)) / self.step, 1e-3)
@@ -91,17 +90,14 @@ def count_steps(rows: Any, record: Record) -> tuple[ndarray, int, bool]:
     """Summarise a chunk's steps by evenly spread order statistics, and their number."""
     located = _read(rows, record)[1]
     steps = np.sort(np.diff(np.unique([] if located is None else located.values)))
-    places = np.linspace(0, len(steps) - 1, min(len(steps), _STEPS_KEPT))
-    return (
-        steps[places.round().astype(int)],
-        len(steps),
-        bool(located and located.is_time),
-    )
+    ranks = np.linspace(0, len(steps) - 1, min(len(steps), _STEPS_KEPT))
+    is_time = bool(located and located.is_time)
+    return steps[ranks.round().astype(int)], len(steps), is_time
 
 
-def pace_of(
+def plan_halos(
     record: Record, counts: list[tuple], fitted_to_a_chunk: bool, overlap: int | None
-) -> Pace:
+) -> HaloPlan:
     if np.isnan(record.lam).any():
         raise ValueError(
             "No lam was chosen for a series without readings in the fitted chunk. Give "
@@ -119,7 +115,7 @@ def pace_of(
             factor = record.reference.lam_factor(
                 step, counts[0][2], record.orders[:, None]
             )
-    return Pace(record, record.lam * factor, step, overlap)
+    return HaloPlan(record, record.lam * factor, step, overlap)
 
 
 def _read(rows: Any, record: Record) -> tuple[ndarray, Positions | None]:

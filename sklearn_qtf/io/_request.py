@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 Key = str | int
-MAX_BYTES, MOST_COLUMNS = 100_000_000, 80_000
+MAX_BYTES = 100_000_000  # by default, as reading takes several times that in memory
+MOST_COLUMNS = 80_000  # each is a Python object, and costs time however short it is
 EXPORT = "Export it as CSV from the program that wrote it."
 # Few bytes can still hold too many things. A higher max_bytes raises these in step.
 _MOST = {

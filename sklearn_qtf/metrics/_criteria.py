@@ -128,15 +128,12 @@ def _loss_and_count(
 ) -> tuple[ndarray, int]:
     readings = check_vector(y, "y")
     fitted = check_vector(trend, "trend", len(readings))
-    levels, shares = (
-        np.array([check_quantile(quantile)]),
-        check_weights(weights, fitted.shape),
-    )
+    levels = np.array([check_quantile(quantile)])
+    shares = check_weights(weights, fitted.shape)
     problem = Problem(readings, levels, np.zeros(1), 0, weights=shares)
     observed = problem.observed
     if not observed.any() or np.isnan(fitted[observed]).any():
         raise ValueError("y must have readings, and trend a value at each of them.")
     loss = total_loss(problem, fitted[:, None]).sum()
-    return loss / check_number(scale, "scale", low=0, closed="neither"), int(
-        observed.sum()
-    )
+    scale = check_number(scale, "scale", low=0, closed="neither")
+    return loss / scale, int(observed.sum())

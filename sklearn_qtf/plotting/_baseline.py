@@ -196,17 +196,12 @@ class BaselineDisplay:
             _draw_line(ax, x, baselines[k], color=f"C{k + 1}", lw=1.5, label=label)
         others = (self.alternatives or {}).items()
         for (label, values), colour in zip(others, cycle(["C0", "C6"])):
-            style: dict[str, Any] = {
-                "color": colour,
-                "lw": 1,
-                "ls": "--",
-                "label": label,
-            }
-            _draw_line(ax, x, _floats(values)[order], **style)
+            y = _floats(values)[order]
+            _draw_line(ax, x, y, color=colour, lw=1, ls="--", label=label)
         if self.band is not None:
             low, high = (_floats(edge)[order] for edge in self.band)
             kept = np.union1d(extremes(low), extremes(high))
-            style = {"color": "C1", "alpha": 0.3, "lw": 0, "zorder": 2}
+            style: dict[str, Any] = {"color": "C1", "alpha": 0.3, "lw": 0, "zorder": 2}
             ax.fill_between(x[kept], low[kept], high[kept], label="band", **style)
         if self.knots is not None and (knots := np.asarray(self.knots)[order]).any():
             ax.plot(x[knots], baselines[0][knots], "k.", ms=3, label="knots")
@@ -246,11 +241,11 @@ def _draw_events(
     style: dict[str, Any] = {"facecolors": _AREA_COLOURS, "alpha": 0.45, "lw": 0}
     ax.add_collection(PolyCollection(areas, label="areas", **style))
     if len(marks.cuts):
-        places, lows, highs = (at(values, marks.cuts) for values in (x, floor, y))
+        cuts_x, lows, highs = (at(values, marks.cuts) for values in (x, floor, y))
         width = cut_width(marks)
-        ax.vlines(places, lows, highs, color="k", lw=width, zorder=1.5, label="cuts")
+        ax.vlines(cuts_x, lows, highs, color="k", lw=width, zorder=1.5, label="cuts")
         # A valley that reaches the baseline leaves a line of no length.
-        ax.plot(places, lows, "k|", ms=7, mew=width, zorder=1.5)
+        ax.plot(cuts_x, lows, "k|", ms=7, mew=width, zorder=1.5)
     if len(marks.apices):
         ax.plot(x[marks.apices], y[marks.apices], "C3o", ms=2.5, label="apices")
 

@@ -19,8 +19,8 @@ _OF_AUTO = {
 class SelectionDisplay:
     """The criterion and the knots against lam, with the choice marked.
 
-    For ``criterion="auto"`` two more panels show what is at stake: too small a lam eats
-    the peaks, and too large a one leaves readings far under the baseline.
+    For ``criterion="auto"`` two more panels show the trade-off: too small a lam cuts
+    into the peaks, and too large a one leaves readings far under the baseline.
 
     Parameters
     ----------

@@ -21,7 +21,7 @@ from .._series.input.tables import check_vector
 from .._solver import Problem, Solution, Solver, with_outliers_clipped
 
 METHODS = ("nonparametric", "parametric", "wild", "block")
-_GOLDEN = (1 + np.sqrt(5)) / 2
+_GOLDEN = (1 + np.sqrt(5)) / 2  # gives the two values of Mammen's wild bootstrap
 
 
 @dataclass(frozen=True, eq=False)

@@ -115,3 +115,14 @@ def test_a_long_table_with_a_missing_reading(capsys):
 def test_bad_flags(flags, message, capsys):
     assert run(f"in/1.csv -o out.csv {flags}") == 1
     assert message in capsys.readouterr().err and not Path("out.csv").exists()
+
+
+def test_a_coarse_axis_is_warned_of_once_and_not_after_x_confirms_it(capsys):
+    rows = np.arange(600)
+    y = np.random.default_rng(0).normal(rows % 20 > 9, 0.01)
+    pd.DataFrame({"time": rows // 20, "y": y}).to_csv("coarse.csv", index=False)
+    assert run("coarse.csv -o out.csv --lam 10") == 0
+    (warning,) = capsys.readouterr().err.splitlines()
+    assert "only 30 positions for 600 readings" in warning
+    assert run("coarse.csv -o out.csv --lam 10 --x time") == 0
+    assert not capsys.readouterr().err

@@ -17,7 +17,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn_qtf import BaselineDetrender, QuantileTrendFilter, SirQRDetrender
 from sklearn_qtf._kernels import tracer
 from sklearn_qtf._kernels.emit import UntraceableError
-from sklearn_qtf._solver import Solver, interior_point, pace, stack
+from sklearn_qtf._solver import Solver, interior_point, stack, tuning
 from sklearn_qtf.datasets import make_spectra
 from sklearn_qtf.uncertainty import bootstrap
 
@@ -105,11 +105,11 @@ def test_spectra_take_few_iterations():
 def test_the_pace_does_not_decide_between_optima(monkeypatch):
     X = make_spectra(24, n_points=2000, random_state=5).spectra
     problems = [make_problem(y, 0.5, 300, 2) for y in X]
-    assert stack._solve(problems, None, None, False, pace.for_exact)[1]
+    assert stack._solve(problems, None, None, False, tuning.for_exact)[1]
     fits = Solver().many(problems)
-    monkeypatch.setattr(pace, "for_exact", pace.steady)
-    for fit, steady in zip(fits, Solver().many(problems), strict=True):
-        assert_allclose(fit.trend, steady.trend, atol=1e-6 * np.ptp(fit.trend))
+    monkeypatch.setattr(tuning, "for_exact", tuning.conservative)
+    for fit, conservative in zip(fits, Solver().many(problems), strict=True):
+        assert_allclose(fit.trend, conservative.trend, atol=1e-6 * np.ptp(fit.trend))
 
 
 def test_pausing_for_interrupts_changes_nothing(monkeypatch):

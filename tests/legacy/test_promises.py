@@ -30,9 +30,9 @@ pytestmark = pytest.mark.filterwarnings(
 def test_every_name_and_argument_still_exists_in_its_place(release):
     now, then = record.signatures(), API[release][0]
     for name, arguments in then.items():
-        for place, (argument, kind) in enumerate(arguments):
+        for index, (argument, kind) in enumerate(arguments):
             if kind == "POSITIONAL_OR_KEYWORD":
-                assert now[name][place] == [argument, kind], name
+                assert now[name][index] == [argument, kind], name
             else:
                 assert argument in dict(now[name]), name
     assert set(then) <= set(now)
@@ -97,6 +97,8 @@ def test_a_curve_file_gives_the_same_curve(release, kind):
 
 @releases
 def test_a_pickled_result_opens(release):
-    assert_allclose(
-        pickle.loads(STORED[release]["result"]).trend, [1, 2, 3, 4, 5], atol=2.1
-    )
+    # The median trend of 1, 2, 9, 4, 5 is a line, and its one residual costs 6 / 2.
+    result = pickle.loads(STORED[release]["result"])
+    assert_allclose(result.trend, [1, 2, 3, 4, 5], atol=1e-8)
+    assert result.objective == pytest.approx(3, rel=1e-8)
+    assert result.converged and result.n_knots.tolist() == [0]

@@ -22,7 +22,7 @@ from sklearn_qtf.datasets import make_peaks
 
 Y = make_peaks(1000, random_state=1).y + 20
 HUGE = np.finfo(float).max
-WILD = [2.0**32 - 1, 1e20, 9.97e36, HUGE]
+OUTLIERS = [2.0**32 - 1, 1e20, 9.97e36, HUGE]
 
 
 def spiked(size, where=(300,)):
@@ -31,7 +31,7 @@ def spiked(size, where=(300,)):
     return y[:, None]
 
 
-@pytest.mark.parametrize("size", WILD)
+@pytest.mark.parametrize("size", OUTLIERS)
 @pytest.mark.parametrize(
     "model",
     [
@@ -81,7 +81,7 @@ def test_a_trend_that_must_follow_them_says_so():
     assert model.dual_gap_ == 1
 
 
-@pytest.mark.parametrize("size", WILD)
+@pytest.mark.parametrize("size", OUTLIERS)
 @pytest.mark.parametrize(
     ("threshold", "rule"), [(6, "mad"), (3, "std"), (0.9, "quantile")]
 )

@@ -13,12 +13,12 @@ from .names import MOST_SENSORS
 from .positions import as_numbers, is_time_index
 from .tables import as_floats, axis_labels, has_labels, is_data_array, is_lazy, take
 
-_FEWEST_POINTS = 8  # of a spectrum that its labels or its smoothness give away
-_SAMPLE = 64  # rows that are looked at
+_FEWEST_POINTS = 8  # columns: fewer cannot be told for a spectrum by labels or shape
+_SAMPLE = 64  # rows that are looked at, so that a large table is not copied
 
 
 def choose_axis(axis: Any, X: Any, signals: ndarray, given: Any, timed: bool) -> int:
-    """Settle the axis of the columns `signals` of X, and ask if there is doubt.
+    """Choose the axis of the columns `signals` of X, and warn if it is in doubt.
 
     `given` is the call's metadata, and `timed` says that another column holds times.
     """

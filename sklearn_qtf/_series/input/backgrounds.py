@@ -11,7 +11,7 @@ from .roles import Metadata, interpret, signals_of
 from .series_set import SeriesSet, locate
 from .tables import Table, as_floats, has_labels, is_data_array, is_frame
 
-_LONGEST_STEP = 10  # of a record's usual ones: across a longer hole it is unknown
+_LONGEST_STEP = 10  # median steps: a background is not interpolated across more
 
 
 def has_positions(value: Any) -> bool:

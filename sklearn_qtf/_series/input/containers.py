@@ -8,7 +8,7 @@ import pandas as pd
 
 from .groups import split_levels
 from .positions import is_time_index
-from .roles import Metadata, Settled, aligned, interpret, names_in, signals_of
+from .roles import Metadata, ResolvedMetadata, aligned, interpret, names_in, signals_of
 from .tables import as_floats, is_data_array, is_frame, is_lazy, take
 
 
@@ -49,9 +49,9 @@ def unwrap(data: Any, axis: int | None, dim: Any, given: Metadata) -> Unwrapped:
     return table
 
 
-def with_columns(result: pd.DataFrame, frame: pd.DataFrame, places: list[int]) -> Any:
+def with_columns(result: pd.DataFrame, frame: pd.DataFrame, indices: list[int]) -> Any:
     """Put the columns of `frame` that passed through back among those of its result."""
-    for k in places:
+    for k in indices:
         at = min(k, result.shape[1])
         result.insert(
             at, frame.columns[k], frame.iloc[:, k].array, allow_duplicates=True
@@ -89,7 +89,7 @@ def _of_frame(frame: Any, axis: int | str, given: Metadata) -> Unwrapped:
             flat = pd.DataFrame(flat, frame.index, X.columns)
         return with_columns(flat, frame, reading.passed)
 
-    return Unwrapped(X, reading.axis, Settled(*reading.metadata), restore)
+    return Unwrapped(X, reading.axis, ResolvedMetadata(*reading.metadata), restore)
 
 
 def _of_array(data: Any, axis: int | None, given: Metadata) -> Unwrapped:
@@ -116,7 +116,7 @@ def _of_array(data: Any, axis: int | None, given: Metadata) -> Unwrapped:
 
 
 def _product(levels: Iterable[Any]) -> pd.Index:
-    """Name each series of a cube by its place along the other dimensions."""
+    """Name each series of a cube by its index along the other dimensions."""
     levels = list(levels)
     return pd.MultiIndex.from_product(levels) if levels[1:] else pd.Index(levels[0])
 

@@ -37,11 +37,9 @@ def split_levels(index: pd.MultiIndex, ids: pd.Index | None) -> tuple[pd.Index, 
         ids = index.droplevel(level) if index.nlevels > 1 else None
     elif index.nlevels > 1:
         pairs = pd.MultiIndex.from_arrays([ids.factorize()[0], index.codes[level]])
-        if pairs.nunique() == ids.nunique():  # that level only spells the ids
-            return split_levels(
-                pd.MultiIndex.from_frame(index.droplevel(level).to_frame(index=False)),
-                ids,
-            )
+        if pairs.nunique() == ids.nunique():  # that level only repeats the ids
+            others = index.droplevel(level).to_frame(index=False)
+            return split_levels(pd.MultiIndex.from_frame(others), ids)
     return index.get_level_values(level), ids
 
 
@@ -57,24 +55,17 @@ def as_ids(groups: Any, n: int) -> pd.Index:
     if isinstance(groups, pd.DataFrame) or np.ndim(groups) == 2:
         if isinstance(groups, list):  # of tuples
             groups = pd.MultiIndex.from_tuples(map(tuple, groups)).to_frame(index=False)
-        frame = (
-            groups
-            if isinstance(groups, pd.DataFrame)
-            else pd.DataFrame(np.asarray(groups))
-        )
-        groups = (
-            pd.MultiIndex.from_frame(frame) if frame.shape[1] > 1 else frame.iloc[:, 0]
-        )
+        if not isinstance(groups, pd.DataFrame):
+            groups = pd.DataFrame(np.asarray(groups))
+        is_many = groups.shape[1] > 1
+        groups = pd.MultiIndex.from_frame(groups) if is_many else groups.iloc[:, 0]
     if np.ndim(groups) != 1 or len(groups) != n:
         got = f"{len(groups)}" if np.ndim(groups) else repr(groups)
         raise ValueError(f"groups must hold an id for each of the {n} rows; got {got}.")
     if isinstance(groups, pd.MultiIndex):
         return groups
-    return pd.Index(
-        groups
-        if isinstance(groups, pd.Series | pd.Index | list)
-        else np.asarray(groups)
-    )
+    keeps_type = isinstance(groups, pd.Series | pd.Index | list)
+    return pd.Index(groups if keeps_type else np.asarray(groups))
 
 
 def split_rows(

@@ -11,8 +11,13 @@ from .positions import as_numbers, to_length
 from .series_set import SeriesSet
 from .tables import Table
 
-_SAMPLE = 64  # rows that are looked at
+_SAMPLE = 64  # rows or names that are looked at, so that a large table costs no more
 _TRANSMITTANCE = re.compile(r"transmittance|%T\b", re.IGNORECASE)
+SEEMS_STACKED = (
+    "The positions of X repeat or start again, as if it held several series one after "
+    "another or in turns, but it is taken as one. Pass groups= with each row's id (the "
+    "same for all, to confirm), or use a MultiIndex."
+)
 
 
 def warn_of_transmittance(series: SeriesSet) -> None:
@@ -68,11 +73,7 @@ def warn_if_stacked(series: SeriesSet) -> None:
     elif layout.sorter is None and layout.node is None:
         return
     if x is not None and any(_is_stacked(x, y) for y in series.values[:4]):
-        warn(
-            "The positions of X repeat or start again, as if it held several series "
-            "one after another or in turns, but it is taken as one. Pass groups= with "
-            "each row's id (the same for all, to confirm), or use a MultiIndex."
-        )
+        warn(SEEMS_STACKED)
 
 
 def _is_stacked(x: ndarray, y: ndarray) -> bool:
@@ -95,18 +96,13 @@ def _is_stacked(x: ndarray, y: ndarray) -> bool:
 
 def warn_if_too_short(series: SeriesSet, order: int) -> None:
     """Say why detrending leaves nothing of series that the trend passes through."""
-    short = [
-        g
-        for g in range(len(series.layouts))
-        if series.length(g * len(series.values)) <= order + 1
-    ]
-    length = series.values.shape[1]
+    count, length = series.values.shape
+    short = [i for i in range(0, len(series), count) if series.length(i) <= order + 1]
     if short and series.axis == 0:
-        indices = [g * len(series.values) for g in short]
         subject = (
             f"X has {length} row(s)"
             if series.groups is None
-            else f"{series.describe(indices)} of X: too few rows"
+            else f"{series.describe(short)} of X: too few rows"
         )
         warn(
             f"{subject}, so the baseline passes through them and nothing is left. Pass "

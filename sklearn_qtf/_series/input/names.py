@@ -19,7 +19,7 @@ POSITION = re.compile(
     rf"|phase|m?jd|loglam|{_SPECTRAL})(?![a-z])",
     re.IGNORECASE,
 )
-# Surer than those two, so that a column may be left out for it: not "Abs 280 nm".
+# Stricter than SPECTRAL and POSITION, as a match is left out: not "Abs 280 nm".
 AXIS = re.compile(
     r"^\W*(?:wave.?(?:length|number)|(?:raman|chemical).?shift|(?:2|two).?theta|m/z"
     r"|pixel|channel|(?:binding|kinetic|photon).?energy|energy(?=\W*k?ev)|d.spacing"
@@ -28,12 +28,12 @@ AXIS = re.compile(
     r"(?:\W*$| *[(\[/]|[ _,]+(?:nm|cm-?1|k?ev|m?s|sec|min|h|deg|utc)$)",
     re.IGNORECASE,
 )
-# Further names that nobody gives a signal.
+# Names of clocks, which are never signals.
 CLOCK_LIKE = _words(
     r"^(?:[xt]$|t\W*_?(?:m?s|sec|min|h)\W*$|time|date)|timestamp|elapsed|uptime|epoch"
     r"|unix|millis|since|julian"
 )
-# What goes up with the rows, but does not say where they lie.
+# Counters, which rise with the rows but are not their positions.
 RUNNING = re.compile(
     r"\W*(?:step|counter|tick|sample|scan|frame|cycle|point|seq(?:uence)?|index|row"
     r"|rec(?:ord)?|year|day|hour|minute|second)s?(?:.?(?:no|num|number|count|#))?\W*",

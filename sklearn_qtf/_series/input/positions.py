@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ..scalars import check_number
 from .tables import as_numpy_masked
 
-_LARGEST_EXACT_INTEGER = 2**53
+_LARGEST_EXACT_INTEGER = 2**53  # in a float64
 _TICKS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _DURATION_TYPES = (str, datetime.timedelta, np.timedelta64, pd.offsets.BaseOffset)
 
@@ -246,11 +246,14 @@ def _from_smallest(integers: NDArray[np.integer]) -> NDArray[np.float64]:
     return (unsigned - unsigned[integers.argmin()]).astype(np.float64)
 
 
+def is_monotonic(values: NDArray) -> bool:
+    return bool(((steps := np.diff(values)) >= 0).all() or (steps <= 0).all())
+
+
 def runs_one_way(numbers: NDArray[np.float64]) -> bool:
-    steps = np.diff(numbers)
-    # A few labels that each repeat many times are ids, not places along an axis.
-    many = (np.count_nonzero(steps) + 1) ** 2 >= len(numbers)
-    return bool(many and ((steps >= 0).all() or (steps <= 0).all()))
+    # A few labels that each repeat many times are ids, not positions.
+    many = (np.count_nonzero(np.diff(numbers)) + 1) ** 2 >= len(numbers)
+    return bool(many) and is_monotonic(numbers)
 
 
 def _duration_in_seconds(value: Any) -> float:

@@ -1,4 +1,4 @@
-"""What each part of a call is: which way the series run, and which columns are none."""
+"""Interpret a call: which way the series run, and which columns are not signals."""
 
 from typing import Any, NamedTuple
 
@@ -10,7 +10,7 @@ from .axes import choose_axis
 from .finest import Axes
 from .tables import as_floats, axis_labels, is_data_array, is_frame, read_table, take
 
-# The places of the columns that pass through, by their use.
+# The indices of the columns that pass through, by their use.
 Roles = dict[str, list[int]]
 
 
@@ -26,8 +26,8 @@ class Metadata(NamedTuple):
         return {name: getattr(self, name) for name in self._fields[:3]}
 
 
-class Settled(Metadata):
-    """That of a table which `interpret` has read, and which holds only signals."""
+class ResolvedMetadata(Metadata):
+    """Metadata that `interpret` has resolved, of a table that holds only signals."""
 
 
 class Reading(NamedTuple):
@@ -43,31 +43,31 @@ class Reading(NamedTuple):
 
 
 def passed_by(roles: Roles) -> list[int]:
-    return sorted({place for places in roles.values() for place in places})
+    return sorted({k for indices in roles.values() for k in indices})
 
 
 def signals_of(X: Any, roles: Roles) -> ndarray:
-    """Return the places of the columns that do not pass through."""
+    """Return the indices of the columns that do not pass through."""
     return np.delete(np.arange(X.shape[1]), passed_by(roles))
 
 
 def interpret(
     X: Any, axis: Any, given: Metadata, roles: Roles | None = None
 ) -> Reading:
-    """Settle what is open about a table, copying little of it. A fit's `roles` stay."""
-    if isinstance(given, Settled) and roles is None:
+    """Find a table's axis and its columns' roles, unless a fit's `roles` are given."""
+    if isinstance(given, ResolvedMetadata) and roles is None:
         return Reading(axis, Metadata(*given), {})
     if len(getattr(X, "shape", ())) != 2:
         X = read_table(X).values
     axes, found = None, given._asdict()
-    # A fit's roles are known by place, also in a table that has lost its names.
+    # A fit's roles are kept by index, also in a table that has lost its names.
     found["background"] = None if "background" in (roles or ()) else given.background
-    named = {role: _places(X, role, value) for role, value in found.items()}
+    named = {role: _named_columns(X, role, value) for role, value in found.items()}
     found = {role: _looked_up(X, value) for role, value in found.items()}
     if roles is None:
-        roles = {role: places for role, places in named.items() if places}
+        roles = {role: indices for role, indices in named.items() if indices}
         axes = Axes(X, passed_by(roles), aligned(found["groups"], X, 0))
-        roles |= {"axes": axes.places} if axes.places else {}
+        roles |= {"axes": axes.indices} if axes.indices else {}
     signals = signals_of(X, roles)
     if "background" in roles and axis == 1:
         raise ValueError(
@@ -81,9 +81,9 @@ def interpret(
         bool(axes and axes.is_timed),
     )
     if axes and axis == 0:
-        passed, place = axes.settle(aligned(found["positions"], X, 0))
-        roles |= {"axes": passed} | ({} if place is None else {"positions": [place]})
-        roles = {role: places for role, places in roles.items() if places}
+        passed, column = axes.resolve(aligned(found["positions"], X, 0))
+        roles |= {"axes": passed} | ({} if column is None else {"positions": [column]})
+        roles = {role: indices for role, indices in roles.items() if indices}
     for role, value in found.items():
         if value is None and role in roles:
             value = _columns(X, roles[role])
@@ -125,7 +125,7 @@ def _is_column_like(value: Any, X: Any, axis: int) -> bool:
     if axis or not isinstance(value, pd.Series | pd.DataFrame):
         return False
     own = pd.DataFrame(value)
-    return own.index.equals(axis_labels(X, 0)) and not Axes(own).places
+    return own.index.equals(axis_labels(X, 0)) and not Axes(own).indices
 
 
 def _order(own: pd.Index, wanted: pd.Index | None) -> ndarray | slice:
@@ -139,7 +139,7 @@ def _names_of(X: Any) -> list[Any]:
     return list(X.columns) if is_frame(X) else []
 
 
-def _places(X: Any, role: str, value: Any) -> list[int]:
+def _named_columns(X: Any, role: str, value: Any) -> list[int]:
     """Find the columns that `value` names. It may name levels or coordinates too."""
     if not (names := names_in(value, X.shape[0])):
         return []
@@ -165,5 +165,5 @@ def _looked_up(X: Any, value: Any) -> Any:
     return pd.DataFrame(found) if names[1:] else found[names[0]]
 
 
-def _columns(X: Any, places: list[int]) -> Any:
-    return take(X, np.s_[:, places if places[1:] else places[0]])
+def _columns(X: Any, indices: list[int]) -> Any:
+    return take(X, np.s_[:, indices if indices[1:] else indices[0]])

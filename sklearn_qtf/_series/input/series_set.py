@@ -49,12 +49,8 @@ class SeriesSet:
     @cached_property
     def steps(self) -> ndarray:
         """The median step of each group; NaN without positions to measure it in."""
-        return np.array(
-            [
-                np.nan if self.is_count or one.is_point else one.step
-                for one in self.layouts
-            ]
-        )
+        steps = [np.nan if one.is_point else one.step for one in self.layouts]
+        return np.full(len(steps), np.nan) if self.is_count else np.array(steps)
 
     def layout(self, i: int) -> Layout:
         return self.layouts[i // len(self.values)]
@@ -127,12 +123,10 @@ class SeriesSet:
     def identify(self, indices: Sequence[int]) -> dict[str, pd.Index]:
         """Return the columns that name these series in a table of results."""
         groups, channels = np.divmod(np.array(indices, int), len(self.values))
-        named = (
-            {}
-            if self.groups is None
-            else {"group": self.groups[groups].to_flat_index()}
-        )
-        return named | {"series": self.names[channels]}
+        named = {"series": self.names[channels]}
+        if self.groups is None:
+            return named
+        return {"group": self.groups[groups].to_flat_index()} | named
 
     def describe(self, indices: Sequence[int]) -> str:
         """Name some series for a message."""
@@ -170,9 +164,9 @@ class SeriesSet:
         A column that passes through is as it came, or else all `fill`.
         """
         by_row = trends if self.axis else trends.swapaxes(0, 1)
-        for place, values in self.passed.items():
+        for index, values in self.passed.items():
             column = values[:, None] if fill is None else fill
-            by_row = np.insert(by_row, place, column, axis=1)
+            by_row = np.insert(by_row, index, column, axis=1)
         return by_row.reshape(len(by_row), by_row.shape[1] * by_row.shape[2])
 
 

@@ -40,9 +40,8 @@ def within(x: ndarray, spans: ndarray) -> ndarray:
     """Flag the rising positions in a stretch, ends included despite any rounding."""
     flags, slack = np.zeros(len(x), bool), 1e-3 * (x[-1] - x[0]) / len(x)
     for low, high in spans:
-        flags[x.searchsorted(low - slack) : x.searchsorted(high + slack, "right")] = (
-            True
-        )
+        start, stop = x.searchsorted(low - slack), x.searchsorted(high + slack, "right")
+        flags[start:stop] = True
     return flags
 
 

@@ -34,22 +34,22 @@ class Table:
     columns: pd.Index | None
     groups: pd.Index | None = None  # the id of each row, in a long table
     is_numbered: bool = False  # the index of a long table holds mere row numbers
-    passed: dict[int, NDArray[np.float64]] = field(default_factory=dict)  # by place
+    passed: dict[int, NDArray[np.float64]] = field(default_factory=dict)  # by index
 
     def labels(self, axis: int) -> pd.Index | None:
         return self.columns if axis else self.index
 
-    def passing(self, places: list[int]) -> "Table":
+    def passing(self, indices: list[int]) -> "Table":
         """Set aside the columns that are no signals."""
-        if not places:
+        if not indices:
             return self
-        if len(places) == self.values.shape[1]:
+        if len(indices) == self.values.shape[1]:
             raise ValueError("X has no column of readings beside those that are named.")
         return replace(
             self,
-            values=np.delete(self.values, places, axis=1),
-            columns=None if self.columns is None else self.columns.delete(places),
-            passed={place: self.values[:, place] for place in places},
+            values=np.delete(self.values, indices, axis=1),
+            columns=None if self.columns is None else self.columns.delete(indices),
+            passed={k: self.values[:, k] for k in indices},
         )
 
 
@@ -64,7 +64,9 @@ def read_table(X: Any) -> Table:
     values = check_array(values, ensure_all_finite=False, input_name="X")
     infinite = np.isinf(np.fmax.reduce(values)) | np.isinf(np.fmin.reduce(values))
     if infinite.any():
-        raise _infinity_error(describe_column(X, int(infinite.argmax())))
+        labels, k = axis_labels(X, 1), int(infinite.argmax())
+        label = k if labels is None else labels[k : k + 1].tolist()[0]
+        raise _infinity_error(f"Column {label!r} of X")
     return Table(values, axis_labels(X, 0), axis_labels(X, 1))
 
 
@@ -142,15 +144,8 @@ def has_labels(labels: pd.Index | None) -> bool:
 
 
 def take(X: Any, which: Any) -> Any:
-    """Index a frame or an array by place."""
+    """Index a frame or an array by position."""
     return getattr(X, "iloc", X)[which]
-
-
-def describe_column(X: Any, column: int, name: str = "X") -> str:
-    """Name a column for a message: by its label if it has one, else by its number."""
-    labels = axis_labels(X, 1)
-    label = column if labels is None else labels[column : column + 1].tolist()[0]
-    return f"Column {label!r} of {name}"
 
 
 def as_floats(values: Any, name: str) -> NDArray[np.float64]:
@@ -204,11 +199,9 @@ def _frame_as_floats(frame: Any, name: str) -> NDArray[np.float64]:
 def _columns_as_floats(
     columns: list[Any], table: Any, name: str
 ) -> NDArray[np.float64]:
-    labels = axis_labels(table, 1)
-    converted = []
-    for column, label in zip(
-        columns, range(len(columns)) if labels is None else labels, strict=True
-    ):
+    labels, converted = axis_labels(table, 1), []
+    labels = range(len(columns)) if labels is None else labels
+    for column, label in zip(columns, labels, strict=True):
         subject = f"Column {label!r} of {name}"
         converted.append(_array_as_floats(_as_array(column, subject), subject))
     return np.stack(converted, axis=1)

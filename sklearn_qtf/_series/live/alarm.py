@@ -12,8 +12,9 @@ from ..._events.live import Pending, Watch, advance, measure
 from ..._events.table import Columns
 from ..detection import POSITIONS
 from ..input.positions import Positions, measure_from
+from .rows import refuse_late_rows
 
-_Found = list[tuple[float, int, Columns]]  # when each ended, in which series, and it
+_Found = list[tuple[float, int, Columns]]  # an event's end, its series and its columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +31,7 @@ class Alarm:
         self, values: ndarray, located: Positions, fitted: list[Fitted], rule: Rule
     ) -> tuple["Alarm", pd.DataFrame]:
         """Take a row of values for each series, and return the events that ended."""
-        after, x = self._placed(located)
+        after, x = self._with_positions(located)
         found: _Found = []
         pending = {}
         for key, watch in after._watches(fitted, rule).items():
@@ -51,7 +52,7 @@ class Alarm:
                 found.append((0.0, key[0], measure(state, watch)))
         return self._table(found)
 
-    def _placed(self, located: Positions) -> tuple["Alarm", ndarray]:
+    def _with_positions(self, located: Positions) -> tuple["Alarm", ndarray]:
         """Return the alarm with the new rows' labels, and their positions."""
         labels, seen, origin = located.labels, self.labels, self.origin
         last = seen.index[-1] if len(seen) else -np.inf
@@ -62,12 +63,7 @@ class Alarm:
                 labels[0].to_timestamp() if hasattr(labels[0], "ordinal") else labels[0]
             )
         x = measure_from(origin, labels)
-        if (late := np.diff(x, prepend=last) <= 0).any():
-            raise ValueError(
-                f"The row at {labels[late.argmax()]} is late or repeated: it is not "
-                "after the one before it. None of these rows was taken. Sort them, "
-                "drop that one, and pass the rest again."
-            )
+        refuse_late_rows(x, last, labels)
         new = pd.Series(labels, x)
         known, step = pd.concat([seen, new]) if len(seen) else new, self.step
         if np.isnan(step) and len(known) > 1:
@@ -89,5 +85,5 @@ class Alarm:
         none = measure(Pending(np.zeros(1), np.zeros(1)), Watch(1, 1, 1, 1, 1, True))
         table = {k: np.concatenate([none[k], *(f[2][k] for f in found)]) for k in none}
         owners = [i for _, i, event in found for _ in event["start"]]
-        places = {name: self.labels.loc[table[name]].array for name in POSITIONS}
-        return pd.DataFrame({"series": self.names[owners]} | table | places)
+        positions = {name: self.labels.loc[table[name]].array for name in POSITIONS}
+        return pd.DataFrame({"series": self.names[owners]} | table | positions)

@@ -13,7 +13,7 @@ from ..input.positions import measure_from
 from ..input.series_set import SeriesSet
 from ..messages import warn_unconverged
 
-_PLUME = 4  # median deviations
+_PLUME = 4  # median deviations: an end that stands higher is on a plume, not in noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,7 @@ class Stream:
     waiting: Rows  # for their lookahead
     count: int = 0
     last: float = -np.inf
-    fits: list[dict] = field(default_factory=list)  # spare a refit, and change nothing
+    fits: list[dict] = field(default_factory=list)  # a cache: results do not need it
 
     @classmethod
     def empty(cls, n_series: int, origin: Any) -> "Stream":
@@ -77,11 +77,8 @@ class Stream:
         order, readings = series.rows(0), []
         for i, tracker in enumerate(trackers):
             new = np.zeros(len(x), READING)
-            new["x"], new["y"], new["row"] = (
-                x,
-                series.values[i, order],
-                self.count + np.arange(len(x)),
-            )
+            new["x"], new["y"] = x, series.values[i, order]
+            new["row"] = self.count + np.arange(len(x))
             new["weight"] = 1.0 if series.weights is None else series.weights[i, order]
             counted = ~np.isnan(new["y"]) & (new["weight"] > 0)
             readings.append(tracker.extended(self.readings[i], new[counted]))
@@ -101,7 +98,7 @@ class Stream:
         )
 
     def lacks_a_past(self, trackers: list[Tracker]) -> bool:
-        """Tell whether the waiting rows start afresh, and end within a length."""
+        """Tell whether the waiting rows follow a gap, and are too few for a trend."""
         first = self.count - len(self.waiting)
         return any(
             len(self.waiting) < min(tracker.reach, first)

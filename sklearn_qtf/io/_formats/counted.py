@@ -16,13 +16,14 @@ _NUMBER = rb"([-+]?\d+\.?\d*(?:[eE][-+]?\d+)?)"
 _ASP = re.compile(rb" *(\d+) *\n" + (rb" *%b *\n" % _NUMBER) * 5)
 _SPE = re.compile(rb"(?m)^\$DATA: *\n *(\d+) +(\d+) *\n([^$]*)")
 _SCAN = re.compile(rb"(?m)^ *%b +%b +%b(?: .*)?\n" % ((_NUMBER,) * 3))
-_HEAD_BYTES, _WIDEST_READING = 1000, 30
+_HEAD_BYTES = 1000  # searched for a line of start, step and stop, which comes early
+_WIDEST_READING = 30  # bytes, with its padding: a longer body holds other things
 
 
 def read_counted(text: bytes, options: Options) -> Sheet | None:
     if options.skiprows or options.skipfooter or options.header_line is not None:
         return None
-    for name, first, last, count, body in _claims(text):
+    for name, first, last, count, body in _candidate_headers(text):
         if not 12 <= count <= len(body) <= _WIDEST_READING * count:
             continue
         if len(words := body.split(None, count)) != count:
@@ -39,7 +40,7 @@ def read_counted(text: bytes, options: Options) -> Sheet | None:
     return None
 
 
-def _claims(text: bytes) -> Iterator[tuple[str, float, float, int, bytes]]:
+def _candidate_headers(text: bytes) -> Iterator[tuple[str, float, float, int, bytes]]:
     if found := _ASP.match(text):
         count, first, last = int(found[1][:12]), float(found[2]), float(found[3])
         yield "Agilent ASP", first, last, count, text[found.end() :]
@@ -51,10 +52,5 @@ def _claims(text: bytes) -> Iterator[tuple[str, float, float, int, bytes]]:
         first, step, last = map(float, found.groups())
         steps = (last - first) / step if step > 0 else 0
         if 0 < steps < len(text) and abs(steps - round(steps)) < 0.01:
-            yield (
-                "start, step, stop",
-                first,
-                last,
-                round(steps) + 1,
-                text[found.end() :],
-            )
+            body = text[found.end() :]
+            yield "start, step, stop", first, last, round(steps) + 1, body

@@ -98,7 +98,7 @@ def _read_arrays(arrays: Arrays, options: Options, report: Report) -> Sheet:
         )
     tables = {", ".join(group): group for group in groups.values()}
     sizes = [sum(a.size for a in group.values()) for group in tables.values()]
-    # Axes and reference values lie beside a matrix, and are no rivals to it.
+    # Axes and reference values lie beside a matrix, and are not offered as tables.
     sides = {side for a in numeric.values() if a.ndim > 1 for side in a.shape}
     for k, (first, *_) in enumerate(map(dict.values, tables.values())):
         is_beside = first.ndim == 1 and len(first) in sides
@@ -133,10 +133,10 @@ def _read_matrix(
         axis, x, y = "x", y[0], y[1:]
     else:
         return sheet_of(pd.DataFrame(y, columns=[""] * y.shape[1]), options)
-    places = np.indices(y.shape[:-1]).reshape(y.ndim - 1, -1)
-    labels: Arrays = dict(zip(["row", "column", "layer"], places, strict=False))
+    indices = np.indices(y.shape[:-1]).reshape(y.ndim - 1, -1)
+    labels: Arrays = dict(zip(["row", "column", "layer"], indices, strict=False))
     texts = {k: a for k, a in arrays.items() if a.dtype.kind == "U" and a.ndim == 1}
-    for key in sorted(texts, key=lambda key: _kinship(key, name)):
+    for key in sorted(texts, key=lambda key: _in_same_struct(key, name)):
         if y.shape[:-1] == texts[key].shape:
             labels = {key: np.char.strip(texts[key])}
     return sheet_of_spectra(x, y.reshape(-1, len(x)), (axis, name), options, labels)
@@ -146,7 +146,7 @@ def _find_axis(name: str, vectors: Arrays, report: Report) -> str | None:
     """Prefer a vector in the same struct, then one named like an axis."""
     ranks = {
         key: (
-            _kinship(key, name),
+            _in_same_struct(key, name),
             _is_spectral(key) and not (np.diff(x) == 1).all(),
             _is_spectral(key),
             bool(POSITION.search(key)),
@@ -154,7 +154,8 @@ def _find_axis(name: str, vectors: Arrays, report: Report) -> str | None:
             len(x),
         )
         for key, x in vectors.items()
-        if _runs_one_way(x) and not re.search(r"\.include\b", key)  # of a DataSet
+        if _is_strictly_monotonic(x)
+        and not re.search(r"\.include\b", key)  # of a DataSet
     }
     best = [key for key in ranks if ranks[key] == max(ranks.values())]
     if any(not np.array_equal(vectors[key], vectors[best[0]]) for key in best):
@@ -168,13 +169,13 @@ def _is_spectral(name: str) -> bool:
     return bool(SPECTRAL.search(name) or _AXIS.search(name))
 
 
-def _kinship(name: str, other: str) -> bool:
+def _in_same_struct(name: str, other: str) -> bool:
     return name.startswith(other.rpartition(".")[0])
 
 
-def _runs_one_way(x: ndarray) -> bool:
+def _is_strictly_monotonic(x: ndarray) -> bool:
     return bool((x[1:] > x[:-1]).all() or (x[1:] < x[:-1]).all())
 
 
 def _is_axis_of(x: ndarray, y: ndarray) -> bool:
-    return _runs_one_way(x) and not _runs_one_way(y)
+    return _is_strictly_monotonic(x) and not _is_strictly_monotonic(y)

@@ -61,11 +61,8 @@ def read_netcdf(content: bytes, options: Options, report: Report) -> Sheet:
         return _chromatogram(found, data.attrs.get("detector_unit", ""), options)
     tables = defaultdict(list)
     for name, one in data.data_vars.items():
-        if (
-            one.ndim
-            and one.dtype.kind in "iuf"
-            and not (_is_flag(one) or _is_time(one))
-        ):
+        is_numeric = one.ndim and one.dtype.kind in "iuf"
+        if is_numeric and not (_is_flag(one) or _is_time(one)):
             tables[name if one.ndim > 1 else one.dims[0]].append(one)
     if not tables:
         raise ValueError("It holds no series outside groups. Load it with xarray.")
@@ -183,12 +180,12 @@ def _read_stack(stack: Any, data: Any, options: Options, report: Report) -> Shee
         )
     axis = axes.pop(dim)
     y = stack.transpose(..., dim).to_numpy().reshape(-1, len(axis))
-    places = pd.MultiIndex.from_product([_values(one) for one in axes.values()])
+    keys = pd.MultiIndex.from_product([_values(one) for one in axes.values()])
     if axis.dtype.kind == "M" or (ranks[dim][-1] and not ranks[dim][0]):
-        frame = pd.DataFrame(y.T, columns=[", ".join(map(str, p)) for p in places])
+        frame = pd.DataFrame(y.T, columns=[", ".join(map(str, p)) for p in keys])
         frame.insert(0, axis.name, axis.to_numpy(), allow_duplicates=True)
         return sheet_of_series(frame, options)
-    labels = {a.name: places.get_level_values(k) for k, a in enumerate(axes.values())}
+    labels = {a.name: keys.get_level_values(k) for k, a in enumerate(axes.values())}
     return sheet_of_spectra(axis, y, (axis.name, stack.name), options, labels)
 
 

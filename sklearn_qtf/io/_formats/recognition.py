@@ -60,9 +60,9 @@ ADAPTERS = {
     ),
     rb"(?s).K[\0-\x0e].{23}\0\0": Format("Galactic SPC", vendors.read_spc, "spc_io"),
 }
-_JCAMP = Format("JCAMP-DX", tables.read_jcamp)  # told once decoded
+_JCAMP = Format("JCAMP-DX", tables.read_jcamp)  # recognised after decoding
 _UNKNOWN = dict.fromkeys(["encoding", "sep", "header_line", "data_lines"])
-_CHUNK_BYTES = 1 << 27
+_CHUNK_BYTES = 1 << 27  # above the default size limit, so most files take one read
 _UNPACK = "Unpack it first."
 _REFUSED = {
     rb"\x03(?:13[01]|179|181)\0|\x02(?:3[01]|81|02)\0|\x01[28]\0": (
@@ -193,7 +193,7 @@ def _read_format(
             raise _missing(known, module)
     call_apart(_import, (known,), None)  # which is not to count against the file
     try:
-        frame, said = call_apart(
+        frame, reported = call_apart(
             _adapted, (known, content, options, report), _budget(content, options)
         )
     except (Overrun, MemoryError):
@@ -204,7 +204,7 @@ def _read_format(
             f"damaged{stray}. If it is sound, pass a max_bytes= above {MAX_BYTES:,}, "
             "which allows more."
         ) from None
-    report.warnings = said.warnings
+    report.warnings = reported.warnings
     if content.endswith(bytes(max(len(content) // 10, 512))) and not frame.iat[-1, -1]:
         report.warn("The file and its readings end in zeros, as after a failed copy.")
     return frame

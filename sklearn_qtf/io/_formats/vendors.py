@@ -36,7 +36,7 @@ def read_spc(content: bytes, options: Options, _: Report) -> Sheet:
     flags, header.flogoff = header.ftflgs, 0
     flags.TORDRD, flags.TRANDM = flags.TORDRD or flags.TRANDM, 0
     header.fnsub = header.fnsub if flags.TMULTI else 1
-    header.fnpts = 0 if flags.TXYXYS else header.fnpts  # there, the place of an index
+    header.fnpts = 0 if flags.TXYXYS else header.fnpts  # there it is a file offset
     file = SpcRaw.from_bytes_io(BytesIO(edited))
     if not flags.TMULTI:  # the format then puts the scale in the main header
         file.subs[0].header.subexp = header.fexp
@@ -77,9 +77,7 @@ def read_opus(content: bytes, options: Options, report: Report) -> Sheet:
         raise ValueError("Its readings are stored as integers. Export it as JCAMP-DX.")
     x_name = _QUANTITIES.get(block.params.dxu, "x")
     y, labels = block.y, None
-    if (
-        y.ndim > 1
-    ):  # a series, which the library leaves unscaled; a factor of 0 is unset
+    if y.ndim > 1:  # the library leaves a series unscaled; a factor of 0 means unset
         y = y * np.where(block.params.csf, block.params.csf, 1)[:, None]
         labels = _varying({"Time (s)": block.params.ert})
     sheet = sheet_of_spectra(block.x, y, (x_name, block.label), options, labels)
@@ -131,7 +129,7 @@ def read_wdf(content: bytes, options: Options, report: Report) -> Sheet:
             if kind.name not in ("Flags", "Checksum")
         }
     )
-    if len(labels) > 1:  # the place says enough
+    if len(labels) > 1:  # the stage coordinates identify each spectrum
         labels.pop("Time", None)
     y = np.reshape(file.spectra, (file.count, file.point_per_spectrum))
     names = _names(file.xlist_unit.name, file.spectral_unit.name)

@@ -17,8 +17,8 @@ from .sheets import choose
 from .worker import stop_clock
 
 _WORKSHEET = re.compile(r"xl/worksheets/[^/]*\.xml")
-_PLACE = rb'<(?:\w+:)?c (?:[^>]*? )?r="([A-Z]{1,3})(\d{1,7})"'
-_FILLED = re.compile(_PLACE + rb"[^>]*+(?<!/)>")
+_CELL_ADDRESS = rb'<(?:\w+:)?c (?:[^>]*? )?r="([A-Z]{1,3})(\d{1,7})"'
+_FILLED = re.compile(_CELL_ADDRESS + rb"[^>]*+(?<!/)>")
 _CELL = re.compile(_FILLED.pattern + rb".*?</(?:\w+:)?c>", re.DOTALL)
 # The stream of an encrypted XLSX or XLSB, or the FILEPASS record of an XLS.
 _LOCKED = re.compile(
@@ -26,7 +26,8 @@ _LOCKED = re.compile(
     + rb"|\x09\x08\x10\0\0\x06\x05\0.{12}(?:\x86\0\0\0)?/\0",
     re.DOTALL,
 )
-_FAR, _MOST_STRAYS = 1000, 20  # empty rows or columns, and the cells beyond them
+_FAR = 1000  # empty rows or columns: cells beyond so many are not part of the table
+_MOST_STRAYS = 20  # such cells that are left out: more may be a second table
 
 
 def read_workbook(content: bytes, options: Options, report: Report) -> Sheet:
@@ -36,16 +37,16 @@ def read_workbook(content: bytes, options: Options, report: Report) -> Sheet:
     if _is_locked(content):
         raise ValueError("It is protected by a password. Save a copy without one.")
     if content.startswith(b"PK"):
-        content = _made_small(content, options, report)
+        content = _trim_sheets(content, options, report)
     book = CalamineWorkbook.from_filelike(BytesIO(content))
     names, chosen, table = book.sheet_names, 0, options.table
     if len(names) > 1 or table in names:
-        surveyed = names if table is None else []
-        sizes = [_count_numbers(_rows(book, name, options)) for name in surveyed]
+        compared = names if table is None else []
+        sizes = [_count_numbers(_rows(book, name, options)) for name in compared]
         chosen, table = choose(names, sizes, options, report), None
     rows = _rows(book, names[chosen], options)
     stop_clock()
-    text = "".join("\t".join(map(_spelled, row)) + "\n" for row in rows)
+    text = "".join("\t".join(map(_as_text, row)) + "\n" for row in rows)
     as_text = replace(options, sep="\t", table=table)
     found = read_text((text or "\n").encode(), as_text, report)
     found.facts |= {"sep": None, "sheet": names[chosen]}
@@ -55,19 +56,16 @@ def read_workbook(content: bytes, options: Options, report: Report) -> Sheet:
 def _is_locked(content: bytes) -> bool:
     if not content.startswith(b"PK"):
         return bool(_LOCKED.search(content))
-    manifest = zipfile.Path(
-        zipfile.ZipFile(BytesIO(content)), "META-INF/manifest.xml"
-    )  # of an ODS
+    archive = zipfile.ZipFile(BytesIO(content))
+    manifest = zipfile.Path(archive, "META-INF/manifest.xml")  # of an ODS
     return manifest.exists() and b"encryption-data" in manifest.read_bytes()
 
 
 def _rows(book: Any, name: str, options: Options) -> list[list]:
     from python_calamine import SheetTypeEnum
 
-    if (
-        book.sheets_metadata[book.sheet_names.index(name)].typ
-        != SheetTypeEnum.WorkSheet
-    ):
+    kind = book.sheets_metadata[book.sheet_names.index(name)].typ
+    if kind != SheetTypeEnum.WorkSheet:
         return []  # a chart, say, which the library fails on
     sheet = book.get_sheet_by_name(name)
     options.limit_table(sheet.total_height, sheet.total_width)
@@ -82,34 +80,34 @@ def _count_numbers(rows: list[list]) -> int:
     return stride * sum(bool(re.match(r" *[-+]?[.,]?\d", cell)) for cell in cells)
 
 
-def _made_small(content: bytes, options: Options, report: Report) -> bytes:
-    """A sheet is laid out whole in memory, however few of its cells are filled."""
+def _trim_sheets(content: bytes, options: Options, report: Report) -> bytes:
+    """Drop distant cells: the library allocates a sheet's whole rectangle."""
     archive = zipfile.ZipFile(BytesIO(content))
     unpacked = sum(one.file_size for one in archive.infolist())
     options.limit(unpacked, "bytes once unpacked")
-    mended = {
+    trimmed = {
         name: xml
         for name in filter(_WORKSHEET.fullmatch, archive.namelist())
         if (xml := _without_strays(archive.read(name), options, report))
     }
-    if not mended:
+    if not trimmed:
         return content
     with zipfile.ZipFile(buffer := BytesIO(), "w") as copy:
         for name in archive.namelist():
-            copy.writestr(name, mended.get(name) or archive.read(name))
+            copy.writestr(name, trimmed.get(name) or archive.read(name))
     return buffer.getvalue()
 
 
 def _without_strays(xml: bytes, options: Options, report: Report) -> bytes | None:
     """Return a sheet without the few cells far beyond the rest, if it has such."""
     cells = (match.groups() for match in _FILLED.finditer(xml))
-    places = np.fromiter(((_number(c), int(r)) for c, r in cells), (int, 2))
-    if not len(places):
+    coordinates = np.fromiter(((_number(c), int(r)) for c, r in cells), (int, 2))
+    if not len(coordinates):
         return None
-    is_stray = _lies_far(places[:, 0]) | _lies_far(places[:, 1])
-    width, height = places[~is_stray].max(axis=0, initial=0).tolist()
+    is_stray = _lies_far(coordinates[:, 0]) | _lies_far(coordinates[:, 1])
+    width, height = coordinates[~is_stray].max(axis=0, initial=0).tolist()
     options.limit_table(height, width)
-    strays, names = {(c, r) for c, r in places[is_stray].tolist()}, []
+    strays, names = {(c, r) for c, r in coordinates[is_stray].tolist()}, []
     if not strays:
         return None
 
@@ -129,12 +127,12 @@ def _number(letters: bytes) -> int:
     return sum((code - 64) * 26**k for k, code in enumerate(letters[::-1]))
 
 
-def _lies_far(places: np.ndarray) -> np.ndarray:
-    last = np.sort(places)[-_MOST_STRAYS - 1 :]
-    return places > last[:-1][np.diff(last) > _FAR].min(initial=last[-1])
+def _lies_far(coordinates: np.ndarray) -> np.ndarray:
+    last = np.sort(coordinates)[-_MOST_STRAYS - 1 :]
+    return coordinates > last[:-1][np.diff(last) > _FAR].min(initial=last[-1])
 
 
-def _spelled(cell: Any) -> str:
+def _as_text(cell: Any) -> str:
     if isinstance(cell, float):
         return repr(cell).removesuffix(".0")
     if isinstance(cell, timedelta):

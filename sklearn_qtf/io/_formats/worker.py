@@ -60,7 +60,7 @@ def as_path(content: bytes) -> str:
 
 
 def stop_clock() -> None:
-    """Say that the library is done. What follows takes a time that limits bound."""
+    """Stop timing the library. The size limits bound the time of what follows."""
     if _seconds:
         _set_clock(0)
 

@@ -46,11 +46,8 @@ def _named(columns: list[Column]) -> Parts:
     for column in columns:
         title = column.title.strip("#% ").lower()
         for unit, (names, *_) in _PARTS.items():
-            if (
-                unit not in parts
-                and re.fullmatch(names, title)
-                and _suits(column, unit)
-            ):
+            is_named = unit not in parts and re.fullmatch(names, title)
+            if is_named and _suits(column, unit):
                 parts[unit] = column
                 break
     if "hour" not in parts:  # "min" is then a minimum, and "mm" rain

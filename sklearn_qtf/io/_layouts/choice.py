@@ -17,7 +17,7 @@ from .long import find_labels, has_clock_set_back, name_blocks
 from .positions import choose_position, make_index
 from .wide import read_rows
 
-_MOST_REPORTED = 10
+_MOST_REPORTED = 10  # columns that get a warning each: the rest are counted
 
 
 def arrange(sheet: Sheet, options: Options, report: Report) -> pd.DataFrame:

@@ -9,16 +9,17 @@ from .._request import EXPORT, Options
 from .._sheet.cells import DATE, TEXT, kind_of
 from .._sheet.columns import Column, Sheet
 
-_MOST_ROWS, _LONGEST_HEADER = 10_000, 12
+_MOST_ROWS = 10_000  # that are examined, so that a long file costs no more
+_LONGEST_HEADER = 12  # numbers above the readings that may be settings
 _EARLIEST_START = 1e9  # seconds since 1970, so the year 2001
 _START_OVER_READINGS = 1000  # far more than a first reading exceeds all the others by
 
 
 def check_is_table(sheet: Sheet, signals: list[Column], options: Options) -> None:
-    """Any word from the caller settles the matter."""
+    """Raise if the numbers are no table, unless the caller gave `layout` or `x`."""
     if options.layout != "auto" or options.x is not None:
         return
-    cause = _under_start(sheet)
+    cause = _starts_with_settings(sheet)
     if not cause and 2 * sum(kind_of(c.title) == TEXT for c in signals) <= len(signals):
         cause = _out_of_order(sheet, signals)
     if cause:
@@ -53,7 +54,7 @@ def _complete_rows(columns: list[Column]) -> ndarray:
     return values[np.isfinite(values).all(axis=1)]
 
 
-def _under_start(sheet: Sheet) -> str:
+def _starts_with_settings(sheet: Sheet) -> str:
     """Look for a start time and a sampling rate, a line each, atop every column."""
     values = sheet.columns[0].values[:_MOST_ROWS]
     head, rest = np.nan_to_num(values[:2]), values[2:][np.isfinite(values[2:])]
@@ -63,9 +64,11 @@ def _under_start(sheet: Sheet) -> str:
     above = sheet.text_above(0).rpartition("\n")[2]
     is_dated = kind_of(above.split(",")[0]) == DATE
     if is_start[0]:  # a rate may follow
-        n_rows = 1 + int(head[1] > 0 and (head[1] % 1 == 0 or _is_odd(head[1], rest)))
+        n_rows = 1 + int(
+            head[1] > 0 and (head[1] % 1 == 0 or _is_outlier(head[1], rest))
+        )
     elif is_dated:
-        n_rows = int(head[0] > 0 and head[0] % 1 == 0 and _is_odd(head[0], rest))
+        n_rows = int(head[0] > 0 and head[0] % 1 == 0 and _is_outlier(head[0], rest))
     else:
         n_rows = 2 * int(is_start[1])
     if not n_rows or any(c.values[:1].tolist() != [head[0]] for c in sheet.columns):
@@ -77,7 +80,7 @@ def _under_start(sheet: Sheet) -> str:
     )
 
 
-def _is_odd(value: float, others: ndarray) -> bool:
+def _is_outlier(value: float, others: ndarray) -> bool:
     spread = np.ptp(others)
     return not others.min() - spread <= value <= others.max() + spread
 
@@ -121,7 +124,11 @@ def _counted(values: ndarray) -> str:
     head, rest = values[:_LONGEST_HEADER], values[_LONGEST_HEADER:]
     for at, count in enumerate(head if len(rest) >= 12 else ()):
         n_above = len(values) - count
-        if at < n_above <= _LONGEST_HEADER and count % 1 == 0 and _is_odd(count, rest):
+        if (
+            at < n_above <= _LONGEST_HEADER
+            and count % 1 == 0
+            and _is_outlier(count, rest)
+        ):
             return (
                 f"its first {n_above:.0f} numbers are a header, as {count:.0f} "
                 "readings follow. Pass skiprows= to leave them out."

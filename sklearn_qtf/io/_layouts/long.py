@@ -11,21 +11,22 @@ from .._request import Report
 from .._sheet.cells import DATE, kind_of
 from .._sheet.columns import Column, Sheet, distinct_names
 
-_MOST_KEYS, _MOST_CANDIDATES = 4, 64
-_MOST_BLOCKS = 10_000
+_MOST_KEYS = 4  # columns that together name a series: more would do so by chance
+_MOST_CANDIDATES = 64  # first columns tried as labels, as each costs a pass
+_MOST_BLOCKS = 10_000  # gaps between rows whose text is read, to bound the time
 
 
 def find_labels(columns: list[Column], index: pd.Index, report: Report) -> list[Column]:
     """Return those of the columns that tell series apart, if that is plain."""
     columns = [column for column in columns[:_MOST_CANDIDATES] if not column.is_empty]
     if isinstance(index, pd.RangeIndex):  # without positions, only a name can tell
-        named = [c for c in columns if _is_named_so(c) and not c.is_numeric]
+        named = [c for c in columns if _is_named_as_label(c) and not c.is_numeric]
         return [column for column in named if _may_label(column, columns)][:1]
-    placed = columns
-    if index.hasnans:  # a row that will be left out, such as a total, has no say
-        placed, index = [c.only(index.notna()) for c in columns], index.dropna()
-    by = [] if index.is_unique else _making_unique(placed, index)
-    return [columns[placed.index(c)] for c in by or _overlapping(placed, index, report)]
+    kept = columns
+    if index.hasnans:  # a row that will be left out, such as a total, is ignored
+        kept, index = [c.only(index.notna()) for c in columns], index.dropna()
+    by = [] if index.is_unique else _making_unique(kept, index)
+    return [columns[kept.index(c)] for c in by or _overlapping(kept, index, report)]
 
 
 def _making_unique(columns: list[Column], index: pd.Index) -> list[Column]:
@@ -41,7 +42,7 @@ def _making_unique(columns: list[Column], index: pd.Index) -> list[Column]:
             c: pd.factorize(keys * len(index) + codes)[0] for c, codes in labels.items()
         }
         best = max(
-            joined, key=lambda c: (joined[c].max(), _is_named_so(c)), default=None
+            joined, key=lambda c: (joined[c].max(), _is_named_as_label(c)), default=None
         )
         if best is None or len(by) == _MOST_KEYS or joined[best].max() == keys.max():
             return []
@@ -54,7 +55,7 @@ def _codes(column: Column) -> ndarray:
     return pd.factorize(column.keys, use_na_sentinel=False)[0]
 
 
-def _is_named_so(column: Column) -> bool:
+def _is_named_as_label(column: Column) -> bool:
     return bool(GROUP.search(column.title))
 
 
@@ -69,7 +70,7 @@ def _may_label(column: Column, columns: list[Column]) -> bool:
     # Numbers that take turns may as well count the readings within a second.
     counts = np.bincount(codes)
     is_named = SPECTRAL.search(title) or (
-        _is_named_so(column) and "sample" not in title.lower()
+        _is_named_as_label(column) and "sample" not in title.lower()
     )
     takes_turns = counts.min() > counts.max() / 2 or (is_named and column.is_whole)
     return bool(takes_turns and (is_named or _has_levels(column, columns, slice(None))))
@@ -80,7 +81,7 @@ def _overlapping(
 ) -> list[Column]:
     """Return a label whose series lie on positions of their own, but not in a row."""
     for column in columns:
-        is_id = column.is_numeric and _is_named_so(column) and column.is_whole
+        is_id = column.is_numeric and _is_named_as_label(column) and column.is_whole
         if column.is_time or (column.is_numeric and not is_id):
             continue
         codes = _codes(column)
@@ -95,7 +96,7 @@ def _overlapping(
             continue
         differ = _has_levels(column, columns, order)
         is_regular = np.mean(steps == _usual(steps)) > 0.9
-        if _is_named_so(column) and (differ or not (is_regular or is_id)):
+        if _is_named_as_label(column) and (differ or not (is_regular or is_id)):
             return [column]
         if differ:
             report.warn(

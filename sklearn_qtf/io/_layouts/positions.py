@@ -5,14 +5,9 @@ import re
 import numpy as np
 import pandas as pd
 
-from ..._series.input.finest import finest, is_monotonic, is_surely_an_axis
-from ..._series.input.names import (
-    CALENDAR,
-    COUNTER,
-    HOUR,
-    POSITION,
-    SPECTRAL,
-)
+from ..._series.input.finest import finest, is_surely_an_axis
+from ..._series.input.names import CALENDAR, COUNTER, HOUR, POSITION, SPECTRAL
+from ..._series.input.positions import is_monotonic
 from .._request import Options, Report
 from .._sheet.cells import CLOCK, DATE
 from .._sheet.columns import Column, Sheet
@@ -25,6 +20,7 @@ from .._sheet.dates import (
 )
 from .calendar import date_from_parts
 
+# For each date_format, the range of numbers that are plausible dates in it.
 _DATES_AS_NUMBERS = {"excel": (1e4, 8e4), "%Y%m%d": (18e6, 22e6), "unix": (3e8, 4e9)}
 
 

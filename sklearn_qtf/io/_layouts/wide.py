@@ -127,7 +127,7 @@ def _axis_among(labels: list[Column]) -> Column | None:
 
 def _guess(in_rows: bool, sheet: Sheet, report: Report) -> bool:
     taken, other = ("rows", "columns") if in_rows else ("columns", "rows")
-    places = f"{len(sheet.lines):,} rows or in the {len(sheet.columns):,} columns"
-    message = f"The series may lie in the {places}. Read them as {taken}"
+    either = f"{len(sheet.lines):,} rows or in the {len(sheet.columns):,} columns"
+    message = f"The series may lie in the {either}. Read them as {taken}"
     report.guess(message, "layout", taken, other)
     return in_rows

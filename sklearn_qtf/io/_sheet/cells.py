@@ -50,7 +50,7 @@ _PATTERNS = {
     rf"(?:[ed][-+]?\d+)?)|{SPREADSHEET_ERROR.pattern}",
 }
 _KINDS = {kind: re.compile(text, re.IGNORECASE) for kind, text in _PATTERNS.items()}
-_LONGEST_VALUE = 80
+_LONGEST_VALUE = 80  # characters: a longer cell is text, without trying the patterns
 # Full-width forms, as East Asian keyboards type them, and the typographic minus.
 TO_ASCII = {0xFEE0 + code: code for code in range(0x21, 0x7F)} | {0x2212: ord("-")}
 _SAME_DIGIT = str.maketrans("123456789", "0" * 9)
@@ -68,7 +68,8 @@ _TO_PYTHON = {
     for mark, groups in _GROUP_MARKS.items()
 }
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-_VOTES_NEEDED, _MOST_APART = 20, 100
+_VOTES_NEEDED = 20  # cells that agree on a decimal mark, after which no more are read
+_MOST_APART = 100  # columns that may each have a decimal mark of their own
 
 
 def shape(text: str) -> str:

@@ -17,7 +17,7 @@ from .cells import CLOCK_PATTERN, DATE, DAY_PATTERN, kind_of, shape
 # The start of each count of time, and its unit in milliseconds.
 EPOCHS = {"excel": ("1899-12-30", 86_400_000), "unix": ("1970-01-01", 1000)}
 
-_SAMPLE = 1000
+_SAMPLE = 1000  # cells that are parsed in Python, which is slow, to find the format
 _CLOCK = re.compile(CLOCK_PATTERN, re.IGNORECASE)
 _DAY = re.compile(rf"\b{DAY_PATTERN}(?!\d)", re.IGNORECASE)
 _YEAR_LAST = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.](\d\d|\d{4})")
@@ -46,8 +46,8 @@ def parse_dates(
         if others.isna().all():
             return index, order
         if others.tz == index.tz:
-            places = np.r_[np.flatnonzero(~rest), np.flatnonzero(rest)]
-            return index[~rest].append(others)[np.argsort(places)], order
+            rows = np.r_[np.flatnonzero(~rest), np.flatnonzero(rest)]
+            return index[~rest].append(others)[np.argsort(rows)], order
     return _parse_each(cells, dayfirst, preamble, report)
 
 

@@ -28,16 +28,18 @@ from .._sheet.cells import (
 )
 from .._sheet.columns import NONE, Column, Sheet
 from .fills import blank_declared
-from .header import names_by_place
+from .header import names_by_alignment
 from .lines import Lines
 from .rows import ONE_COLUMN, WHITESPACE, Row, choose_separator, split, split_rows
 from .table import Table, blank_lines, count_kinds, find_table
 
-_SAMPLED_CELLS, _SAMPLED_ROWS = 10_000, 200  # for the decimal mark
+_SAMPLED_ROWS = 200  # enough to find each column's decimal mark
+_SAMPLED_CELLS = 10_000  # a wide table gets fewer rows, to bound the time
 _USUAL_MISSING = {"", "NA", "NaN", "nan", "NAN"}  # others cost a second look
 # Before 3.1 the default converter may miss the last bit.
 _OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
-_BYTES_PER_THREAD, _MOST_THREADS = 1 << 22, 4
+_BYTES_PER_THREAD = 1 << 22  # less text does not repay a thread
+_MOST_THREADS = 4  # pandas holds the GIL for part of its parsing
 _MOST_TYPED = 100  # columns; to be told types, pandas takes a moment for each
 
 
@@ -58,7 +60,7 @@ def read_text(text: bytes, options: Options, report: Report) -> Sheet:
         )
 
     if sep == WHITESPACE and options.header_line is None:
-        _name_by_place(table, text_above(0), lines[table.typical.line - 1])
+        _name_by_alignment(table, text_above(0), lines[table.typical.line - 1])
     facts = {
         "sep": "none" if sep == ONE_COLUMN else sep,
         "header_line": table.header.line if table.header else None,
@@ -69,9 +71,9 @@ def read_text(text: bytes, options: Options, report: Report) -> Sheet:
     return Sheet(columns, numbers, facts, text_above, blank_lines(table, rows))
 
 
-def _name_by_place(table: Table, preamble: str, data: str) -> None:
+def _name_by_alignment(table: Table, preamble: str, data: str) -> None:
     is_named = table.header and table.header.cells[0]
-    if not is_named and (names := names_by_place(preamble.split("\n"), data)):
+    if not is_named and (names := names_by_alignment(preamble.split("\n"), data)):
         kinds = "".join(TEXT if name else EMPTY for name in names)
         table.header, table.caption = Row(table.rows[0].line - 1, names, kinds), None
 
@@ -204,7 +206,7 @@ class Body:
                     parts = list(pool.map(parse, shares))
                 found = {i: np.concatenate([p[i] for p in parts]) for i in parts[0]}
         if len(next(iter(found.values()))) != self.n_rows:
-            raise ValueError("A quote in the table is never closed. Mend or remove it.")
+            raise ValueError("A quote in the table is never closed. Fix or remove it.")
         return found
 
     def _parse_share(self, settings: dict, parts: list) -> dict[int, ndarray]:

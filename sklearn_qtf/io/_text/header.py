@@ -17,7 +17,7 @@ from .._sheet.cells import (
 )
 from .rows import WHITESPACE, Row, split
 
-_ROWS_SEARCHED = 8
+_ROWS_SEARCHED = 8  # above the data: room for names, units and remarks
 _KEY_OF_NAMES = r"(?i) *(?:column\w*|labels|fields):=?"  # in a comment that lists them
 _UNIT = re.compile(
     r"|[(\[].*[)\]]|.{0,6}[%°µμ/].{0,6}|-+|=+|units?|[kmnpuc]?(?:[smgvawl]|pa|hz|au)"
@@ -155,7 +155,7 @@ def align(row: Row, typical: Row, separator: str) -> Row:
     )
 
 
-def names_by_place(above: list[str], data: str) -> list[str]:
+def names_by_alignment(above: list[str], data: str) -> list[str]:
     """Name columns of fixed width by the words over them, which may take several lines.
 
     Only lines that leave the first two columns unnamed count: their words cannot be

@@ -33,7 +33,7 @@ _HANGUL = (
     "시간파장강도흡광온날짜값신호료농측정전압류력습일자번이름데터채널주수투과율세기초분"
     "샘플단위센서결치속량유질의비고평균최대소각거리반사에너지면적높"
 )
-_BLOCK_BYTES = 1 << 20
+_BLOCK_BYTES = 1 << 20  # scanned at once, which keeps temporary arrays small
 
 
 def as_utf8(content: bytes, encoding: str | None, report: Report) -> tuple[bytes, str]:
@@ -102,7 +102,7 @@ def _guess_code_page(sample: bytes) -> str:
     damaged = as_utf8.count("\ufffd")
     if sum(not character.isascii() for character in as_utf8) > 3 * damaged:
         return "utf-8"
-    # Statistics cannot place a lone accent or unit sign, and those are mostly Western.
+    # A lone accent or unit sign is too little to detect from, and is mostly Western.
     if not _NOT_WESTERN.search(sample):
         return "cp1252"
     for encoding in "cp1251", "cp949", "gb18030":

@@ -28,10 +28,10 @@ ONE_COLUMN = "\n"
 # Ties go to the first: a tab is never part of a number, but a comma may be.
 _SEPARATORS = ("\t", ";", "|", WHITESPACE, ",", ONE_COLUMN)
 _SEPARATOR_NAMES = {"tab": "\t", r"\t": "\t", "space": " ", r"\s+": " ", "none": "\n"}
-_SAMPLED_LINES = 200
-_LONGEST_QUOTED_CELL_IN_LINES = 20
-# Every line of the head is split. It ends after these many bytes, within these lines.
-_HEAD_BYTES, _HEAD_LINES = 1 << 15, (5, 150)
+_SAMPLED_LINES = 200  # enough to choose the separator
+_LONGEST_QUOTED_CELL_IN_LINES = 20  # so that a stray quote cannot swallow the table
+_HEAD_BYTES = 1 << 15  # at the start, where every line is split to find the header
+_HEAD_LINES = 5, 150  # the fewest and the most lines that this head may have
 
 
 class Row(NamedTuple):

@@ -12,7 +12,7 @@ from .._sheet.cells import DATE, EMPTY, NUMBER, TEXT, VALUES, count_values
 from .header import align, find_header, holds_positions
 from .rows import Row
 
-_MOST_SETTINGS = 200
+_MOST_SETTINGS = 200  # rows of a name and a number: more are taken for a series
 
 
 @dataclass(eq=False)

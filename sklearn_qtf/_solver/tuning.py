@@ -1,8 +1,8 @@
-"""The constants of the interior point for one quantile: `lanes.OF_P` and on.
+"""The parameters of the interior point for one quantile: `lanes.OF_P` and on.
 
-Bold ones save a fifth of the iterations on a supple trend. But where many trends are
-optimal, the path decides which is found, so such a problem is solved at the steady pace
-of the general kernel.
+Aggressive ones save a fifth of the iterations on a supple trend. But where many trends
+are optimal, the path decides which is found, so such a problem is solved with the
+conservative parameters of the general kernel.
 """
 
 from .._kernels.endpoints import shares
@@ -20,19 +20,19 @@ _LIFT = 1.25  # of a reading's first p and q, in units of what centres them
 _TILT = 0.7  # the power of its side's quantile by which the barrier weighs p or q
 _PER_JUMP = 0.8  # the barrier's weight on a jump, if knots were one position apart
 _THINNING = 0.6  # the power of the knots' distance by which that weight falls
-_MOST_PER_JUMP = 0.45  # so that the jumps of a supple trend do not outvote the readings
+_MOST_PER_JUMP = 0.45  # so that the jumps of a supple trend do not dominate
 
 
 def for_exact(problem: Problem, lam: float, length: float) -> tuple:
-    """Be bold only where one optimum is the rule, so that few are solved twice."""
-    rare = problem.order >= 2 and length >= _SHORTEST_BEND
-    return (for_loose if rare else steady)(problem, lam, length)
+    """Be aggressive only where a unique optimum is likely, to avoid a second solve."""
+    is_mostly_unique = problem.order >= 2 and length >= _SHORTEST_BEND
+    return (for_loose if is_mostly_unique else conservative)(problem, lam, length)
 
 
 def for_loose(problem: Problem, lam: float, length: float) -> tuple:
-    """Be bold wherever that saves iterations."""
+    """Be aggressive wherever that saves iterations."""
     if problem.order == 0 or problem.n > _LONGEST:
-        return steady(problem, lam, length)
+        return conservative(problem, lam, length)
     tau = float(problem.quantiles[0])
     of_p, of_q = (2 * tau) ** _TILT, (2 - 2 * tau) ** _TILT
     of_jump = min(_PER_JUMP / length**_THINNING, _MOST_PER_JUMP) / (2 * max(lam, 0.1))
@@ -40,7 +40,7 @@ def for_loose(problem: Problem, lam: float, length: float) -> tuple:
     return of_p, of_q, of_jump, _LIFT, centring, _BOOST, FURTHEST, _SHORTEST_DUAL
 
 
-def steady(problem: Problem, lam: float, length: float) -> tuple:
-    """Follow the general kernel."""
+def conservative(problem: Problem, lam: float, length: float) -> tuple:
+    """Return the parameters of the general kernel."""
     weights = shares(float(problem.quantiles[0]), lam, length)[:3]
     return *weights, 0.5, 1.0, 1.0, SHORTEST, SHORTEST
