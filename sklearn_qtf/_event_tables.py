@@ -125,6 +125,11 @@ def merge_events(events: pd.DataFrame, *, gap: Any = 0, by: Any = None) -> pd.Da
             f"events has no column {missing[0]!r}. Pass the table that find_events "
             "returns, and one of its columns as by."
         )
+    if len(events) and isinstance(events["start"].iloc[0], str):
+        raise ValueError(
+            "The columns start and end of events hold text. Convert them with "
+            "pandas.to_datetime, or read the file with parse_dates."
+        )
     events = events.reset_index(drop=True)
     episodes = _episodes(events, gap, by)
     names = _names(events, by)
@@ -132,7 +137,10 @@ def merge_events(events: pd.DataFrame, *, gap: Any = 0, by: Any = None) -> pd.Da
     sizes, areas = events["height"].abs().to_numpy(), events["area"].to_numpy()
     tops = [rows[sizes[rows].argmax()] for rows in episodes]
     lasts = [rows[events["end"].array[rows].argmax()] for rows in episodes]
-    seen = [tuple(dict.fromkeys(names[k] for k in np.sort(rows))) for rows in episodes]
+    seen = [
+        tuple(dict.fromkeys(one for k in np.sort(rows) for one in names[k]))
+        for rows in episodes
+    ]
     picked = {name: firsts for name in (*keys, "start") if name != "series"}
     picked |= {"end": lasts, "peak_position": tops, "height": tops}
     merged = {name: events[name].array[rows] for name, rows in picked.items()}
@@ -159,10 +167,12 @@ def _episodes(events: pd.DataFrame, gap: Any, by: Any) -> list[np.ndarray]:
     return np.split(order, np.flatnonzero(is_new) + 1)
 
 
-def _names(events: pd.DataFrame, by: Any) -> list[Any]:
-    """Name each event's series; in a long table, its group is part of the name."""
-    if "group" not in events or by == "group":
-        return events["series"].tolist()
-    if events["series"].nunique() <= 1:
-        return events["group"].tolist()
-    return list(zip(events["group"], events["series"], strict=True))
+def _names(events: pd.DataFrame, by: Any) -> list[tuple]:
+    """Name the series of each row; in a long table, the group is part of the name."""
+    names = events["series"].tolist()
+    if "n_series" in events:  # the rows are episodes already
+        return names
+    if "group" in events and by != "group":
+        groups = events["group"].tolist()
+        names = list(zip(groups, names, strict=True)) if len({*names}) > 1 else groups
+    return [(name,) for name in names]

@@ -20,6 +20,7 @@ from .._series.fitted.reports import stretches_table
 from .._series.input.finest import collapses
 from .._series.input.layout_warnings import SEEMS_STACKED
 from .._series.input.roles import Metadata, signals_of
+from .._series.messages import warn
 from ..io import read_series
 from ..io._sheet.columns import distinct_names
 from .arguments import DETRENDER, READER, number_or_text
@@ -93,6 +94,7 @@ class Fitted:
     def areas(self, args: Namespace) -> pd.DataFrame:
         """Return a row for each series, and a column for each window."""
         windows = {name: [*map(number_or_text, ends)] for name, *ends in args.window}
+        _warn_of_local_times(windows, self.metadata["positions"])
         groups, parts = self.model.groups_, []
         for k, part in self._by_group(self._heights(args)):
             ids = {} if groups is None else {"group": label_of(groups[k])}
@@ -284,3 +286,15 @@ def _given(args: Namespace, options: dict) -> dict[str, Any]:
         if len(given.get(name, ())) == 1:  # which may list several, with commas
             given[name] = given[name][0]
     return given
+
+
+def _warn_of_local_times(windows: dict[str, list], positions: Any) -> None:
+    """A file's times with offsets are read as UTC, where a bare time may miss them."""
+    if str(getattr(positions.dtype, "tz", None)) != "UTC":
+        return
+    ends = (end for pair in windows.values() for end in pair if isinstance(end, str))
+    if any(pd.to_datetime(end, errors="coerce").tzinfo is None for end in ends):
+        warn(
+            "--window has a time without an offset, which is taken as UTC. Add the "
+            "file's offset, as in '2024-01-01 00:30+01:00', or Z to confirm."
+        )

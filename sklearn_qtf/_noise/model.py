@@ -29,18 +29,14 @@ from .recording import EVERY_READING, Sampling
 from .statistics import SD_PER_MAD, middle
 
 _ROUNDS = 3  # more would let the centre creep up a dense signal
-# The next four are in standard deviations of the noise.
+# The next five are in standard deviations of the noise.
 _PEAK = 3.5  # a run that reaches this high is set aside; noise seldom does
 _FOOT = 0.5  # such a run begins and ends here, so that its flanks go with it
 _DIP = 6.0  # among upward peaks, only this deep a dip is set aside
-_HIGHEST_CENTRE = 2.5  # over the ground; a trend at the 1% quantile is 2.3 under it
+_HIGHEST_CENTRE = 2.5  # over the baseline, which even at quantile 0.01 is only 2.3 low
+_LARGEST_STEP = 6.0  # a larger step between quiet readings counts as this large
 _SKIRT = 0.35  # of a peak's extent, to each side: its tails may lie there unseen
-_HALVES = (
-    1,
-    4,
-    13,
-    40,
-)  # readings to each side, in the running means
+_HALVES = 1, 4, 13, 40  # readings to each side, in the running means
 _MEANS_FOR_A_SCALE = 16  # so many must fit in a series, to tell their noise
 _STEADY = 150  # readings to each side, over which the size of the noise is averaged
 _SCATTER = 0.1  # the relative error of that average; smaller changes are ignored
@@ -115,7 +111,12 @@ def measure_noise(
 def _measure(
     readings: ndarray, both_signs: bool, half: int, least: float, quantum: float
 ) -> tuple[ndarray, ndarray, ndarray, ndarray]:
-    """Return the fields `centre`, `sd`, `quiet` and `standard` of the noise."""
+    """Return the fields `centre`, `sd`, `quiet` and `standard` of the noise.
+
+    The standard deviation is ``shape * size``: `shape` follows the quick scatter along
+    the series, and `size` is one factor for the slower noise, never under `wander`.
+    Until the end, `ratios` and `centre` are in units of `shape`.
+    """
     n, ground = len(readings), _ground(readings, both_signs)
     # In units of the range, no power of the noise overflows or vanishes.
     low, high = extremes(readings)
@@ -247,7 +248,7 @@ def _reshape(
         return
     usual = total / n_pairs
     for i in range(n):
-        squares[i] = min(squares[i] * (1 / usual), _DIP**2)
+        squares[i] = min(squares[i] * (1 / usual), _LARGEST_STEP**2)
     factors = local_mean(squares, pairs, max(_STEADY, n // 40))
     # Small steps may mean that the floor was too high, or only that noise has a memory.
     overall, count = min(max(usual, 0.25), 1.0), n // (_STEADY // 5) + 1
@@ -257,11 +258,13 @@ def _reshape(
         logs[k] = np.log(max(shape[i] * np.sqrt(abs(factors[i]) * overall), least))
     # Follow only the changes that are too large to be the estimate's own scatter.
     slow = local_mean(logs, np.ones(count, np.bool_), 40)
+    steady, widened = np.empty(count), np.empty(count)
     for k in range(count):
-        logs[k] = np.exp(logs[k] - min(max(logs[k] - slow[k], -_SCATTER), _SCATTER))
+        steady[k] = np.exp(logs[k] - min(max(logs[k] - slow[k], -_SCATTER), _SCATTER))
     # Averaging blurs a sudden rise of the noise, so let it reach a little further.
     for k in range(count):
-        slow[k] = max(logs[k], extremes(logs[max(k - 5, 0) : k + 6])[1] / _SUDDEN)
-    sizes = stretched(slow, n)
+        nearby = extremes(steady[max(k - 5, 0) : k + 6])[1]
+        widened[k] = max(steady[k], nearby / _SUDDEN)
+    sizes = stretched(widened, n)
     for i in range(n):
         shape[i], ratios[i] = sizes[i], y[i] / sizes[i]

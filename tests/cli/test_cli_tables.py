@@ -126,3 +126,13 @@ def test_a_coarse_axis_is_warned_of_once_and_not_after_x_confirms_it(capsys):
     assert "only 30 positions for 600 readings" in warning
     assert run("coarse.csv -o out.csv --lam 10 --x time") == 0
     assert not capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("zone", "warned"), [("", True), ("+01:00", False)])
+def test_a_window_without_the_offset_of_the_file_is_warned_of(zone, warned, capsys):
+    times = pd.date_range("2024-01-01 00:00+01:00", periods=600, freq="min")
+    y = np.random.default_rng(0).normal(size=600)
+    pd.DataFrame({"time": times, "y": y}).to_csv("zoned.csv", index=False)
+    window = f"p 2024-01-01T02:00{zone} 2024-01-01T03:00{zone}"
+    assert run(f"zoned.csv -o out.csv --areas areas.csv --window {window}") == 0
+    assert ("taken as UTC" in capsys.readouterr().err) == warned

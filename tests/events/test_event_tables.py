@@ -142,8 +142,16 @@ def test_episodes_are_the_connected_stretches(spans, gap):
         assert one.n_series == members["series"].nunique()
 
 
+def test_episodes_can_be_merged_again():
+    events = find_events(PAIR)
+    again = merge_events(merge_events(events), gap="2h")
+    assert_frame_equal(again, merge_events(events, gap="2h"))
+
+
 def test_bad_input_to_merging_is_named():
     events = find_events(RUN)
+    with pytest.raises(ValueError, match="start and end of events hold text"):
+        merge_events(events.astype({"start": str}))
     for options, text in [({"gap": -1}, "^gap"), ({"gap": "1min"}, "not times")]:
         with pytest.raises(ValueError, match=text):
             merge_events(events, **options)

@@ -14,12 +14,13 @@ from .candidate_grid import ORDERS, SEGMENTS, median
 from .network import Prediction
 from .relaxation import widths_by_segment
 
-# These five are differences in the log of the predicted error.
+# These six are differences in the log of the predicted error.
 _TEMPERATURE = 0.06  # of the soft minimum over the widths, which averages near ties
 _PRICE_OF_BENDS = 0.15  # the least gain for which the penalty is relaxed anywhere
 _PRICE_OF_ORDER_1 = 0.8  # in a stack, as its corners fall elsewhere in every row
 _PLAUSIBLE = 0.5  # a candidate this near the best, with far taller peaks, is warned of
 _COSTLY_FLOOR = 0.3  # order 1 is penalised if `peak_width` raises its error this much
+_OVERRULED_PENALTY = 1.0  # by this much, which hands the choice to order 2
 _FEWEST_ROWS = 4  # of a stack, to measure how they scatter
 _STEPS_PER_OCTAVE = 6  # widths are rounded, so that rounding errors cannot change them
 _NARROWEST = 3.7  # readings; a more flexible trend interpolates them, hiding the noise
@@ -41,7 +42,11 @@ def choose(
     floors: dict[int, ndarray],
     may_bend: bool,
 ) -> Selection:
-    """Choose one order and lam by trend j. `floors` has each order's least lam."""
+    """Choose one order and lam for the quantile of index j.
+
+    `tails` is each quantile's distance from 0 or 1, and `floors` holds the least lam
+    that `peak_width` allows at each order.
+    """
     stretches = [stretch for one in assessments for stretch in one.stretches]
     if len(assessments) >= _FEWEST_ROWS and len(stretches) == len(assessments):
         stretches = _charged_for_scatter(assessments)
@@ -83,6 +88,7 @@ def choose(
         },
         order=order,
         floor=floors[order],
+        # A given `peak_width` has already said which humps are peaks.
         ambiguous_width=None if least[order] else _hump_width(stretches, pick, step),
         upside_down=bool(dips > _UPSIDE_DOWN),
     )
@@ -111,9 +117,9 @@ def _charged_for_scatter(assessments: list[Assessment]) -> list[AssessedStretch]
     return [replace(row, prediction=charged(row.prediction)) for row in rows]
 
 
-def _log_ratio(above: ndarray, below: ndarray) -> ndarray:
+def _log_ratio(numerator: ndarray, denominator: ndarray) -> ndarray:
     """Return each candidate's median log ratio of norms over the rows, from 0 up."""
-    sizes = (np.linalg.norm(one, axis=2) for one in (above, below))
+    sizes = (np.linalg.norm(one, axis=2) for one in (numerator, denominator))
     logs = np.log(next(sizes) / (next(sizes) + 1e-300) + 1e-6)
     usual = np.median(logs - logs.mean(axis=1, keepdims=True), axis=0)
     return usual - usual.min()
@@ -140,7 +146,8 @@ def _pick(
 ) -> _Pick:
     """Take the centre of the lowest valley among the widths from `least` up."""
     widths = stretches[0].widths[candidates_of(order)]
-    # Stiffer than the first polynomial, fits are equal and `stiffness` has no effect.
+    # Once a fit has no knots, all stiffer ones equal it. Stop at the first such fit, so
+    # that a small `stiffness` still changes the result.
     knots = _along(stretches, lambda one: one.n_knots, order, widths)
     widths = widths[: np.flatnonzero(knots).max(initial=-1) + 2]
     best = _along(stretches, _errors(name), order, widths).min()
@@ -151,7 +158,8 @@ def _pick(
     valley = np.cumsum(excess > 4 * _TEMPERATURE)
     weights = np.exp(-excess / _TEMPERATURE) * (valley == valley[errors.argmin()])
     steps = round(_STEPS_PER_OCTAVE * (np.log2(widths) @ weights) / weights.sum())
-    error = errors.min() + (order == 1 and errors.min() > best + _COSTLY_FLOOR)
+    is_overruled = order == 1 and errors.min() > best + _COSTLY_FLOOR
+    error = errors.min() + _OVERRULED_PENALTY * is_overruled
     return _Pick(error, order, max(2 ** (steps / _STEPS_PER_OCTAVE), least), name)
 
 
@@ -164,9 +172,12 @@ def _hump_width(
         chosen, prediction = one.nearest(pick.width, pick.order), one.prediction
         errors = np.minimum(prediction.error, prediction.relaxed_error)
         is_central = abs(one.residuals.argmax(axis=1) - SEGMENTS / 2) < 0.4 * SEGMENTS
+        # Candidates that leave a far taller peak; heights are in sd of the noise.
         taller = errors[is_central & (one.height > 2 * one.height[chosen] + 5)]
         loses_peak = expit(prediction.peak_loss_logit[chosen]) > _PEAK_LOSS
         if loses_peak or (taller < errors.min() + _PLAUSIBLE).any():
+            # The hump is what a much more flexible parabolic trend follows, and a much
+            # stiffer linear one does not.
             narrowest = widths_by_segment(one, pick.width, pick.order).min()
             flexible = one.trends[one.nearest(narrowest / 3, 2)]
             hump = flexible - one.trends[one.nearest(8 * pick.width, 1)]

@@ -34,6 +34,7 @@ def advice_for(
     """Check the fits of one series, or of a stack's sample, that share a selection."""
     selection, problem = outcomes[0].selection, outcomes[0].problem
     assert selection is not None
+    # Near the median, peaks may have both signs.
     quantile, is_central = problem.quantiles[j], problem.tails[j] > LARGEST_TAIL
     sign = np.sign(0.5 - quantile)
     # 0.95 is the setting for dips. Another high one may be meant as an envelope.
