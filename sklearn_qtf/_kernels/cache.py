@@ -57,6 +57,13 @@ class KernelCache(FunctionCache):
             self._cache_path, self._impl.filename_base, _source_digest(source)
         )
 
+    def save_overload(self, signature: tuple, compiled: Any) -> None:
+        """Keep no kernel that was built untraced: later processes would be as slow."""
+        from . import tracer  # which imports this module
+
+        if tracer.available:
+            super().save_overload(signature, compiled)
+
     def holds(self, signature: tuple, context: Any) -> bool:
         with suppress(Exception):
             key = self._index_key(signature, context.codegen())

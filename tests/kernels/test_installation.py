@@ -58,8 +58,10 @@ def toy(tmp_path):
     return folder
 
 
-def result_and_hits(toy):
-    script = "from toy.caller import run; print(run(), len(run.stats.cache_hits))"
+def result_and_hits(toy, first="pass"):
+    script = (
+        f"{first}; from toy.caller import run; print(run(), len(run.stats.cache_hits))"
+    )
     environment = os.environ | {"NUMBA_CACHE_DIR": str(toy.parent / "cache")}
     command = [sys.executable, "-B", "-c", script]
     return subprocess.check_output(command, cwd=toy.parent, env=environment).split()
@@ -69,6 +71,11 @@ def test_a_kernel_does_not_outlive_the_source_of_those_it_calls(toy):
     assert [result_and_hits(toy), result_and_hits(toy)] == [[b"1", b"0"], [b"1", b"1"]]
     (toy / "callee.py").write_text(TOY_KERNELS["callee"].replace("1", "2"))
     assert result_and_hits(toy) == [b"2", b"0"]
+
+
+def test_a_kernel_built_without_the_tracer_is_not_cached(toy):
+    untraced = "from toy import tracer; tracer.available = False"
+    assert [result_and_hits(toy, untraced), result_and_hits(toy)] == [[b"1", b"0"]] * 2
 
 
 @pytest.mark.parametrize(
