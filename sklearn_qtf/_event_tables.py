@@ -151,14 +151,12 @@ def merge_events(events: pd.DataFrame, *, gap: Any = 0, by: Any = None) -> pd.Da
 
 def _episodes(events: pd.DataFrame, gap: Any, by: Any) -> list[np.ndarray]:
     """Return the rows of each episode, by rising start."""
-    ends = pd.concat([events["start"], events["end"]])
-    is_time = events.empty
-    if len(events):
-        located = resolve_positions(ends, None, len(ends))
-        is_time = located.is_time
-    gap = length_or_zero(gap, is_time, "gap")
     if events.empty:
+        length_or_zero(gap, True, "gap")  # a bad one is refused all the same
         return []
+    ends = pd.concat([events["start"], events["end"]])
+    located = resolve_positions(ends, None, len(ends))
+    gap = length_or_zero(gap, located.is_time, "gap")
     starts, stops = np.sort(located.values.reshape(2, -1), axis=0)
     keys = np.zeros(len(events)) if by is None else events[by].factorize()[0]
     order = np.lexsort((starts, keys))

@@ -15,6 +15,7 @@ from scipy.ndimage import median_filter, minimum_filter1d
 from .._noise import measure_noise, middle
 from .._solver import Problem, Solution, Solver, clip_outliers, expect
 from .layout import lay_out
+from .profile import LARGEST_TAIL
 
 # A row for each reading. `row` counts missing readings too; `run`, those since a gap.
 READING = np.dtype(
@@ -157,7 +158,8 @@ class Tracker:
         span = np.ptp(x[pair])
         slope = np.diff(trend[pair])[0] / span if span else 0.0
         residuals = self.sign * (y - trend)
-        found = measure_noise(residuals, abs(self.quantile - 0.5) < 0.25)
+        both_signs = min(self.quantile, 1 - self.quantile) > LARGEST_TAIL
+        found = measure_noise(residuals, both_signs)
         centre, noise = middle(found.centre), middle(found.sd)
         recent = np.sort(y[-round(_RECENT * self.reach) :])
         level = recent[round(self.quantile * (len(recent) - 1))]

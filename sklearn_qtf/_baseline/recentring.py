@@ -31,7 +31,8 @@ def adjusted(
 ) -> tuple[ndarray, ndarray]:
     """Return trend j, if asked recentred, and if asked lowered under `fused` peaks.
 
-    Also flag the positions at which it was lowered by much.
+    Also flag the positions at which it was lowered by much. Only peaks of one sign
+    can be `fused`.
     """
     if problem.breaks is not None:
         parts = [
@@ -46,13 +47,12 @@ def adjusted(
     tail = float(problem.tails[j])
     length = profile.length(float(problem.lam[j]), tail, problem.order)
     length = float(max(min(length, len(profile) / 4), 2))
-    both_signs = tail > LARGEST_TAIL
-    noise = _noise_about(curve, profile.y, length, both_signs)
+    noise = _noise_about(curve, profile.y, length, tail > LARGEST_TAIL)
     change = noise.centre * recenter
     if recenter and len(curve) >= FEWEST_READINGS:
         change += _smoothing(curve + change, noise.sd, length)
     lowered = np.zeros(problem.n, bool)
-    if fused and not both_signs:
+    if fused:
         residuals = profile.y - curve - noise.centre
         # Beside a sharp bend of the drift, a trend leaves two humps of its own.
         fewest = 2 if problem.jump_weights is None else 3

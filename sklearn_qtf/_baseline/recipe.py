@@ -25,6 +25,7 @@ from .learned.assessment import (
 from .learned.choice import choose
 from .learned.relaxation import relax_penalty
 from .parallel import Runner
+from .profile import LARGEST_TAIL
 from .recentring import adjusted
 from .selection.criteria import Criterion
 from .selection.peak_floor import lam_for_width
@@ -196,7 +197,7 @@ class Recipe:
         if problem.background is not None:
             problem = replace(problem.less(fit.coef), background=None)
         # Lowering some rows of a stack, and not others, would set them apart.
-        fused = self.bends and self.plan is None
+        fused = self.bends and self.plan is None and problem.tails[j] <= LARGEST_TAIL
         if not (self.recenter or fused):
             return trends, []
         trend, lowered = self.adjust(
